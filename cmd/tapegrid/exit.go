@@ -1,0 +1,113 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/tapegrid/tapegrid/internal/spelling"
+)
+
+const (
+	exitDone        = 0
+	exitFailure     = 1
+	exitMisuse      = 2
+	exitInterrupted = 130
+)
+
+// usageError is a mistake in the command line or the settings file.
+type usageError struct{ error }
+
+func (e usageError) Unwrap() error { return e.error }
+
+// usageErrorf makes an error that ends the command with the code for misuse.
+func usageErrorf(format string, args ...any) error {
+	return usageError{fmt.Errorf(format, args...)}
+}
+
+// failure is an error of the work itself. Cobra's own errors have no type, so
+// whatever lacks this mark counts as misuse.
+type failure struct{ error }
+
+func (e failure) Unwrap() error { return e.error }
+
+func markFailures(cmd *cobra.Command) {
+	run := cmd.RunE
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		err := run(cmd, args)
+		if err == nil || errors.As(err, new(usageError)) {
+			return err
+		}
+		return failure{err}
+	}
+}
+
+// execute runs one command line and returns its exit code.
+func execute(ctx context.Context, root *cobra.Command, args []string, stdout, stderr io.Writer) (code int) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			reportPanic(stderr, cause)
+			code = exitFailure
+		}
+	}()
+	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	cmd, err := root.ExecuteContextC(ctx)
+	switch {
+	case err == nil:
+		return exitDone
+	case ctx.Err() != nil && errors.Is(err, context.Canceled):
+		fmt.Fprintln(stderr, "tapegrid: interrupted"+resumeHint(cmd))
+		return exitInterrupted
+	case errors.As(err, new(failure)):
+		fmt.Fprintf(stderr, "tapegrid: %s\n", oneLine(err.Error()))
+		return exitFailure
+	default:
+		fmt.Fprintf(stderr, "tapegrid: %s (see '%s --help')\n", oneLine(err.Error()), cmd.CommandPath())
+		return exitMisuse
+	}
+}
+
+func resumeHint(cmd *cobra.Command) string {
+	if cmd.Flags().Lookup("resume") == nil {
+		return ""
+	}
+	return "; add --resume to the same command to go on"
+}
+
+func reportPanic(stderr io.Writer, cause any) {
+	if os.Getenv("TAPEGRID_DEBUG") != "" {
+		fmt.Fprintf(stderr, "tapegrid: internal error: %v\n%s", cause, debug.Stack())
+		return
+	}
+	message, _, _ := strings.Cut(fmt.Sprint(cause), "\n")
+	fmt.Fprintf(stderr, "tapegrid: internal error: %s (a bug in tapegrid; set TAPEGRID_DEBUG=1 for details to report)\n", message)
+}
+
+func oneLine(message string) string {
+	var lines []string
+	for line := range strings.Lines(message) {
+		if line = strings.TrimSpace(line); line != "" {
+			lines = append(lines, line)
+		}
+	}
+	return strings.Join(lines, " ")
+}
+
+func explainFlagError(cmd *cobra.Command, err error) error {
+	unknown, ok := errors.AsType[*pflag.NotExistError](err)
+	if !ok || unknown.GetSpecifiedShortnames() != "" {
+		return err
+	}
+	var names []string
+	cmd.Flags().VisitAll(func(f *pflag.Flag) { names = append(names, f.Name) })
+	return fmt.Errorf("%w; the nearest is --%s", err, spelling.Nearest(unknown.GetSpecifiedName(), names))
+}

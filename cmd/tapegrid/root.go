@@ -1,0 +1,51 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+)
+
+func newRootCommand() *cobra.Command {
+	var commands []*cobra.Command
+	// One line for each subcommand.
+
+	return rootOf(commands...)
+}
+
+// rootOf gives commands what they share: settings files, --quiet, completion
+// and the distinction between misuse and failure.
+func rootOf(commands ...*cobra.Command) *cobra.Command {
+	root := &cobra.Command{
+		Use:   "tapegrid",
+		Short: "Bayesian optoacoustic reconstruction on a differentiable multigrid solver",
+		Long: `Tapegrid infers light sources and absorption maps, with their uncertainty,
+from volumes of absorbed energy.
+
+Results go to standard output, progress and errors to standard error.
+Exit codes: 0 done, 1 failed, 2 misuse, 130 interrupted.`,
+		Example: `  tapegrid reconstruct                  # simulate a small phantom and reconstruct it
+  tapegrid info head.nii.gz             # see what a volume holds
+  tapegrid reconstruct --config run/settings.toml --seed 2 --out run2`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetVersionTemplate("tapegrid {{.Version}}\n")
+	root.SetFlagErrorFunc(explainFlagError)
+	root.PersistentFlags().BoolP(quietFlag, "q", false, "show no progress")
+	root.PersistentFlags().String(configFlag, "", "read settings from this TOML `file`; flags override it")
+	must(root.MarkPersistentFlagFilename(configFlag, "toml"))
+	for _, cmd := range commands {
+		keepFloatsExact(cmd)
+		markFailures(cmd)
+		root.AddCommand(cmd)
+	}
+	return root
+}
+
+// must stops at a mistake in the declaration of a command, such as a flag
+// that is marked before it exists.
+func must(err error) {
+	if err != nil {
+		panic(err)
+	}
+}

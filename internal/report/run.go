@@ -1,0 +1,80 @@
+// Package report writes a run's figures and its self-contained report.html.
+//
+// It takes plain data. Every field lies on nodes that span the box from 0 to
+// Size, in (x, y, z) order with z as depth, and all units are in cm.
+package report
+
+import "github.com/tapegrid/tapegrid/tensor"
+
+// Run is what a reconstruction has to show. A nil field leaves out its figure.
+type Run struct {
+	Size [3]float64
+	// Mask is non-zero on the nodes that were fitted.
+	Mask *tensor.Tensor
+	// Fits has one entry for each illumination.
+	Fits []Fit
+	// Diffusion is D = 1/(3(μa+μs′)) and Absorption is μa: the known one, or
+	// the prior's centre if μa is inferred.
+	Diffusion, Absorption *tensor.Tensor
+	// PriorSample is a draw of the inferred field, the source or μa.
+	PriorSample           *tensor.Tensor
+	SourceMean, SourceStd *tensor.Tensor
+	// MuaMean makes this the report of an absorption run.
+	MuaMean, MuaStd *tensor.Tensor
+
+	// Chi2 is the reduced χ² of the posterior mean response.
+	Chi2       float64
+	Parameters []Parameter
+	Iterations []Iteration
+	// Facts are listed as given: input files, method, seed and the like.
+	Facts []Fact
+	// Warnings are shown after those that the report finds itself.
+	Warnings []string
+}
+
+// Fit holds the data of one illumination and the model's response to them.
+type Fit struct {
+	Name                      string
+	Data, Sigma               *tensor.Tensor
+	ResponseMean, ResponseStd *tensor.Tensor
+}
+
+// Parameter is a row of the prior and posterior table.
+type Parameter struct {
+	Name, Unit          string
+	PriorMean, PriorStd float64
+	Mean, Std           float64
+}
+
+// Iteration is the state after one step of the inference.
+type Iteration struct {
+	Energy, Chi2 float64
+	// Unconverged counts the inner solves that stopped at their limit.
+	Unconverged int
+}
+
+// Fact is a named piece of plain text.
+type Fact struct{ Name, Value string }
+
+// Validation compares predictions with simulations of other phantoms.
+type Validation struct {
+	Size [3]float64
+	Mask *tensor.Tensor
+	// Cases lists every phantom, in any order.
+	Cases               []Case
+	Best, Median, Worst Comparison
+}
+
+// Case is the error on one phantom. RMSEStd is the spread over posterior samples.
+type Case struct {
+	Index                     int
+	RMSE, RMSEStd, RelativeL2 float64
+}
+
+// Comparison holds the fields of the case with the given Index, normalised
+// alike. Residual is in units of the reference's range; if nil, it is taken to
+// be Predicted − Reference over that range. Absorption is optional.
+type Comparison struct {
+	Index                                      int
+	Reference, Predicted, Residual, Absorption *tensor.Tensor
+}
