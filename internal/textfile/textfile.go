@@ -1,0 +1,118 @@
+// Package textfile reads text as editors and spreadsheets save it.
+package textfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// MaxBytes bounds a table or a settings file.
+const MaxBytes = 16 << 20
+
+// Read returns the decoded text of a file. Errors start with the path.
+func Read(path string) (string, error) {
+	raw, err := ReadBytes(path)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", path, err)
+	}
+	text, err := Decode(raw)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", path, err)
+	}
+	return text, nil
+}
+
+// ReadBytes returns a file of up to MaxBytes. Errors leave out the path.
+func ReadBytes(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, WithoutPath(err)
+	}
+	defer file.Close()
+	raw, err := io.ReadAll(io.LimitReader(file, MaxBytes+1))
+	if len(raw) > MaxBytes {
+		return nil, fmt.Errorf("it is larger than %d MiB, the limit for tables and settings", MaxBytes>>20)
+	}
+	return raw, WithoutPath(err)
+}
+
+// WithoutPath strips the operation and path from an error of package os.
+func WithoutPath(err error) error {
+	if pathErr, ok := err.(*fs.PathError); ok {
+		return pathErr.Err
+	}
+	return err
+}
+
+// Decode turns UTF-8, UTF-16 or UTF-32, with or without a byte-order mark,
+// into UTF-8 whose lines end in \n. A legacy code page is refused, since
+// nothing says which one it is.
+func Decode(raw []byte) (string, error) {
+	text, err := toUTF8(raw)
+	if err != nil {
+		return "", err
+	}
+	for i, line := range strings.Split(text, "\n") {
+		if !utf8.ValidString(line) {
+			return "", fmt.Errorf("line %d is in a legacy code page, which is ambiguous; save the file as UTF-8", i+1)
+		}
+	}
+	return text, nil
+}
+
+// DecodeLenient is Decode for files in which only numbers and keywords count.
+// It reads a legacy code page as Windows-1252.
+func DecodeLenient(raw []byte) (string, error) {
+	text, err := toUTF8(raw)
+	if err != nil || utf8.ValidString(text) {
+		return text, err
+	}
+	return charmap.Windows1252.NewDecoder().String(text)
+}
+
+func toUTF8(raw []byte) (string, error) {
+	if wide := wideEncoding(raw); wide != nil {
+		var err error
+		if raw, err = wide.NewDecoder().Bytes(raw); err != nil {
+			return "", err
+		}
+	}
+	if bytes.IndexByte(raw, 0) >= 0 {
+		return "", errors.New("it is not a text file; save it as plain text in UTF-8")
+	}
+	text := strings.TrimLeft(string(raw), "\ufeff")
+	text = strings.TrimSuffix(text, "\x1a") // the end-of-file mark of DOS
+	return lineEnds.Replace(text), nil
+}
+
+var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
+
+// wideEncoding goes by the byte-order mark or, without one, by the zero bytes
+// around a first character in ASCII.
+func wideEncoding(raw []byte) encoding.Encoding {
+	start := string(raw[:min(len(raw), 4)])
+	switch {
+	case len(start) < 2:
+		return nil
+	case start == "\xff\xfe\x00\x00", start[1:] == "\x00\x00\x00":
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	case start == "\x00\x00\xfe\xff", strings.HasPrefix(start, "\x00\x00\x00"):
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case start[:2] == "\xff\xfe", start[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case start[:2] == "\xfe\xff", start[0] == 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	}
+	return nil
+}
