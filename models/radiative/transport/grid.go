@@ -1,0 +1,99 @@
+package transport
+
+import (
+	"slices"
+
+	"github.com/tapegrid/tapegrid/internal/par"
+)
+
+// cell is a voxel as the kernels read it, with lengths in the grid's unit.
+type cell struct {
+	absorption, freePath, anisotropy, index float32
+}
+
+// outside is the refractive index of the cells around the box. No real cell
+// has it, so one comparison finds both the interfaces and the way out.
+const outside = -1
+
+// grid is a medium wrapped in one layer of outside cells.
+type grid struct {
+	cells     []cell
+	halfWidth [3]float32
+	stride    [3]int32
+
+	shape   [3]int
+	spacing [3]float64 // cm
+	unit    float64    // cm
+	ambient float32
+}
+
+func paddedCount(shape []int) float64 {
+	return float64(shape[0]+2) * float64(shape[1]+2) * float64(shape[2]+2)
+}
+
+func newGrid(m Medium) *grid {
+	g := &grid{shape: [3]int(m.Mua.Shape()), spacing: m.Spacing, ambient: 1}
+	if m.N != nil && m.Ambient != 0 {
+		g.ambient = float32(m.Ambient)
+	}
+	// A unit of about one voxel suits the fixed-point tally, in flat voxels too.
+	g.unit = min(slices.Max(m.Spacing[:]), 16*slices.Min(m.Spacing[:]))
+	for axis, h := range m.Spacing {
+		g.halfWidth[axis] = float32(h / g.unit / 2)
+	}
+	g.stride = [3]int32{int32((g.shape[1] + 2) * (g.shape[2] + 2)), int32(g.shape[2] + 2), 1}
+	g.cells = make([]cell, int(paddedCount(g.shape[:])))
+	for i := range g.cells {
+		g.cells[i].index = outside
+	}
+	g.forRows(func(voxel, padded, length int) {
+		for k := range length {
+			g.cells[padded+k] = g.cellOf(m, voxel+k)
+		}
+	})
+	return g
+}
+
+func (g *grid) cellOf(m Medium, voxel int) cell {
+	c := cell{
+		absorption: float32(m.Mua.Data()[voxel] * g.unit),
+		freePath:   float32(min(1/max(m.Mus.Data()[voxel]*g.unit, 0), 1e30)),
+		anisotropy: float32(m.G.Data()[voxel]),
+		index:      1,
+	}
+	if m.N != nil {
+		c.index = float32(m.N.Data()[voxel])
+	}
+	return c
+}
+
+// cellAt returns the number of the cell that holds voxel (i, j, k).
+func (g *grid) cellAt(i, j, k int) int32 {
+	return int32(i+1)*g.stride[0] + int32(j+1)*g.stride[1] + int32(k+1)
+}
+
+// forRows visits the rows along z in parallel, and gives the start of each in
+// the medium's arrays and among the cells.
+func (g *grid) forRows(visit func(voxel, padded, length int)) {
+	length := g.shape[2]
+	par.For(g.shape[0]*g.shape[1], 1+16384/length, func(lo, hi int) {
+		for row := lo; row < hi; row++ {
+			visit(row*length, int(g.cellAt(row/g.shape[1], row%g.shape[1], 0)), length)
+		}
+	})
+}
+
+// entryPoint finds a point of the face z = 0, given in cm, among the cells.
+func (g *grid) entryPoint(point [2]float64) (number int32, position [3]float32, hit bool) {
+	var voxel [2]int
+	for axis, x := range point {
+		x /= g.spacing[axis]
+		if !(x >= 0 && x < float64(g.shape[axis])) {
+			return 0, position, false
+		}
+		voxel[axis] = int(x)
+		position[axis] = float32(2*(x-float64(voxel[axis]))-1) * g.halfWidth[axis]
+	}
+	position[2] = -g.halfWidth[2]
+	return g.cellAt(voxel[0], voxel[1], 0), position, true
+}

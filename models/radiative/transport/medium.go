@@ -1,0 +1,90 @@
+package transport
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+// Medium holds the optical properties of each voxel. Voxel (i, j, k) has its
+// centre at (i+½, j+½, k+½) times the spacing.
+type Medium struct {
+	Mua, Mus *tensor.Tensor // absorption and scattering coefficients, 1/cm
+	G        *tensor.Tensor // mean cosine of the scattering angle
+	N        *tensor.Tensor // refractive index; nil means no reflection anywhere
+	Spacing  [3]float64     // cm
+
+	// Ambient is the refractive index around the box. It counts only if N is
+	// set, and 0 means 1.
+	Ambient float64
+}
+
+// Beyond these limits the float32 arithmetic of a step would break down.
+const (
+	largestValue  = 1e12
+	largestAspect = 1e6
+)
+
+// Size returns the side lengths of the box.
+func (m Medium) Size() (size [3]float64) {
+	for axis, n := range m.Mua.Shape() {
+		size[axis] = float64(n) * m.Spacing[axis]
+	}
+	return size
+}
+
+func (m Medium) check() error {
+	if m.Mua == nil || m.Mus == nil || m.G == nil {
+		return errors.New("the medium needs mua, mus and g")
+	}
+	shape := m.Mua.Shape()
+	if len(shape) != 3 || m.Mua.Size() == 0 {
+		return fmt.Errorf("mua has shape %v; it needs three axes (x, y, z), none of them empty", shape)
+	}
+	if paddedCount(shape) > math.MaxInt32 {
+		return fmt.Errorf("a medium of shape %v is too large; the limit is about 2^31 voxels", shape)
+	}
+	finest, coarsest := slices.Min(m.Spacing[:]), slices.Max(m.Spacing[:])
+	if !(finest > 0 && coarsest <= largestValue && coarsest <= largestAspect*finest) {
+		return fmt.Errorf("the spacing is %v; it must be positive, and within a factor %g between axes", m.Spacing, largestAspect)
+	}
+	if m.Ambient != 0 && !(m.Ambient >= 1 && m.Ambient <= 10) {
+		return fmt.Errorf("the ambient refractive index is %g; it must lie between 1 and 10", m.Ambient)
+	}
+	for _, field := range []boundedField{
+		{"mua", m.Mua, 0, largestValue},
+		{"mus", m.Mus, 0, largestValue},
+		{"g", m.G, -1, 1},
+		{"the refractive index", m.N, 1, 10},
+	} {
+		if err := field.check(shape); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+type boundedField struct {
+	name      string
+	values    *tensor.Tensor
+	low, high float64
+}
+
+func (f boundedField) check(shape []int) error {
+	if f.values == nil {
+		return nil
+	}
+	if !slices.Equal(f.values.Shape(), shape) {
+		return fmt.Errorf("%s has shape %v but mua has shape %v; they must be equal", f.name, f.values.Shape(), shape)
+	}
+	for i, v := range f.values.Data() {
+		if !(v >= f.low && v <= f.high) {
+			return fmt.Errorf("%s is %g at voxel (%d, %d, %d); it must lie between %g and %g",
+				f.name, v, i/(shape[1]*shape[2]), i/shape[2]%shape[1], i%shape[2], f.low, f.high)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,113 @@
+package transport
+
+import (
+	"context"
+	"sync"
+	"time"
+)
+
+// sums is all that is known after a whole number of rounds.
+type sums struct {
+	photons int64
+	lost    [fates]float64 // weight
+	track   []float64      // weighted path length in each voxel, cm
+}
+
+// simulation works in rounds of photons. After each, the integer tallies are
+// emptied into the sums, long before they could overflow. The rounds depend on
+// the medium's size alone, so neither threads nor restarts change a result.
+type simulation struct {
+	sums
+	options   Options
+	roundSize int64
+	grid      *grid
+	tallies   []tally
+	tracers   []*tracer
+}
+
+func newSimulation(m Medium, beam Beam, o Options, threads, tallies int) *simulation {
+	s := &simulation{
+		sums:      sums{track: make([]float64, m.Mua.Size())},
+		options:   o,
+		roundSize: int64(max(1<<20, m.Mua.Size()/8)),
+		grid:      newGrid(m),
+		tallies:   make([]tally, tallies),
+	}
+	for i := range s.tallies {
+		s.tallies[i].ticks = make([]uint64, len(s.grid.cells))
+	}
+	emitter := newEmitter(beam)
+	for i := range threads {
+		s.tracers = append(s.tracers, &tracer{
+			grid: s.grid, emitter: emitter, seed: o.Seed,
+			ledger: ledger{tally: &s.tallies[i%tallies], shared: tallies < threads},
+		})
+	}
+	return s
+}
+
+// runRound adds one round to the sums, or leaves them as they are if ctx ends.
+func (s *simulation) runRound(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	q := &queue{end: min(s.photons+s.roundSize, int64(s.options.Photons))}
+	q.dealt.Store(s.photons)
+	// Plain goroutines, as a round is long and the caller's must stay free to
+	// report progress.
+	var running sync.WaitGroup
+	for _, t := range s.tracers {
+		t.queue = q
+		running.Go(t.run)
+	}
+	finished := make(chan struct{})
+	go func() {
+		running.Wait()
+		close(finished)
+	}()
+	ticker := time.NewTicker(200 * time.Millisecond)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+			s.report(min(q.dealt.Load(), q.end-1))
+		case <-ctx.Done():
+			q.cancelled.Store(true)
+			<-finished
+			return ctx.Err()
+		case <-finished:
+			s.collect()
+			s.photons = q.end
+			s.report(s.photons)
+			return nil
+		}
+	}
+}
+
+func (s *simulation) report(done int64) {
+	if s.options.Progress != nil {
+		s.options.Progress(int(done), s.options.Photons)
+	}
+}
+
+// collect empties the tallies into the sums.
+func (s *simulation) collect() {
+	for fate := range fates {
+		var ticks uint64
+		for _, t := range s.tracers {
+			ticks += t.lost[fate]
+			t.lost[fate] = 0
+		}
+		s.lost[fate] += float64(ticks) / ticksPerUnit
+	}
+	s.grid.forRows(func(voxel, padded, length int) {
+		for k := range length {
+			var ticks uint64
+			for i := range s.tallies {
+				ticks += s.tallies[i].ticks[padded+k]
+				s.tallies[i].ticks[padded+k] = 0
+			}
+			s.track[voxel+k] += float64(ticks) * (s.grid.unit / ticksPerUnit)
+		}
+	})
+}

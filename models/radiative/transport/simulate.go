@@ -1,0 +1,80 @@
+package transport
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/tapegrid/tapegrid/internal/par"
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+// Options control a simulation.
+type Options struct {
+	Photons int    // 0 means a million
+	Seed    uint64 // results of different seeds are independent
+
+	// Progress, if set, is called a few times a second, and at the end, with
+	// the number of photons launched. Calls do not overlap.
+	Progress func(done, total int)
+}
+
+// Result says where the light went, per unit of launched energy. The sum of
+// Absorbed and the four fractions is 1, but for the noise of Russian roulette.
+type Result struct {
+	Absorbed *tensor.Tensor // fraction absorbed in each voxel
+	Fluence  *tensor.Tensor // mean over each voxel, 1/cm²
+
+	Reflected   float64 // left through the face z = 0, specular reflection included
+	Transmitted float64 // left through the opposite face
+	Escaped     float64 // left through the four sides
+	Missed      float64 // passed beside the box
+}
+
+// Simulate sends the beam into the medium, on all cores.
+func Simulate(ctx context.Context, m Medium, beam Beam, o Options) (*Result, error) {
+	if o.Photons < 0 {
+		return nil, fmt.Errorf("the number of photons is %d; it must be positive", o.Photons)
+	}
+	if o.Photons == 0 {
+		o.Photons = 1_000_000
+	}
+	if err := m.check(); err != nil {
+		return nil, err
+	}
+	if err := beam.Check(); err != nil {
+		return nil, err
+	}
+	threads := par.Workers()
+	s := newSimulation(m, beam, o, threads, tallyCount(int(paddedCount(m.Mua.Shape())), threads))
+	for s.photons < int64(o.Photons) {
+		if err := s.runRound(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if s.lost[missed] == float64(s.photons) {
+		size := m.Size()
+		return nil, fmt.Errorf("the beam, centred at %v cm, misses the volume; aim it within x = 0 to %g and y = 0 to %g cm",
+			beam.Center, size[0], size[1])
+	}
+	return s.result(m), nil
+}
+
+// result turns the sums into a Result, in their own memory.
+func (s *simulation) result(m Medium) *Result {
+	launched := float64(s.photons)
+	r := &Result{
+		Absorbed:    tensor.Zeros(m.Mua.Shape()...),
+		Fluence:     tensor.New(s.track, m.Mua.Shape()...),
+		Reflected:   s.lost[reflected] / launched,
+		Transmitted: s.lost[transmitted] / launched,
+		Escaped:     s.lost[escaped] / launched,
+		Missed:      s.lost[missed] / launched,
+	}
+	volume := m.Spacing[0] * m.Spacing[1] * m.Spacing[2]
+	absorbed, mua := r.Absorbed.Data(), m.Mua.Data()
+	for i, track := range s.track {
+		absorbed[i] = mua[i] * track / launched
+		s.track[i] = track / launched / volume
+	}
+	return r
+}

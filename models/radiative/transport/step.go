@@ -1,0 +1,144 @@
+package transport
+
+import "math"
+
+// stepPortable takes each of the first n photons to its next scattering or to
+// the wall of its cell, whichever is nearer. The exponential distribution has
+// no memory, so a photon that stops at a wall draws a new depth without bias.
+func stepPortable(s *swarm, g *grid, n int) {
+	draw(s, n)
+	advance(s, g, n)
+	scatter(s, n)
+	look(s, g, n)
+}
+
+// Taylor coefficients, lowest order first, shared with the assembly. Each
+// series reaches float32 accuracy on the range that it is used on.
+var (
+	// −2 artanh(x)/x in x², for |x| < 0.18.
+	logSeries = [...]float32{-2, -2.0 / 3, -2.0 / 5, -2.0 / 7}
+	// (1 − exp(−x))/x, for x ≤ deepestStep.
+	attenuationSeries = [...]float32{1, -1.0 / 2, 1.0 / 6, -1.0 / 24, 1.0 / 120, -1.0 / 720, 1.0 / 5040}
+	// sin(x)/x and cos(x) in x², for |x| < π/2.
+	sineSeries   = [...]float32{1, -1.0 / 6, 1.0 / 120, -1.0 / 5040, 1.0 / 362880, -1.0 / 39916800}
+	cosineSeries = [...]float32{1, -1.0 / 2, 1.0 / 24, -1.0 / 720, 1.0 / 40320, -1.0 / 3628800}
+)
+
+const (
+	signBit      = 1 << 31
+	sqrtHalfBits = 0x3f3504f3
+
+	// leastGap keeps the distance to a wall positive whatever the rounding.
+	leastGap = 1e-20
+)
+
+func draw(s *swarm, n int) {
+	for i := range s.depth[:n] {
+		r, first := s.stream(i).next()
+		r, second := r.next()
+		r, third := r.next()
+		s.setStream(i, r)
+		s.depth[i] = negativeLog(float32(int32(first>>1|1)) * 0x1p-31)
+		s.polar[i] = float32(int32(second)>>8|1) * 0x1p-23
+		s.azimuth[i] = float32(int32(third)>>8|1) * 0x1p-23
+	}
+}
+
+func negativeLog(u float32) float32 {
+	word := int32(math.Float32bits(u))
+	exponent := (word - sqrtHalfBits) >> 23
+	mantissa := math.Float32frombits(uint32(word - exponent<<23))
+	x := (mantissa - 1) / (mantissa + 1)
+	xx, c := x*x, &logSeries
+	return x*(c[0]+xx*(c[1]+xx*(c[2]+xx*c[3]))) - float32(exponent)*math.Ln2
+}
+
+// advance moves the photons and attenuates them along the way. It records the
+// integral of the weight over the step, which estimates the fluence even where
+// nothing is absorbed.
+func advance(s *swarm, g *grid, n int) {
+	for i := range s.depth[:n] {
+		length, wall := deepestStep/atLeast(s.absorption[i], leastAbsorption), -1
+		for axis := range 3 {
+			u := s.direction[axis][i]
+			gap := atLeast(g.halfWidth[axis]-flipBy(s.position[axis][i], u), leastGap)
+			if distance := gap / flipBy(u, u); distance < length {
+				length, wall = distance, axis
+			}
+		}
+		s.turn[i] = 1
+		if free := s.depth[i] * s.freePath[i]; free < length {
+			length, wall, s.turn[i] = free, -1, s.anisotropy[i]
+		}
+
+		x, c := s.absorption[i]*length, &attenuationSeries
+		track := s.weight[i] * length * (c[0] + x*(c[1]+x*(c[2]+x*(c[3]+x*(c[4]+x*(c[5]+x*c[6]))))))
+		s.weight[i] -= s.absorption[i] * track
+		// Rounding at random leaves even the shortest tracks unbiased.
+		s.ticks[i] = uint32(track*ticksPerUnit + (0.5 + 0.5*s.azimuth[i]))
+		s.previous[i] = s.cell[i]
+
+		for axis := range 3 {
+			s.position[axis][i] += length * s.direction[axis][i]
+		}
+		if wall >= 0 {
+			u := s.direction[wall][i]
+			s.position[wall][i] = -flipBy(g.halfWidth[wall], u)
+			s.cell[i] += g.stride[wall] * (int32(math.Float32bits(u))>>31 | 1)
+		}
+	}
+}
+
+// scatter turns the photons by Henyey-Greenstein angles.
+func scatter(s *swarm, n int) {
+	for i, g := range s.turn[:n] {
+		if g == 1 {
+			continue
+		}
+		// This form of 1 − cos θ stays accurate as g tends to 0 or to 1.
+		t := s.polar[i]
+		b := 1 + g*t
+		versine := (1 - g) * (1 - g) * (1 - t) * (1 + g + b) / (2 * b * b)
+		cos, sin := 1-versine, float32(math.Sqrt(float64(atLeast(versine*(2-versine), 0))))
+
+		half := s.azimuth[i] * (math.Pi / 2)
+		hh, cs, cc := half*half, &sineSeries, &cosineSeries
+		halfSin := half * (cs[0] + hh*(cs[1]+hh*(cs[2]+hh*(cs[3]+hh*(cs[4]+hh*cs[5])))))
+		halfCos := cc[0] + hh*(cc[1]+hh*(cc[2]+hh*(cc[3]+hh*(cc[4]+hh*cc[5]))))
+		p, q := sin*(halfCos*halfCos-halfSin*halfSin), sin*2*halfSin*halfCos
+
+		// Rotate (p, q, cos) from the nearer pole to the photon's direction.
+		x, y, z := s.direction[0][i], s.direction[1][i], s.direction[2][i]
+		along := p*x + q*y
+		k := cos - along/(1+flipBy(z, z))
+		x, y, z = p+k*x, q+k*y, cos*z-flipBy(along, z)
+
+		norm := 1.5 - 0.5*(x*x+y*y+z*z) // one Newton step against drift
+		s.direction[0][i], s.direction[1][i], s.direction[2][i] = norm*x, norm*y, norm*z
+	}
+}
+
+// look reads the medium at each photon, and raises the alerts.
+func look(s *swarm, g *grid, n int) {
+	clear(s.alert[:n/8])
+	for i, number := range s.cell[:n] {
+		c := &g.cells[number]
+		s.absorption[i], s.freePath[i], s.anisotropy[i] = c.absorption, c.freePath, c.anisotropy
+		if c.index != s.index[i] || s.weight[i] < faintWeight {
+			s.alert[i/8] |= 1 << (i % 8)
+		}
+	}
+}
+
+// flipBy negates x if sign is negative.
+func flipBy(x, sign float32) float32 {
+	return math.Float32frombits(math.Float32bits(x) ^ math.Float32bits(sign)&signBit)
+}
+
+// atLeast is max without its costly care for NaN and signed zeros.
+func atLeast(x, floor float32) float32 {
+	if x < floor {
+		return floor
+	}
+	return x
+}
