@@ -1,0 +1,182 @@
+package report
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/tapegrid/tapegrid/internal/plot"
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+var axisNames = [3]string{"x", "y", "z"}
+
+// box turns the volumes of one run into maps and curves.
+type box struct {
+	size [3]float64
+	mask *tensor.Tensor
+}
+
+// node is an index into a volume.
+type node [3]int
+
+// masked returns field with NaN outside the mask.
+func (b box) masked(field *tensor.Tensor) *tensor.Tensor {
+	if b.mask == nil || field == nil {
+		return field
+	}
+	return combine(field, b.mask, func(value, inside float64) float64 {
+		if inside == 0 {
+			return math.NaN()
+		}
+		return value
+	})
+}
+
+func combine(a, b *tensor.Tensor, f func(a, b float64) float64) *tensor.Tensor {
+	out := tensor.Zeros(a.Shape()...)
+	for i := range out.Data() {
+		out.Data()[i] = f(a.Data()[i], b.Data()[i])
+	}
+	return out
+}
+
+// projection reduces the finite values on a line of sight, of which there is
+// at least one.
+type projection struct {
+	name   string
+	reduce func(values []float64) float64
+}
+
+var (
+	maximum = projection{"maximum", func(values []float64) float64 {
+		_, high := plot.Range(values)
+		return high
+	}}
+	average = projection{"mean", func(values []float64) float64 { return sum(values) / float64(len(values)) }}
+	// standardised keeps independent noise of unit variance at unit variance.
+	standardised = projection{"sum/√n", func(values []float64) float64 {
+		return sum(values) / math.Sqrt(float64(len(values)))
+	}}
+	extreme = projection{"extreme", func(values []float64) float64 {
+		low, high := plot.Range(values)
+		if -low > high {
+			return low
+		}
+		return high
+	}}
+)
+
+func sum(values []float64) (total float64) {
+	for _, value := range values {
+		total += value
+	}
+	return total
+}
+
+func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
+
+// line returns the values along an axis through a node.
+func line(dst []float64, field *tensor.Tensor, axis int, through node) []float64 {
+	shape := field.Shape()
+	for through[axis] = 0; through[axis] < shape[axis]; through[axis]++ {
+		dst = append(dst, field.Data()[(through[0]*shape[1]+through[1])*shape[2]+through[2]])
+	}
+	return dst
+}
+
+// project looks at a field along y, x and z.
+func (b box) project(field *tensor.Tensor, how projection) []plot.Map {
+	var values []float64
+	title := func(sight int) string { return how.name + " along " + axisNames[sight] }
+	return b.views(field, title, func(sight int, at node) float64 {
+		values = line(values[:0], field, sight, at)
+		kept := values[:0]
+		for _, value := range values {
+			if finite(value) {
+				kept = append(kept, value)
+			}
+		}
+		if len(kept) == 0 {
+			return math.NaN()
+		}
+		return how.reduce(kept)
+	})
+}
+
+// slice cuts a field in the three planes through a node.
+func (b box) slice(field *tensor.Tensor, through node) []plot.Map {
+	title := func(sight int) string { return b.place(field, sight, through) + " cm" }
+	return b.views(field, title, func(sight int, at node) float64 {
+		at[sight] = through[sight]
+		return field.At(at[:]...)
+	})
+}
+
+func (b box) views(field *tensor.Tensor, title func(sight int) string, value func(sight int, at node) float64) []plot.Map {
+	var maps []plot.Map
+	for _, axes := range [][3]int{{1, 0, 2}, {0, 1, 2}, {2, 0, 1}} {
+		sight, across, up := axes[0], axes[1], axes[2]
+		values := tensor.FromFunc(func(index []int) float64 {
+			var at node
+			at[across], at[up] = index[0], index[1]
+			return value(sight, at)
+		}, field.Shape()[across], field.Shape()[up])
+		maps = append(maps, plot.Map{Title: title(sight), X: b.axis(across), Y: b.axis(up), Values: values})
+	}
+	return maps
+}
+
+func (b box) axis(axis int) plot.Axis {
+	return plot.Axis{Label: axisNames[axis] + " (cm)", Length: b.size[axis], Down: axis == 2}
+}
+
+func (b box) position(field *tensor.Tensor, axis, index int) float64 {
+	return b.size[axis] * float64(index) / float64(max(field.Shape()[axis]-1, 1))
+}
+
+func (b box) place(field *tensor.Tensor, axis int, at node) string {
+	return fmt.Sprintf("%s = %.3g", axisNames[axis], b.position(field, axis, at[axis]))
+}
+
+// peak returns the node of the greatest finite value.
+func peak(field *tensor.Tensor) node {
+	best, greatest := 0, math.Inf(-1)
+	for i, value := range field.Data() {
+		if finite(value) && value > greatest {
+			best, greatest = i, value
+		}
+	}
+	shape := field.Shape()
+	return node{best / (shape[1] * shape[2]), best / shape[2] % shape[1], best % shape[2]}
+}
+
+func valuesOf(groups ...[]plot.Map) (values [][]float64) {
+	for _, maps := range groups {
+		for _, m := range maps {
+			values = append(values, m.Values.Data())
+		}
+	}
+	return values
+}
+
+// fromZero is the scale for amounts such as energy.
+func fromZero(groups ...[]plot.Map) plot.Scale {
+	low, high := plot.Range(valuesOf(groups...)...)
+	if high <= 0 {
+		return plot.Scale{Min: low}
+	}
+	return plot.Scale{Max: high}
+}
+
+// byRatio is the scale for coefficients: logarithmic once they span a decade.
+func byRatio(groups ...[]plot.Map) plot.Scale {
+	low, high := plot.Range(valuesOf(groups...)...)
+	return plot.Scale{Min: low, Max: high, Log: low > 0 && high > 9*low}
+}
+
+// aroundZero is the scale for residuals. It reaches at least to ±least.
+func aroundZero(least float64, maps []plot.Map) plot.Scale {
+	low, high := plot.Range(valuesOf(maps)...)
+	reach := max(-low, high, least)
+	return plot.Scale{Min: -reach, Max: reach, Diverging: true}
+}

@@ -1,0 +1,144 @@
+package report
+
+import (
+	"bytes"
+	_ "embed"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"html/template"
+	"image/png"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tapegrid/tapegrid/internal/atomicfile"
+	"github.com/tapegrid/tapegrid/internal/par"
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+const (
+	pageName     = "report.html"
+	figureFolder = "figures"
+)
+
+//go:embed page.html
+var pageSource string
+
+// picture is a drawn figure as the page embeds it.
+type picture struct {
+	File, Caption string
+	Source        template.URL
+}
+
+type section struct {
+	Title    string
+	Pictures []picture
+}
+
+// Write puts report.html into dir, and its figures into dir/figures.
+func Write(dir string, r Run) error {
+	if err := r.check(); err != nil {
+		return fmt.Errorf("report: %w", err)
+	}
+	var sections []section
+	for _, chapter := range r.chapters() {
+		pictures, err := saveFigures(dir, chapter.figures)
+		if err != nil {
+			return err
+		}
+		if len(pictures) > 0 {
+			sections = append(sections, section{chapter.title, pictures})
+		}
+	}
+	title := "Light source reconstruction"
+	if r.MuaMean != nil {
+		title = "Absorption reconstruction"
+	}
+	page, err := render("page", map[string]any{
+		"Title": title, "Chi2": r.Chi2, "Warnings": Warnings(r), "Parameters": r.Parameters, "Sections": sections, "Facts": r.facts(),
+	})
+	if err != nil {
+		return err
+	}
+	return saveFile(filepath.Join(dir, pageName), page)
+}
+
+func (r Run) facts() []Fact {
+	facts := slices.Clone(r.Facts)
+	for i, fit := range r.Fits {
+		if fit.Name != "" && len(r.Fits) > 1 {
+			facts = append(facts, Fact{fmt.Sprintf("Illumination %d", i+1), fit.Name})
+		}
+	}
+	return facts
+}
+
+func (r Run) check() error {
+	fields := []*tensor.Tensor{r.Mask, r.Diffusion, r.Absorption, r.PriorSample, r.SourceMean, r.SourceStd, r.MuaMean, r.MuaStd}
+	for _, fit := range r.Fits {
+		fields = append(fields, fit.Data, fit.Sigma, fit.ResponseMean, fit.ResponseStd)
+	}
+	return checkFields(r.Size, fields)
+}
+
+func checkFields(size [3]float64, fields []*tensor.Tensor) error {
+	if slices.ContainsFunc(size[:], func(length float64) bool { return !finite(length) || length <= 0 }) {
+		return fmt.Errorf("the box needs three positive lengths, got %v", size)
+	}
+	fields = slices.DeleteFunc(fields, func(field *tensor.Tensor) bool { return field == nil })
+	for _, field := range fields {
+		if len(field.Shape()) != 3 || field.Size() == 0 {
+			return fmt.Errorf("a field of shape %v is not a volume", field.Shape())
+		}
+		if !slices.Equal(field.Shape(), fields[0].Shape()) {
+			return fmt.Errorf("the fields differ in shape: %v and %v", fields[0].Shape(), field.Shape())
+		}
+	}
+	return nil
+}
+
+func saveFigures(dir string, figures []figure) ([]picture, error) {
+	if err := os.MkdirAll(filepath.Join(dir, figureFolder), 0o777); err != nil {
+		return nil, fmt.Errorf("report: %w", err)
+	}
+	pictures, errs := make([]picture, len(figures)), make([]error, len(figures))
+	par.For(len(figures), 1, func(from, to int) {
+		for i := from; i < to; i++ {
+			pictures[i], errs[i] = figures[i].save(dir)
+		}
+	})
+	return pictures, errors.Join(errs...)
+}
+
+func (f figure) save(dir string) (picture, error) {
+	var encoded bytes.Buffer
+	if err := png.Encode(&encoded, f.draw()); err != nil {
+		return picture{}, fmt.Errorf("report: figure %s: %w", f.name, err)
+	}
+	file := figureFolder + "/" + f.name + ".png"
+	source := template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(encoded.Bytes()))
+	return picture{file, f.caption, source}, saveFile(filepath.Join(dir, file), encoded.Bytes())
+}
+
+func saveFile(path string, content []byte) error {
+	if err := atomicfile.WriteBytes(path, content); err != nil {
+		return fmt.Errorf("report: %w", err)
+	}
+	return nil
+}
+
+func render(name string, data any) ([]byte, error) {
+	page := template.Must(template.New("").Funcs(template.FuncMap{
+		"number":  func(x float64) string { return strconv.FormatFloat(x, 'g', 4, 64) },
+		"percent": func(x float64) string { return fmt.Sprintf("%.1f%%", 100*x) },
+	}).Parse(pageSource))
+	var out strings.Builder
+	if err := page.ExecuteTemplate(&out, name, data); err != nil {
+		return nil, fmt.Errorf("report: %w", err)
+	}
+	// File names need not be UTF-8, but the page says that it is.
+	return []byte(strings.ToValidUTF8(out.String(), "\uFFFD")), nil
+}
