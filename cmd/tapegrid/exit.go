@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"runtime/debug"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -103,6 +104,9 @@ func oneLine(message string) string {
 }
 
 func explainFlagError(cmd *cobra.Command, err error) error {
+	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
+		return fmt.Errorf("--%s: cannot use %q: %s", invalid.GetFlag().Name, invalid.GetValue(), explainValue(invalid.GetFlag(), err))
+	}
 	unknown, ok := errors.AsType[*pflag.NotExistError](err)
 	if !ok || unknown.GetSpecifiedShortnames() != "" {
 		return err
@@ -110,4 +114,31 @@ func explainFlagError(cmd *cobra.Command, err error) error {
 	var names []string
 	cmd.Flags().VisitAll(func(f *pflag.Flag) { names = append(names, f.Name) })
 	return fmt.Errorf("%w; the nearest is --%s", err, spelling.Nearest(unknown.GetSpecifiedName(), names))
+}
+
+// explainValue says what a flag takes, in place of strconv's own words.
+func explainValue(flag *pflag.Flag, err error) string {
+	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
+		err = invalid.Unwrap()
+	}
+	number, ok := err.(*strconv.NumError)
+	if !ok {
+		return err.Error()
+	}
+	if errors.Is(number, strconv.ErrRange) {
+		return "the number is too large"
+	}
+	switch flag.Value.Type() {
+	case "bool":
+		return "expected true or false"
+	case "int", "int64":
+		return "expected a whole number"
+	case "uint", "uint64":
+		return "expected a whole number from 0 up"
+	case "intSlice":
+		return "expected whole numbers, separated by commas"
+	case "float64Slice":
+		return "expected numbers, separated by commas"
+	}
+	return "expected a number"
 }

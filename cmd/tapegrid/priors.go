@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -10,8 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tapegrid/tapegrid/internal/settings"
 	"github.com/tapegrid/tapegrid/internal/spelling"
 )
+
+const priorFlag = "prior"
 
 // priorSetting is the mean and standard deviation that a user gives a parameter.
 type priorSetting struct{ Mean, Std float64 }
@@ -26,7 +30,7 @@ type priorsValue struct {
 // user's priors once the command runs.
 func addPriorFlag(cmd *cobra.Command, names []string) map[string]priorSetting {
 	value := &priorsValue{names: names, priors: map[string]priorSetting{}}
-	cmd.Flags().Var(value, "prior", "set a prior, as `NAME=MEAN,STD`; repeat it for any of "+strings.Join(names, ", "))
+	cmd.Flags().Var(value, priorFlag, "set a prior, as `NAME=MEAN,STD`; repeat it for any of "+strings.Join(names, ", "))
 	return value.priors
 }
 
@@ -55,6 +59,56 @@ func (v *priorsValue) Set(text string) error {
 	prior := priorSetting{mean, std}
 	v.priors[name] = prior
 	return prior.check(name)
+}
+
+// load takes the priors of a settings file, except those already given.
+// otherKeys are the keys that belong outside the table.
+func (v *priorsValue) load(value any, otherKeys []string) error {
+	table, ok := value.(settings.Table)
+	if !ok {
+		return errors.New("expected a table: [prior], then lines such as NAME = { mean = 1, std = 0.5 }")
+	}
+	for _, key := range table.Keys() {
+		name, err := v.parameter(key)
+		if _, stray := spelling.Match(key, otherKeys); err != nil && stray {
+			return fmt.Errorf("%q is not a parameter; move its line above [prior]", key)
+		}
+		if err != nil {
+			return err
+		}
+		numbers, err := priorNumbers(table[key])
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		if _, given := v.priors[name]; !given {
+			if err := v.Set(name + "=" + strings.Join(numbers, ",")); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// priorNumbers reads [MEAN, STD] or { mean = MEAN, std = STD }.
+func priorNumbers(value any) ([]string, error) {
+	incomplete := errors.New("give both numbers, as { mean = 1, std = 0.5 } or [1, 0.5]")
+	if fields, ok := value.(settings.Table); ok {
+		valid := []string{"mean", "std"}
+		for _, key := range fields.Keys() {
+			if !slices.Contains(valid, key) {
+				return nil, fmt.Errorf("unknown key %q; the nearest is %q", key, spelling.Nearest(key, valid))
+			}
+		}
+		if len(fields) < len(valid) {
+			return nil, incomplete
+		}
+		value = []any{fields["mean"], fields["std"]}
+	}
+	numbers, err := settings.Items(value, false)
+	if err == nil && (len(numbers) != 2 || !isNumberList(strings.Join(numbers, ","))) {
+		return nil, incomplete
+	}
+	return numbers, err
 }
 
 // parameter returns the name that key spells.

@@ -36,6 +36,7 @@ Exit codes: 0 done, 1 failed, 2 misuse, 130 interrupted.`,
 	must(root.MarkPersistentFlagFilename(configFlag, "toml"))
 	for _, cmd := range commands {
 		keepFloatsExact(cmd)
+		acceptSettings(cmd)
 		markFailures(cmd)
 		root.AddCommand(cmd)
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"maps"
+	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -40,12 +41,33 @@ func markPaths(cmd *cobra.Command, names ...string) {
 
 func holdsPath(flag *pflag.Flag) bool { return flag.Annotations[pathAnnotation] != nil }
 
-// anchor makes a relative path start at dir. Numbers pass unchanged.
-func anchor(dir, value string) string {
-	if value == "" || isNumberList(value) || filepath.IsAbs(value) {
+// anchor makes a relative path start at dir.
+func anchor(dir, path string) string {
+	if path == "" || filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(dir, path)
+}
+
+// anchorFlag lets a number pass, except as the name of a run.
+func anchorFlag(flag *pflag.Flag, dir, value string) string {
+	if isNumberList(value) && flag.Name != "out" && flag.Name != "source-from" {
 		return value
 	}
-	return filepath.Join(dir, value)
+	return anchor(dir, value)
+}
+
+// realDir resolves links, since a path that starts with ".." goes up from
+// where a link leads.
+func realDir(dir string) (string, error) {
+	if !filepath.IsAbs(dir) {
+		working, err := os.Getwd()
+		if err != nil {
+			return "", err
+		}
+		dir = working + string(filepath.Separator) + dir
+	}
+	return filepath.EvalSymlinks(dir)
 }
 
 func isNumberList(text string) bool {
@@ -59,7 +81,7 @@ func isNumberList(text string) bool {
 // directory. Flags left at their defaults appear as comments, since some
 // defaults depend on other flags. The arguments are taken to be paths.
 func savedSettings(cmd *cobra.Command, args []string) ([]byte, error) {
-	dir, err := filepath.Abs(".")
+	dir, err := realDir(".")
 	if err != nil {
 		return nil, fmt.Errorf("saving the settings: %w", err)
 	}
@@ -107,11 +129,11 @@ func writePriors(out *bytes.Buffer, table string, priors map[string]priorSetting
 // savedValue returns a flag's value as the TOML type that a user would write.
 func savedValue(flag *pflag.Flag, dir string) any {
 	items, isList := flagItems(flag)
-	if holdsPath(flag) {
-		items = anchorAll(dir, items)
-	}
 	values := make([]any, len(items))
 	for i, item := range items {
+		if holdsPath(flag) {
+			item = anchorFlag(flag, dir, item)
+		}
 		values[i] = typed(item, flag.Value.Type() == "bool")
 	}
 	if isList {
