@@ -42,8 +42,20 @@ func (in *input) list(file *io.SectionReader) ([]*array, error) {
 		return nil, errors.New("it is a Git LFS pointer, not the data; run git lfs pull")
 	case isMAT5(head) && (ext == ".mat" || strings.HasPrefix(head, "MATLAB")):
 		return listMAT5(file)
+	case ext == ".mc2":
+		return single(in.parseMC2(file))
+	case ext == ".img", ext == ".img.gz":
+		return single(in.parseImageOfPair())
+	case isNIfTI(file):
+		return single(in.parseNIfTI(in.path, file))
 	case ext == ".mat":
 		return listMAT4(file)
+	case ext == ".jnii", ext == ".json":
+		return single(parseMCX(file))
+	case ext == ".bnii":
+		return nil, errors.New("binary JNIfTI is not supported; have MCX write text or NIfTI, with -F jnii or -F nii")
+	case ext == ".nii", ext == ".nii.gz", ext == ".hdr", ext == ".hdr.gz":
+		return nil, errNotNIfTI
 	case ext == ".npy", ext == ".npz":
 		return nil, errors.New("it does not start as a NumPy file does; save it with numpy.save or numpy.savez")
 	}

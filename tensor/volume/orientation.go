@@ -2,6 +2,7 @@ package volume
 
 import (
 	"fmt"
+	"math"
 
 	"github.com/tapegrid/tapegrid/tensor"
 )
@@ -101,3 +102,10 @@ func (o *Orientation) moveAxisLast(axis int) {
 		row[spatialAxes-1] = moved
 	}
 }
+
+// step is the distance between neighbours along an axis.
+func (a affine) step(axis int) float64 {
+	return math.Hypot(math.Hypot(a[0][axis], a[1][axis]), a[2][axis])
+}
+
+func isLength(x float64) bool { return x > 0 && !math.IsInf(x, 0) }

@@ -52,3 +52,11 @@ func shortestDecimal(x float32) float64 {
 	wide, _ := strconv.ParseFloat(strconv.FormatFloat(float64(x), 'g', -1, 32), 64)
 	return wide
 }
+
+func unitNamed(name string) (Unit, bool) {
+	unit := Unit(strings.NewReplacer("µ", "u", "μ", "u").Replace(strings.ToLower(strings.TrimSpace(name))))
+	if _, known := powerOfTen[unit]; !known {
+		return "", false
+	}
+	return unit, true
+}

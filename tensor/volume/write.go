@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -22,8 +23,12 @@ func Write(path string, v *Volume) error {
 			return writeNPY(w, v.Data, v.storedAs())
 		case ".npz":
 			return writeNPZ(w, Archive{Arrays: tensor.Set{"data": v.Data}}, v.storedAs())
+		case ".nii":
+			return writeNIfTI(w, v)
+		case ".nii.gz":
+			return writeGzippedNIfTI(w, v)
 		}
-		return fmt.Errorf("the extension names no format that can be written; use .npy, .npz, .nii or .nii.gz")
+		return errors.New("the extension names no format that can be written; use .npy, .npz, .nii or .nii.gz")
 	})
 }
 
