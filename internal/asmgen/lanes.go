@@ -145,3 +145,15 @@ func repeat(count reg.Register, body func()) {
 	build.DECQ(count)
 	build.JG(operand.LabelRef(top))
 }
+
+func kernel(name, parameters string) {
+	build.TEXT(name+"AVX2", attr.NOSPLIT, "func("+parameters+")")
+	build.Pragma("noescape")
+}
+
+func finish() {
+	build.VZEROUPPER()
+	build.RET()
+}
+
+func step(pointer reg.Register, bytes int) { build.ADDQ(operand.I32(bytes), pointer) }

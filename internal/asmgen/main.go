@@ -17,6 +17,8 @@ func main() {
 	switch pkg := flag.Lookup("pkg").Value.String(); pkg {
 	case "vec":
 		vecKernels()
+	case "fft":
+		fftKernels()
 	default:
 		log.Fatalf("no kernels for -pkg %q", pkg)
 	}

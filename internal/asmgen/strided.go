@@ -1,7 +1,6 @@
 package main
 
 import (
-	"github.com/mmcloughlin/avo/attr"
 	"github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
 )
@@ -9,8 +8,7 @@ import (
 // copyRows needs a row and four columns at least: the last four of a row are
 // copied on their own, overlapping those before.
 func copyRows() {
-	build.TEXT("copyRowsAVX2", attr.NOSPLIT, "func(dst, src []float64, rows, cols, dstStride, srcStride int)")
-	build.Pragma("noescape")
+	kernel("copyRows", "dst, src []float64, rows, cols, dstStride, srcStride int")
 	p := bases("dst src")
 	rows, cols, dstStride, srcStride := integer("rows"), integer("cols"), integer("dstStride"), integer("srcStride")
 	repeat(rows, func() {
@@ -27,8 +25,7 @@ func copyRows() {
 		advance(p[0], dstStride)
 		advance(p[1], srcStride)
 	})
-	build.VZEROUPPER()
-	build.RET()
+	finish()
 }
 
 // evens and spread handle whole groups of four.
@@ -41,8 +38,7 @@ func evens() {
 		store(loop.memory(p[0], 1), swapMiddle(emit(build.VUNPCKLPD, v[1:], v[:1])))
 		build.ADDQ(operand.U8(64), p[1])
 	})
-	build.VZEROUPPER()
-	build.RET()
+	finish()
 }
 
 func spread() {
@@ -55,8 +51,7 @@ func spread() {
 		store(lanes{operand.Mem{Base: p[0], Disp: 32}}, emit(build.VUNPCKHPD, constant(0), v))
 		build.ADDQ(operand.U8(64), p[0])
 	})
-	build.VZEROUPPER()
-	build.RET()
+	finish()
 }
 
 func swapMiddle(v lanes) lanes { return emit(build.VPERMPD, immediate(0b11_01_10_00), v) }

@@ -60,8 +60,7 @@ func elementwise(name, arrays, scalars string, unroll int, formula func([]lanes)
 		result := formula(append(loop.load(build.VBROADCASTSD, inputs, 1), shared...))
 		build.VMOVSD(lowHalf(result[0]), loop.memory(dst, 1)[0])
 	})
-	build.VZEROUPPER()
-	build.RET()
+	finish()
 }
 
 // reduction writes a kernel that adds up a term in 16 partial sums.

@@ -16,17 +16,17 @@ func scaleAVX2(dst, a []float64, s float64)                                 { pa
 func shiftAVX2(dst, a []float64, s float64)                                 { panic(noAssembly) }
 func axpyAVX2(dst, x, y []float64, s float64)                               { panic(noAssembly) }
 func mulAddAVX2(dst, a, b, c []float64)                                     { panic(noAssembly) }
+func mulZeroAVX2(dst, a, b []float64)                                       { panic(noAssembly) }
+func mulZeroAddAVX2(dst, a, b, c []float64)                                 { panic(noAssembly) }
+func divZeroAVX2(dst, a, b []float64)                                       { panic(noAssembly) }
+func selectAVX2(dst, c, a, b []float64)                                     { panic(noAssembly) }
+func tanhAVX2(dst, a []float64)                                             { panic(noAssembly) }
 func sqrtAVX2(dst, a []float64)                                             { panic(noAssembly) }
 func expAVX2(dst, a []float64)                                              { panic(noAssembly) }
 func logAVX2(dst, a []float64)                                              { panic(noAssembly) }
 func log1pAVX2(dst, a []float64)                                            { panic(noAssembly) }
 func sumAVX2(a []float64) float64                                           { panic(noAssembly) }
 func dotAVX2(a, b []float64) float64                                        { panic(noAssembly) }
-func mulZeroAVX2(dst, a, b []float64)                                       { panic(noAssembly) }
-func mulZeroAddAVX2(dst, a, b, c []float64)                                 { panic(noAssembly) }
-func divZeroAVX2(dst, a, b []float64)                                       { panic(noAssembly) }
-func selectAVX2(dst, c, a, b []float64)                                     { panic(noAssembly) }
-func tanhAVX2(dst, a []float64)                                             { panic(noAssembly) }
+func copyRowsAVX2(dst, src []float64, rows, cols, dstStride, srcStride int) { panic(noAssembly) }
 func evensAVX2(dst, src []float64)                                          { panic(noAssembly) }
 func spreadAVX2(dst, src []float64)                                         { panic(noAssembly) }
-func copyRowsAVX2(dst, src []float64, rows, cols, dstStride, srcStride int) { panic(noAssembly) }
