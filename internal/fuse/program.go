@@ -1,0 +1,153 @@
+package fuse
+
+import "github.com/tapegrid/tapegrid/internal/par"
+
+// Program is a compiled graph. Several goroutines may run it at once.
+type Program struct {
+	stages          []stage
+	arena           int
+	scratch, values int // what one worker needs
+}
+
+type stage interface{ run(w *workspace) error }
+
+// Compile plans how to compute outputs from inputs. nodes lists the whole
+// graph in the order to compute it in, and cannot be compiled again.
+func Compile(nodes, inputs, outputs []*Node) *Program {
+	for _, n := range inputs {
+		n.stored = true
+	}
+	for _, n := range outputs {
+		n.stored = true
+	}
+	steps := merge(plan(nodes))
+	for i, n := range inputs {
+		n.buffer.external, n.buffer.index = true, i
+	}
+	var copies []stage
+	for i, n := range outputs {
+		if b := n.buffer; b.external {
+			copies = append(copies, copyOut{b.place(), place{true, len(inputs) + i, b.size}})
+		} else {
+			b.external, b.index = true, len(inputs)+i
+		}
+	}
+	p := &Program{}
+	p.addStages(steps)
+	p.stages = append(p.stages, copies...)
+	return p
+}
+
+// addStages gives each buffer its place from its writer to its last reader.
+func (p *Program) addStages(steps []*step) {
+	for _, s := range steps {
+		for _, b := range s.reads() {
+			b.lastRead = s.position
+		}
+	}
+	var arena layout
+	dying := make([][]*buffer, len(steps))
+	for _, s := range steps {
+		for _, b := range s.writes() {
+			if !b.external {
+				b.index = arena.take(b.size)
+				last := max(b.lastRead, s.position)
+				dying[last] = append(dying[last], b)
+			}
+		}
+		if s.call != nil {
+			p.stages = append(p.stages, newCall(s.call))
+		} else {
+			l := newLoop(s, &arena)
+			p.scratch, p.values = max(p.scratch, l.registers*l.blockSize), max(p.values, len(l.code))
+			p.stages = append(p.stages, l)
+		}
+		for _, b := range dying[s.position] {
+			arena.release(b.index, b.size)
+		}
+	}
+	p.arena = arena.size
+}
+
+func (s *step) reads() (buffers []*buffer) {
+	if s.call != nil {
+		for _, arg := range s.call.Args {
+			buffers = append(buffers, arg.buffer)
+		}
+	}
+	for load := range s.loads {
+		buffers = append(buffers, load.from.buffer)
+	}
+	return buffers
+}
+
+// writes returns what s stores, after dropping what only s itself reads.
+func (s *step) writes() (buffers []*buffer) {
+	if s.call != nil {
+		return []*buffer{s.call.buffer}
+	}
+	for _, t := range s.terms {
+		if b := t.store; b != nil && (b.external || b.lastRead > s.position || b.term == nil) {
+			buffers = append(buffers, b)
+		} else {
+			t.store = nil
+		}
+	}
+	return buffers
+}
+
+// Run computes the outputs, which must overlap neither inputs nor each other.
+func (p *Program) Run(pool *Pool, inputs, outputs [][]float64) error {
+	w := pool.get()
+	defer pool.put(w)
+	w.arena = grow(w.arena, p.arena)
+	w.externals = append(append(w.externals[:0], inputs...), outputs...)
+	for len(w.workers) < par.Workers() {
+		w.workers = append(w.workers, &worker{})
+	}
+	for _, worker := range w.workers {
+		worker.scratch, worker.values = grow(worker.scratch, p.scratch), grow(worker.values, p.values)
+	}
+	for _, s := range p.stages {
+		if err := s.run(w); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// streamGrain is the share of one core in a pass that only moves memory.
+const streamGrain = 1 << 15
+
+type call struct {
+	compute func(out []float64, args [][]float64) error
+	out     place
+	args    []place
+}
+
+func newCall(n *Node) *call {
+	c := &call{compute: n.Call, out: n.buffer.place()}
+	for _, arg := range n.Args {
+		c.args = append(c.args, arg.buffer.place())
+	}
+	return c
+}
+
+func (c *call) run(w *workspace) error {
+	args := make([][]float64, len(c.args))
+	for i, p := range c.args {
+		args[i] = w.at(p)
+	}
+	out := w.at(c.out)
+	par.For(len(out), streamGrain, func(lo, hi int) { clear(out[lo:hi]) })
+	return c.compute(out, args)
+}
+
+// copyOut fills an output that is also an input or another output.
+type copyOut struct{ from, to place }
+
+func (c copyOut) run(w *workspace) error {
+	from, to := w.at(c.from), w.at(c.to)
+	par.For(len(to), streamGrain, func(lo, hi int) { copy(to[lo:hi], from[lo:hi]) })
+	return nil
+}
