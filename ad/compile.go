@@ -1,0 +1,122 @@
+package ad
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/tapegrid/tapegrid/internal/fuse"
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+// program is a part of a tape, compiled for replay.
+type program struct {
+	code      *fuse.Program
+	constants [][]float64
+}
+
+// lowering turns nodes into the executor's.
+type lowering struct {
+	nodes   []*fuse.Node
+	lowered map[*node]*fuse.Node
+}
+
+// compile makes the program from inputs, which may be any nodes, to outputs.
+// folded holds the nodes whose numbers are known already.
+func compile(inputs, outputs []Value, folded map[*node][]float64, o options) *program {
+	l := lowering{lowered: map[*node]*fuse.Node{}}
+	var leaves []*fuse.Node
+	for _, input := range inputs {
+		l.lowered[input.n] = l.add(&fuse.Node{Shape: input.n.shape})
+		leaves = append(leaves, l.lowered[input.n])
+	}
+	p := &program{}
+	for _, n := range sorted(outputs, func(n *node) bool { return l.lowered[n] != nil || folded[n] != nil }) {
+		switch data := folded[n]; {
+		case l.lowered[n] != nil:
+		case data != nil || n.data != nil:
+			if data == nil {
+				data = n.data.Data()
+			}
+			l.lowered[n] = l.add(&fuse.Node{Shape: n.shape})
+			leaves, p.constants = append(leaves, l.lowered[n]), append(p.constants, data)
+		case n.op == nil:
+			Fail("tape", errors.New("a tangent has left its rule, or a JVP is not linear in its tangents"))
+		default:
+			l.lowered[n] = l.lower(n, o)
+		}
+	}
+	results := make([]*fuse.Node, len(outputs))
+	for i, output := range outputs {
+		results[i] = l.lowered[output.n]
+	}
+	p.code = fuse.Compile(l.nodes, leaves, results)
+	return p
+}
+
+func (p *program) run(pool *fuse.Pool, inputs, outputs [][]float64) error {
+	return p.code.Run(pool, slices.Concat(inputs, p.constants), outputs)
+}
+
+func (l *lowering) add(n *fuse.Node) *fuse.Node {
+	l.nodes = append(l.nodes, n)
+	return n
+}
+
+func (l *lowering) lower(n *node, o options) *fuse.Node {
+	lowered := &fuse.Node{Shape: n.shape, Rule: fuse.RuleOf(n.op), Args: make([]*fuse.Node, len(n.args))}
+	for i, arg := range n.args {
+		lowered.Args[i] = l.lowered[arg.n]
+		if n.op.broadcasts() && !slices.Equal(arg.n.shape, n.shape) {
+			lowered.Args[i] = l.add(&fuse.Node{Shape: n.shape, Rule: fuse.Broadcast{}, Args: []*fuse.Node{lowered.Args[i]}})
+		}
+	}
+	if lowered.Rule == nil {
+		lowered.Call = n.eval
+	}
+	l.add(lowered)
+	if o.checkNaN && !n.isView() {
+		return l.add(&fuse.Node{Shape: n.shape, Args: []*fuse.Node{lowered}, Call: n.copyUnlessNaN})
+	}
+	return lowered
+}
+
+func (n *node) isView() bool {
+	if n.op == nil {
+		return false
+	}
+	_, ok := fuse.RuleOf(n.op).(fuse.View)
+	return ok
+}
+
+func (n *node) eval(out []float64, args [][]float64) error {
+	tensors := make([]*tensor.Tensor, len(args))
+	for i, data := range args {
+		tensors[i] = tensor.New(data, n.args[i].n.shape...)
+	}
+	if err := n.op.Eval(tensor.New(out, n.shape...), tensors); err != nil {
+		return n.blame(err)
+	}
+	return nil
+}
+
+func (n *node) copyUnlessNaN(out []float64, args [][]float64) error {
+	if err := findNaN(args[0], n.shape); err != nil {
+		return n.blame(fmt.Errorf("the result has %w", err))
+	}
+	copy(out, args[0])
+	return nil
+}
+
+func findNaN(data []float64, shape []int) error {
+	at := slices.IndexFunc(data, math.IsNaN)
+	if at < 0 {
+		return nil
+	}
+	index := make([]int, len(shape))
+	for axis, length := range slices.Backward(shape) {
+		at, index[axis] = at/length, at%length
+	}
+	return fmt.Errorf("a NaN at index %v", index)
+}

@@ -1,0 +1,82 @@
+package ops
+
+import (
+	"math"
+
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/fuse"
+	"github.com/tapegrid/tapegrid/internal/vec"
+)
+
+// chain is the product of the chain rule, in which zero times anything is
+// zero. So a branch that Where did not take, whose cotangent is zero, adds
+// nothing to a gradient even if its slope is infinite or NaN.
+func chain(a, b ad.Value) ad.Value {
+	return elementwise(&ad.Op{Name: "chain", Transpose: transposeProduct}, chainMap).Apply(a, b)
+}
+
+func transposeProduct(cotangent ad.Value, args []ad.Value, arg int) ad.Value {
+	return chain(cotangent, args[1-arg])
+}
+
+// negated is Neg for tangents. It joins a following addition.
+func negated(tangent ad.Value) ad.Value { return chain(tangent, ad.Scalar(-1)) }
+
+var chainMap = &fuse.Map{
+	Binary:      vec.MulZero,
+	Plus:        vec.MulZeroAdd,
+	Uniform:     [2]func(dst, other []float64, s float64){chainScale, chainScale},
+	UniformPlus: chainAxpy,
+	KeepsZero:   true,
+	AbsorbsZero: true,
+	Cheap:       true,
+}
+
+// isOrdinary reports whether s multiplies the same with or without chain's rule.
+func isOrdinary(s float64) bool { return s != 0 && math.Abs(s) <= math.MaxFloat64 }
+
+func chainScale(dst, a []float64, s float64) {
+	if isOrdinary(s) {
+		vec.Scale(dst, a, s)
+		return
+	}
+	chainAxpy(dst, s, a, fuse.Zeros(len(dst)))
+}
+
+func chainAxpy(dst []float64, s float64, a, c []float64) {
+	switch {
+	case isOrdinary(s):
+		vec.Axpy(dst, s, a, c)
+	case s == 0:
+		copy(dst, c)
+	default:
+		for i := range dst {
+			sum := c[i]
+			if a[i] != 0 {
+				sum += s * a[i]
+			}
+			dst[i] = sum
+		}
+	}
+}
+
+// chainOver is a/b, but zero where a is, for the same reason as [chain].
+func chainOver(a, b ad.Value) ad.Value {
+	op := &ad.Op{Name: "chain_over", JVP: quotientRule, Transpose: transposeQuotient}
+	return elementwise(op, &fuse.Map{Binary: vec.DivZero, KeepsZero: true}).Apply(a, b)
+}
+
+func quotientRule(out ad.Value, args, tangents []ad.Value) ad.Value {
+	top := tangents[0]
+	if !tangents[1].IsZero() {
+		top = addTangents(top, negated(chain(tangents[1], out)))
+	}
+	return chainOver(top, args[1])
+}
+
+func transposeQuotient(cotangent ad.Value, args []ad.Value, arg int) ad.Value {
+	if arg == 1 {
+		return ad.Value{}
+	}
+	return chainOver(cotangent, args[1])
+}
