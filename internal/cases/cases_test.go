@@ -2,8 +2,12 @@ package cases
 
 import (
 	"math"
+	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/tapegrid/tapegrid/internal/refdata"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -55,5 +59,30 @@ func TestRobinSlab(t *testing.T) {
 	}, n)
 	if r := c.System().Residual(rho, tensor.Full(1, n)); r > 1e-12 {
 		t.Errorf("residual %g, want 0", r)
+	}
+}
+
+func TestColin27KeepsItsTissue(t *testing.T) {
+	c, err := Colin27(refdata.Path(t, ""))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got, want := floats.Sum(c.Mask.Data()), 1457090.0+498234+308195+990129+660550; got != want {
+		t.Errorf("%g nodes are inside, want %g", got, want)
+	}
+}
+
+func TestSPE10KeepsItsAxes(t *testing.T) {
+	c, err := SPE10(refdata.Path(t, ""))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if !slices.Equal(c.Shape(), []int{60, 220, 85}) {
+		t.Errorf("shape %v, want 60×220×85", c.Shape())
+	}
+	for axis, want := range []float64{2e4, 2e4, 6e3} {
+		if got := floats.Max(c.AxisDiffusion[axis].Data()); got != want {
+			t.Errorf("axis %d: largest permeability %g, want %g", axis, got, want)
+		}
 	}
 }
