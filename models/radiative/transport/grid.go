@@ -1,8 +1,6 @@
 package transport
 
 import (
-	"slices"
-
 	"github.com/tapegrid/tapegrid/internal/par"
 )
 
@@ -32,12 +30,10 @@ func paddedCount(shape []int) float64 {
 }
 
 func newGrid(m Medium) *grid {
-	g := &grid{shape: [3]int(m.Mua.Shape()), spacing: m.Spacing, ambient: 1}
+	g := &grid{shape: [3]int(m.Mua.Shape()), spacing: m.Spacing, unit: m.unit(), ambient: 1}
 	if m.N != nil && m.Ambient != 0 {
 		g.ambient = float32(m.Ambient)
 	}
-	// A unit of about one voxel suits the fixed-point tally, in flat voxels too.
-	g.unit = min(slices.Max(m.Spacing[:]), 16*slices.Min(m.Spacing[:]))
 	for axis, h := range m.Spacing {
 		g.halfWidth[axis] = float32(h / g.unit / 2)
 	}

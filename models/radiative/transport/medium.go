@@ -22,10 +22,11 @@ type Medium struct {
 	Ambient float64
 }
 
-// Beyond these limits the float32 arithmetic of a step would break down.
+// Beyond these limits the arithmetic of a step or of the tally would break down.
 const (
 	largestValue  = 1e12
 	largestAspect = 1e6
+	largestDepth  = 1e7 // of one voxel, in free paths
 )
 
 // Size returns the side lengths of the box.
@@ -35,6 +36,10 @@ func (m Medium) Size() (size [3]float64) {
 	}
 	return size
 }
+
+// unit is the length in which photons are followed. About one voxel suits the
+// fixed-point tally, in flat voxels too.
+func (m Medium) unit() float64 { return min(slices.Max(m.Spacing[:]), 16*slices.Min(m.Spacing[:])) }
 
 func (m Medium) check() error {
 	if m.Mua == nil || m.Mus == nil || m.G == nil {
@@ -55,8 +60,8 @@ func (m Medium) check() error {
 		return fmt.Errorf("the ambient refractive index is %g; it must lie between 1 and 10", m.Ambient)
 	}
 	for _, field := range []boundedField{
-		{"mua", m.Mua, 0, largestValue},
-		{"mus", m.Mus, 0, largestValue},
+		{"mua", m.Mua, 0, largestDepth / m.unit()},
+		{"mus", m.Mus, 0, largestDepth / m.unit()},
 		{"g", m.G, -1, 1},
 		{"the refractive index", m.N, 1, 10},
 	} {

@@ -29,7 +29,7 @@ func newSimulation(m Medium, beam Beam, o Options, threads, tallies int) *simula
 	s := &simulation{
 		sums:      sums{track: make([]float64, m.Mua.Size())},
 		options:   o,
-		roundSize: int64(max(1<<20, m.Mua.Size()/8)),
+		roundSize: int64(min(max(1<<20, m.Mua.Size()/8), 1<<22)),
 		grid:      newGrid(m),
 		tallies:   make([]tally, tallies),
 	}
@@ -40,7 +40,7 @@ func newSimulation(m Medium, beam Beam, o Options, threads, tallies int) *simula
 	for i := range threads {
 		s.tracers = append(s.tracers, &tracer{
 			grid: s.grid, emitter: emitter, seed: o.Seed,
-			ledger: ledger{tally: &s.tallies[i%tallies], shared: tallies < threads},
+			ledger: ledger{tally: &s.tallies[i%tallies]},
 		})
 	}
 	return s

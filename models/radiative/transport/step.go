@@ -6,10 +6,10 @@ import "math"
 // the wall of its cell, whichever is nearer. The exponential distribution has
 // no memory, so a photon that stops at a wall draws a new depth without bias.
 func stepPortable(s *swarm, g *grid, n int) {
+	clear(s.alert[:])
 	draw(s, n)
 	advance(s, g, n)
 	scatter(s, n)
-	look(s, g, n)
 }
 
 // Taylor coefficients, lowest order first, shared with the assembly. Each
@@ -74,8 +74,7 @@ func advance(s *swarm, g *grid, n int) {
 		x, c := s.absorption[i]*length, &attenuationSeries
 		track := s.weight[i] * length * (c[0] + x*(c[1]+x*(c[2]+x*(c[3]+x*(c[4]+x*(c[5]+x*c[6]))))))
 		s.weight[i] -= s.absorption[i] * track
-		// Rounding at random leaves even the shortest tracks unbiased.
-		s.ticks[i] = uint32(track*ticksPerUnit + (0.5 + 0.5*s.azimuth[i]))
+		s.track[i] += track
 		s.previous[i] = s.cell[i]
 
 		for axis := range 3 {
@@ -85,6 +84,9 @@ func advance(s *swarm, g *grid, n int) {
 			u := s.direction[wall][i]
 			s.position[wall][i] = -flipBy(g.halfWidth[wall], u)
 			s.cell[i] += g.stride[wall] * (int32(math.Float32bits(u))>>31 | 1)
+		}
+		if wall >= 0 || s.weight[i] < faintWeight || s.azimuth[i] > settleAbove {
+			s.alert[i/64] |= 1 << (i % 64)
 		}
 	}
 }
@@ -115,18 +117,6 @@ func scatter(s *swarm, n int) {
 
 		norm := 1.5 - 0.5*(x*x+y*y+z*z) // one Newton step against drift
 		s.direction[0][i], s.direction[1][i], s.direction[2][i] = norm*x, norm*y, norm*z
-	}
-}
-
-// look reads the medium at each photon, and raises the alerts.
-func look(s *swarm, g *grid, n int) {
-	clear(s.alert[:n/8])
-	for i, number := range s.cell[:n] {
-		c := &g.cells[number]
-		s.absorption[i], s.freePath[i], s.anisotropy[i] = c.absorption, c.freePath, c.anisotropy
-		if c.index != s.index[i] || s.weight[i] < faintWeight {
-			s.alert[i/8] |= 1 << (i % 8)
-		}
 	}
 }
 

@@ -21,11 +21,11 @@ CONSTANT(twoToMinus31, $0x30000000)
 CONSTANT(lowBit, $1)
 CONSTANT(signBit, $0x80000000)
 CONSTANT(sqrtHalfBits, $const_sqrtHalfBits)
-CONSTANT(ticksPerUnit, $1073741824.0)
 CONSTANT(deepestStep, $0.5)
-CONSTANT(leastAbsorption, $0.27)
+CONSTANT(leastAbsorption, $0.01)
 CONSTANT(leastGap, $1e-20)
 CONSTANT(faintWeight, $1e-4)
+CONSTANT(settleAbove, $0.996)
 
 #define POSITION(axis)  (swarm_position+4*const_lanes*axis)(SI)
 #define DIRECTION(axis) (swarm_direction+4*const_lanes*axis)(SI)
@@ -190,8 +190,9 @@ move:
 
 	MOVQ         s+0(FP), SI
 	MOVQ         n+16(FP), CX
-	VBROADCASTSS half<>(SB), Y14
-	VBROADCASTSS ticksPerUnit<>(SB), Y13
+	LEAQ         swarm_alert(SI), BX
+	VBROADCASTSS faintWeight<>(SB), Y14
+	VBROADCASTSS settleAbove<>(SB), Y13
 
 attenuate:
 	VMOVUPS      swarm_depth(SI), Y0
@@ -209,22 +210,40 @@ attenuate:
 	VMULPS       Y4, Y0, Y0                    // track
 	VFNMADD231PS Y0, Y1, Y2
 	VMOVUPS      Y2, swarm_weight(SI)
-	VMULPS       swarm_azimuth(SI), Y14, Y5
-	VFMADD231PS  Y13, Y0, Y5
-	VCVTPS2DQ    Y5, Y5
-	VMOVDQU      Y5, swarm_ticks(SI)
+	VADDPS       swarm_track(SI), Y0, Y0
+	VMOVUPS      Y0, swarm_track(SI)
+	VCMPPS       $1, Y14, Y2, Y2
+	VCMPPS       $1, swarm_azimuth(SI), Y13, Y3
+	VORPS        Y2, Y3, Y3
+	VMOVDQU      swarm_cell(SI), Y4
+	VPCMPEQD     swarm_previous(SI), Y4, Y4
+	VANDNPS      Y4, Y3, Y3                     // no alert
+	VMOVMSKPS    Y3, AX
+	NOTL         AX
+	MOVB         AX, (BX)
+	INCQ         BX
 	NEXT_LANES(attenuate)
 	VZEROUPPER
 	RET
 
+// Asks for the cell and the tally's entry of lane k, at DI and BX.
+#define PREFETCH(k) \
+	MOVL       (swarm_cell+4*k)(SI), AX; \
+	PREFETCHT0 (BX)(AX*8);               \
+	ADDQ       AX, AX;                   \
+	PREFETCHT0 (DI)(AX*8)
+
 // The scattering is split into three loops, each short enough for the
 // processor to overlap its iterations. They pass on their results in the
-// arrays of random numbers, which are spent.
+// arrays of random numbers, which are spent. Meanwhile they prefetch the cells
+// and the tally's entries, which would otherwise take most of the time.
 
-// func scatterAVX2(s *swarm, n int)
-TEXT ·scatterAVX2(SB), NOSPLIT, $0-16
+// func scatterAVX2(s *swarm, cells *cell, sums *uint64, n int)
+TEXT ·scatterAVX2(SB), NOSPLIT, $0-32
 	MOVQ         s+0(FP), SI
-	MOVQ         n+8(FP), CX
+	MOVQ         n+24(FP), CX
+	MOVQ         cells+8(FP), DI
+	MOVQ         sums+16(FP), BX
 	VBROADCASTSS one<>(SB), Y14
 	VBROADCASTSS two<>(SB), Y13
 	VBROADCASTSS halfPi<>(SB), Y12
@@ -233,6 +252,8 @@ TEXT ·scatterAVX2(SB), NOSPLIT, $0-16
 	VBROADCASTSS threeHalves<>(SB), Y9
 
 polar:
+	PREFETCH(0)
+	PREFETCH(1)
 	VMOVUPS     swarm_turn(SI), Y0
 	VMOVUPS     swarm_polar(SI), Y1
 	VSUBPS      Y0, Y14, Y2
@@ -255,9 +276,12 @@ polar:
 	NEXT_LANES(polar)
 
 	MOVQ s+0(FP), SI
-	MOVQ n+8(FP), CX
+	MOVQ n+24(FP), CX
 
 azimuth:
+	PREFETCH(2)
+	PREFETCH(3)
+	PREFETCH(4)
 	VSQRTPS      swarm_polar(SI), Y4
 	VMULPS       swarm_azimuth(SI), Y12, Y0
 	VMULPS       Y0, Y0, Y1
@@ -283,9 +307,12 @@ azimuth:
 	NEXT_LANES(azimuth)
 
 	MOVQ s+0(FP), SI
-	MOVQ n+8(FP), CX
+	MOVQ n+24(FP), CX
 
 rotate:
+	PREFETCH(5)
+	PREFETCH(6)
+	PREFETCH(7)
 	VMOVUPS      DIRECTION(0), Y0
 	VMOVUPS      DIRECTION(1), Y1
 	VMOVUPS      DIRECTION(2), Y2
@@ -314,50 +341,5 @@ rotate:
 	VMOVUPS      Y1, DIRECTION(1)
 	VMOVUPS      Y2, DIRECTION(2)
 	NEXT_LANES(rotate)
-	VZEROUPPER
-	RET
-
-// Loads the cells of lanes k and k+4 into the halves of one register. With the
-// transposition below, this is faster than four gathers.
-#define CELL_PAIR(k, low, both) \
-	MOVL        (swarm_cell+4*k)(SI), AX;    \
-	MOVL        (swarm_cell+4*k+16)(SI), DX; \
-	ADDQ        AX, AX;                      \
-	ADDQ        DX, DX;                      \
-	VMOVUPS     (DI)(AX*8), low;             \
-	VINSERTF128 $1, (DI)(DX*8), both, both
-
-// func lookAVX2(s *swarm, box *grid, n int)
-TEXT ·lookAVX2(SB), NOSPLIT, $0-24
-	MOVQ         s+0(FP), SI
-	MOVQ         box+8(FP), DI
-	MOVQ         grid_cells(DI), DI
-	MOVQ         n+16(FP), CX
-	LEAQ         swarm_alert(SI), BX
-	VBROADCASTSS faintWeight<>(SB), Y14
-
-look:
-	CELL_PAIR(0, X0, Y0)
-	CELL_PAIR(1, X1, Y1)
-	CELL_PAIR(2, X2, Y2)
-	CELL_PAIR(3, X3, Y3)
-	VUNPCKLPS Y1, Y0, Y4
-	VUNPCKHPS Y1, Y0, Y5
-	VUNPCKLPS Y3, Y2, Y6
-	VUNPCKHPS Y3, Y2, Y7
-	VUNPCKLPD Y6, Y4, Y0
-	VUNPCKHPD Y6, Y4, Y1
-	VUNPCKLPD Y7, Y5, Y2
-	VUNPCKHPD Y7, Y5, Y3
-	VMOVUPS   Y0, swarm_absorption(SI)
-	VMOVUPS   Y1, swarm_freePath(SI)
-	VMOVUPS   Y2, swarm_anisotropy(SI)
-	VCMPPS    $4, swarm_index(SI), Y3, Y3    // not equal
-	VCMPPS    $14, swarm_weight(SI), Y14, Y4 // greater
-	VORPS     Y3, Y4, Y3
-	VMOVMSKPS Y3, AX
-	MOVB      AX, (BX)
-	INCQ      BX
-	NEXT_LANES(look)
 	VZEROUPPER
 	RET

@@ -2,4 +2,4 @@
 
 package transport
 
-func step(s *swarm, g *grid, n int) { stepPortable(s, g, n) }
+func step(s *swarm, g *grid, _ []uint64, n int) { stepPortable(s, g, n) }

@@ -4,19 +4,19 @@ const (
 	// lanes is the number of photons that one thread has in flight. Each pass
 	// of a step runs over all of them, which hides the latency of arithmetic
 	// and of memory.
-	lanes = 128
+	lanes = 256
 
 	// vectorLanes is the number of lanes that the passes take at a time.
 	vectorLanes = 8
 
-	// ticksPerUnit scales a weighted path length to the integer that is summed.
-	ticksPerUnit = 1 << 30
-
 	// A step ends after an optical depth of deepestStep in absorption, which
-	// keeps the attenuation series exact. With leastAbsorption it also ends
-	// within 1.9 units, so that its ticks fit into 31 bits.
+	// keeps the attenuation series exact. leastAbsorption keeps it finite.
 	deepestStep     = 0.5
-	leastAbsorption = 0.27
+	leastAbsorption = 0.01
+
+	// A track is also settled when a random number exceeds settleAbove, once in
+	// 500 steps, so that it never grows too long for float32 to add a step to it.
+	settleAbove = 0.996
 
 	// A photon below faintWeight plays Russian roulette.
 	faintWeight = 1e-4
@@ -27,6 +27,7 @@ type swarm struct {
 	position  [3][lanes]float32 // from the centre of the cell
 	direction [3][lanes]float32
 	weight    [lanes]float32
+	track     [lanes]float32 // weighted path length in the cell, not yet tallied
 	cell      [lanes]int32
 	random    [4][lanes]uint32
 
@@ -41,11 +42,10 @@ type swarm struct {
 	// The outcome of this step.
 	turn     [lanes]float32 // anisotropy of the scattering; 1 goes straight on
 	previous [lanes]int32   // the cell that the step lay in
-	ticks    [lanes]uint32  // the weighted length of the step
 
-	// alert has a bit for each photon that has grown faint or has met another
-	// refractive index. The index of such a photon is still the old one.
-	alert [lanes / 8]uint8
+	// alert has a bit for each photon that the tracer must attend to: it has
+	// crossed a wall, has grown faint, or is due to settle its track.
+	alert [lanes / 64]uint64
 }
 
 func (s *swarm) stream(lane int) stream {
@@ -70,7 +70,7 @@ func (s *swarm) move(g *grid, to, from int) {
 		s.position[axis][to] = s.position[axis][from]
 		s.direction[axis][to] = s.direction[axis][from]
 	}
-	s.weight[to] = s.weight[from]
+	s.weight[to], s.track[to] = s.weight[from], s.track[from]
 	s.setStream(to, s.stream(from))
 	s.enter(to, g, s.cell[from])
 }
@@ -80,6 +80,6 @@ func (s *swarm) park(lane int, g *grid) {
 	for axis := range 3 {
 		s.position[axis][lane], s.direction[axis][lane] = 0, 0
 	}
-	s.weight[lane] = 0
+	s.weight[lane], s.track[lane] = 0, 0
 	s.enter(lane, g, g.cellAt(0, 0, 0))
 }

@@ -6,6 +6,11 @@ import "sync"
 // One tally is kept in any case.
 const tallyBudget = 1 << 30
 
+// ticksPerUnit scales path lengths and weights to the integers that are summed.
+const ticksPerUnit = 1 << 34
+
+func toTicks(x float32) uint64 { return uint64(int64(float64(x)*ticksPerUnit + 0.5)) }
+
 // tally sums ticks per cell. Integer sums do not depend on their order.
 type tally struct {
 	sync.Mutex
@@ -14,39 +19,37 @@ type tally struct {
 
 func tallyCount(cells, threads int) int { return max(1, min(threads, tallyBudget/(8*cells))) }
 
-func (t *tally) add(cells []int32, ticks []uint32) {
-	sums := t.ticks
-	ticks = ticks[:len(cells)]
-	for i, number := range cells {
-		sums[number] += uint64(ticks[i])
-	}
+// entry is a weighted path length in a cell.
+type entry struct {
+	cell  int32
+	track float32
 }
 
-// ledger is a tracer's way to a tally. If other tracers write to that too, it
-// collects steps and adds them in bulk, under the lock.
+// ledger collects one tracer's entries and adds them to a tally in bulk, which
+// lets the cache misses overlap and lets tracers share the tally.
 type ledger struct {
-	tally  *tally
-	shared bool
-	cells  []int32
-	ticks  []uint32
+	tally   *tally
+	count   int
+	entries [512]entry
 }
 
-const ledgerSteps = 16384
-
-func (l *ledger) record(cells []int32, ticks []uint32) {
-	if !l.shared {
-		l.tally.add(cells, ticks)
-		return
-	}
-	l.cells, l.ticks = append(l.cells, cells...), append(l.ticks, ticks...)
-	if len(l.cells) >= ledgerSteps {
+// reserve returns room for at least n entries.
+func (l *ledger) reserve(n int) []entry {
+	if l.count+n > len(l.entries) {
 		l.flush()
 	}
+	return l.entries[l.count:]
 }
+
+// commit keeps the first n of the reserved entries.
+func (l *ledger) commit(n int) { l.count += n }
 
 func (l *ledger) flush() {
 	l.tally.Lock()
 	defer l.tally.Unlock()
-	l.tally.add(l.cells, l.ticks)
-	l.cells, l.ticks = l.cells[:0], l.ticks[:0]
+	sums := l.tally.ticks
+	for _, e := range l.entries[:l.count] {
+		sums[e.cell] += toTicks(e.track)
+	}
+	l.count = 0
 }

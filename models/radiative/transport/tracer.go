@@ -3,6 +3,7 @@ package transport
 import (
 	"math"
 	"math/bits"
+	"slices"
 )
 
 // The fates of light that is not absorbed.
@@ -18,8 +19,8 @@ const (
 // inverse of its chance.
 const rouletteGain = 10
 
-// tracer follows photons on one thread. The passes of a step do what is common,
-// and the tracer what is rare: launches, interfaces and roulette.
+// tracer follows photons on one thread. A step does what all of them need, and
+// the tracer what few do: changes of cell, launches, interfaces and roulette.
 type tracer struct {
 	swarm
 	active int // lanes in use; the others are parked
@@ -42,24 +43,43 @@ func (t *tracer) run() {
 		t.park(lane, t.grid)
 	}
 	for t.active > 0 && !t.queue.cancelled.Load() {
-		vectors := (t.active + vectorLanes - 1) / vectorLanes
-		step(&t.swarm, t.grid, vectors*vectorLanes)
-		t.ledger.record(t.previous[:t.active], t.ticks[:t.active])
-		// From the top down, so that a photon moved into a gap is already served.
-		for v := vectors - 1; v >= 0; v-- {
-			for alert := t.alert[v]; alert != 0; {
-				bit := bits.Len8(alert) - 1
-				alert &^= 1 << bit
-				if lane := v*vectorLanes + bit; lane < t.active {
-					t.serve(lane)
-				}
-			}
-		}
+		step(&t.swarm, t.grid, t.ledger.tally.ticks, (t.active+vectorLanes-1)/vectorLanes*vectorLanes)
+		t.attend()
 	}
 	t.ledger.flush()
 }
 
-// serve handles an alert, and refills the lane if its photon is gone.
+// attend settles the tracks of the photons with an alert, and reads the medium
+// in their new cells.
+func (t *tracer) attend() {
+	var rare [lanes]uint8
+	rareCount, cells, entries := 0, t.grid.cells, t.ledger.reserve(lanes)
+	count := 0
+	for word, alert := range t.alert {
+		for ; alert != 0; alert &= alert - 1 {
+			lane := (word*64 + bits.TrailingZeros64(alert)) & (lanes - 1)
+			entries[count] = entry{t.previous[lane], t.track[lane]}
+			count++
+			t.track[lane] = 0
+			c := &cells[t.cell[lane]]
+			t.absorption[lane], t.freePath[lane], t.anisotropy[lane] = c.absorption, c.freePath, c.anisotropy
+			if c.index != t.index[lane] || t.weight[lane] < faintWeight {
+				rare[rareCount] = uint8(lane)
+				rareCount++
+			}
+		}
+	}
+	t.ledger.commit(count)
+	// From the top down, so that a photon moved into a gap is already served.
+	for _, lane := range slices.Backward(rare[:rareCount]) {
+		if int(lane) < t.active {
+			t.serve(int(lane))
+		}
+	}
+}
+
+// serve deals with an interface or a faint photon, and refills the lane if its
+// photon is gone.
 func (t *tracer) serve(lane int) {
 	random := t.stream(lane)
 	alive := t.grid.cells[t.cell[lane]].index == t.index[lane] || t.meetInterface(lane, &random)
@@ -127,7 +147,7 @@ func (t *tracer) meetInterface(lane int, random *stream) bool {
 		t.direction[normal][lane] = -u
 		t.enter(lane, g, from)
 	case leaving:
-		t.lost[fateOf(normal, u)] += uint64(float64(t.weight[lane])*ticksPerUnit + 0.5)
+		t.lost[fateOf(normal, u)] += toTicks(t.weight[lane])
 		return false
 	default:
 		for axis := range 3 {
