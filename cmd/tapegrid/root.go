@@ -7,6 +7,7 @@ import (
 func newRootCommand() *cobra.Command {
 	var commands []*cobra.Command
 	// One line for each subcommand.
+	commands = append(commands, newSimulateCommand())
 	commands = append(commands, newInfoCommand(), newConvertCommand())
 
 	return rootOf(commands...)

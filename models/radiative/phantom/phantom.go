@@ -13,12 +13,15 @@ import (
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
-// The side lengths of every phantom, in cm. z is depth.
+// The side lengths of the study's box, in cm. z is depth.
 const (
 	SizeX = 7.5
 	SizeY = 3.5
 	SizeZ = 3.5
 )
+
+// Size returns SizeX, SizeY and SizeZ.
+func Size() [3]float64 { return [3]float64{SizeX, SizeY, SizeZ} }
 
 const (
 	couplingDepth = 0.5
@@ -54,7 +57,7 @@ func Beam() transport.Beam {
 // Vessels returns even tissue with 11 blood vessels along y, in three rows, on
 // the given number of voxels per axis.
 func Vessels(shape [3]int) transport.Medium {
-	m := emptyMedium(shape)
+	m := emptyMedium(shape, Size())
 	for i := range shape[0] {
 		for k := range shape[2] {
 			mua, mus, g := VesselsAt(center(m, 0, i), center(m, 2, k))
@@ -81,12 +84,12 @@ func VesselsAt(x, z float64) (mua, mus, g float64) {
 	return found.mua, found.mus, found.g
 }
 
-func emptyMedium(shape [3]int) transport.Medium {
+func emptyMedium(shape [3]int, size [3]float64) transport.Medium {
 	return transport.Medium{
 		Mua:     tensor.Zeros(shape[:]...),
 		Mus:     tensor.Zeros(shape[:]...),
 		G:       tensor.Zeros(shape[:]...),
-		Spacing: [3]float64{SizeX / float64(shape[0]), SizeY / float64(shape[1]), SizeZ / float64(shape[2])},
+		Spacing: [3]float64{size[0] / float64(shape[0]), size[1] / float64(shape[1]), size[2] / float64(shape[2])},
 	}
 }
 

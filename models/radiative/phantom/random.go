@@ -21,9 +21,10 @@ const (
 )
 
 // RandomField returns tissue whose log μa and log μs are independent Gaussian
-// random fields, with the vessel phantom's tissue as their median.
-func RandomField(shape [3]int, seed uint64) transport.Medium {
-	m := emptyMedium(shape)
+// random fields, with the vessel phantom's tissue as their median. It fills a
+// box of the given size in cm, such as [Size].
+func RandomField(shape [3]int, size [3]float64, seed uint64) transport.Medium {
+	m := emptyMedium(shape, size)
 	random := rand.New(rand.NewPCG(seed, 0x7068616e746f6d))
 	mua, mus := m.Mua.Data(), m.Mus.Data()
 	gaussianField(mua, m, random)
@@ -45,7 +46,7 @@ func RandomField(shape [3]int, seed uint64) transport.Medium {
 // gaussianField fills dst with a field of unit variance: white noise on a
 // lattice that is fixed in space, smoothed along one axis after the other.
 func gaussianField(dst []float64, m transport.Medium, random *rand.Rand) {
-	x, y, z := smoother(m, 0, SizeX), smoother(m, 1, SizeY), smoother(m, 2, SizeZ)
+	x, y, z := smoother(m, 0), smoother(m, 1), smoother(m, 2)
 	noise := make([]float64, len(x[0])*len(y[0])*len(z[0]))
 	for i := range noise {
 		noise[i] = random.NormFloat64()
@@ -64,14 +65,14 @@ func gaussianField(dst []float64, m transport.Medium, random *rand.Rand) {
 
 // smoother returns, for each voxel along an axis, the weights of the lattice
 // points. Each set of weights has unit norm.
-func smoother(m transport.Medium, axis int, size float64) [][]float64 {
+func smoother(m transport.Medium, axis int) [][]float64 {
 	const (
 		width  = correlationLength / math.Sqrt2 // of the kernel, and the lattice's spacing
 		margin = 4                              // lattice points beyond each face
 	)
 	weights := make([][]float64, m.Mua.Shape()[axis])
 	for voxel := range weights {
-		row := make([]float64, int(size/width)+2+2*margin)
+		row := make([]float64, int(m.Size()[axis]/width+0.01)+2+2*margin)
 		for point := range row {
 			distance := center(m, axis, voxel)/width - float64(point-margin)
 			row[point] = math.Exp(-distance * distance / 2)

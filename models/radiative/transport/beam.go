@@ -24,16 +24,16 @@ const (
 // Beam is collimated light that meets the face z = 0 along +z. Lengths are in
 // cm, and pairs are (x, y).
 type Beam struct {
-	Profile Profile
-	Center  [2]float64
-	Radius  [2]float64
+	Profile Profile    `json:"profile"`
+	Center  [2]float64 `json:"center"`
+	Radius  [2]float64 `json:"radius"`
 
 	// Blur softens the profile's edges: it is the standard deviation of a
 	// Gaussian with which the profile is convolved.
-	Blur float64
+	Blur float64 `json:"blur"`
 
 	// Image holds relative intensities, indexed (x, y), for the Image profile.
-	Image *tensor.Tensor
+	Image *tensor.Tensor `json:"-"`
 }
 
 // Check reports what is wrong with the beam, if anything is.

@@ -26,7 +26,7 @@ type grid struct {
 }
 
 func paddedCount(shape []int) float64 {
-	return float64(shape[0]+2) * float64(shape[1]+2) * float64(shape[2]+2)
+	return (float64(shape[0]) + 2) * (float64(shape[1]) + 2) * (float64(shape[2]) + 2)
 }
 
 func newGrid(m Medium) *grid {

@@ -3,7 +3,6 @@ package transport
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/tapegrid/tapegrid/tensor"
@@ -48,9 +47,6 @@ func (m Medium) check() error {
 	shape := m.Mua.Shape()
 	if len(shape) != 3 || m.Mua.Size() == 0 {
 		return fmt.Errorf("mua has shape %v; it needs three axes (x, y, z), none of them empty", shape)
-	}
-	if paddedCount(shape) > math.MaxInt32 {
-		return fmt.Errorf("a medium of shape %v is too large; the limit is about 2^31 voxels", shape)
 	}
 	finest, coarsest := slices.Min(m.Spacing[:]), slices.Max(m.Spacing[:])
 	if !(finest > 0 && coarsest <= largestValue && coarsest <= largestAspect*finest) {

@@ -18,6 +18,7 @@ type sums struct {
 // the medium's size alone, so neither threads nor restarts change a result.
 type simulation struct {
 	sums
+	beam      Beam
 	options   Options
 	roundSize int64
 	grid      *grid
@@ -28,6 +29,7 @@ type simulation struct {
 func newSimulation(m Medium, beam Beam, o Options, threads, tallies int) *simulation {
 	s := &simulation{
 		sums:      sums{track: make([]float64, m.Mua.Size())},
+		beam:      beam,
 		options:   o,
 		roundSize: int64(min(max(1<<20, m.Mua.Size()/8), 1<<22)),
 		grid:      newGrid(m),
@@ -44,6 +46,26 @@ func newSimulation(m Medium, beam Beam, o Options, threads, tallies int) *simula
 		})
 	}
 	return s
+}
+
+// run does the rounds that the checkpoint lacks.
+func (s *simulation) run(ctx context.Context) error {
+	store := newCheckpoint(s)
+	if err := store.load(); err != nil {
+		return err
+	}
+	for s.photons < int64(s.options.Photons) {
+		if err := store.saveIfDue(); err != nil {
+			return err
+		}
+		if err := s.runRound(ctx); err != nil {
+			if failure := store.save(); failure != nil {
+				return failure
+			}
+			return err
+		}
+	}
+	return nil
 }
 
 // runRound adds one round to the sums, or leaves them as they are if ctx ends.

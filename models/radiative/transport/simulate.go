@@ -3,7 +3,9 @@ package transport
 import (
 	"context"
 	"fmt"
+	"math"
 
+	"github.com/tapegrid/tapegrid/internal/memory"
 	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/tensor"
 )
@@ -16,6 +18,12 @@ type Options struct {
 	// Progress, if set, is called a few times a second, and at the end, with
 	// the number of photons launched. Calls do not overlap.
 	Progress func(done, total int)
+
+	// Checkpoint, if set, names an .npz file in which a long or cancelled
+	// simulation keeps its state. If the file exists, the simulation goes on
+	// from it, to the same bits as an unbroken one. The caller removes it once
+	// the result is safe.
+	Checkpoint string
 }
 
 // Result says where the light went, per unit of launched energy. The sum of
@@ -44,12 +52,13 @@ func Simulate(ctx context.Context, m Medium, beam Beam, o Options) (*Result, err
 	if err := beam.Check(); err != nil {
 		return nil, err
 	}
+	if err := checkRoom([3]int(m.Mua.Shape()), 0); err != nil {
+		return nil, err
+	}
 	threads := par.Workers()
 	s := newSimulation(m, beam, o, threads, tallyCount(int(paddedCount(m.Mua.Shape())), threads))
-	for s.photons < int64(o.Photons) {
-		if err := s.runRound(ctx); err != nil {
-			return nil, err
-		}
+	if err := s.run(ctx); err != nil {
+		return nil, err
 	}
 	if s.lost[missed] == float64(s.photons) {
 		size := m.Size()
@@ -57,6 +66,24 @@ func Simulate(ctx context.Context, m Medium, beam Beam, o Options) (*Result, err
 			beam.Center, size[0], size[1])
 	}
 	return s.result(m), nil
+}
+
+// CheckShape reports whether a medium of this shape can be built and simulated
+// in the memory that is available.
+func CheckShape(shape [3]int) error { return checkRoom(shape, 3*8) }
+
+// checkRoom counts the cells, the tallies, the two results and so many more
+// bytes for each voxel.
+func checkRoom(shape [3]int, more int) error {
+	cells, what := paddedCount(shape[:]), fmt.Sprintf("a simulation of %d×%d×%d voxels", shape[0], shape[1], shape[2])
+	tallies := tallyCount(int(min(cells, tallyBudget)), par.Workers())
+	if err := memory.Check(cells*float64(16+8*tallies+2*8+more), what); err != nil {
+		return err
+	}
+	if cells > math.MaxInt32 {
+		return fmt.Errorf("%s is beyond the limit of about 2^31 voxels; use fewer", what)
+	}
+	return nil
 }
 
 // result turns the sums into a Result, in their own memory.

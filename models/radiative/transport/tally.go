@@ -17,7 +17,7 @@ type tally struct {
 	ticks []uint64
 }
 
-func tallyCount(cells, threads int) int { return max(1, min(threads, tallyBudget/(8*cells))) }
+func tallyCount(cells, threads int) int { return max(1, min(threads, tallyBudget/8/cells)) }
 
 // entry is a weighted path length in a cell.
 type entry struct {

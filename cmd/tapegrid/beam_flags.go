@@ -1,0 +1,134 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tapegrid/tapegrid/models/radiative/study"
+	"github.com/tapegrid/tapegrid/models/radiative/transport"
+	"github.com/tapegrid/tapegrid/tensor/volume"
+)
+
+// beamFlags describe the light of a simulation.
+type beamFlags struct {
+	cmd            *cobra.Command
+	profile        choiceValue
+	center, radius []float64
+	blur           float64
+	image          string
+}
+
+func addBeamFlags(cmd *cobra.Command) *beamFlags {
+	f := &beamFlags{cmd: cmd}
+	f.profile.choices = []string{"elliptical", "gaussian", "rectangular", "pencil", "image"}
+	f.profile.declare(cmd, "beam", "profile of the beam, which enters at z = 0 along +z")
+	flags := cmd.Flags()
+	flags.Float64SliceVar(&f.center, "beam-center", nil, "`X,Y` of the beam's centre, in --unit (default: the middle of the face)")
+	flags.Float64SliceVar(&f.radius, "beam-radius", nil, "`RX,RY` or one length, in --unit: semi-axes, standard deviations or half sides")
+	flags.Float64Var(&f.blur, "beam-blur", 0, "softness of the beam's edge: the deviation of a Gaussian blur, in --unit")
+	flags.StringVar(&f.image, "beam-image", "", "PNG or JPEG `file`, or a 2D array (x, y), with the beam's intensity")
+	markPaths(cmd, "beam-image")
+	return f
+}
+
+func (f *beamFlags) given() bool {
+	return slices.ContainsFunc([]string{"beam", "beam-center", "beam-radius", "beam-blur", "beam-image"}, f.cmd.Flags().Changed)
+}
+
+// namesProfile reports whether the flags describe a beam of their own, and do
+// not just adjust one.
+func (f *beamFlags) namesProfile() bool { return f.profile.given || f.image != "" }
+
+// build returns the beam that the flags describe, for a box of a size in cm.
+func (f *beamFlags) build(size [3]float64, unit volume.Unit) (transport.Beam, error) {
+	profile := transport.Profile(f.profile.value)
+	switch {
+	case f.profile.given:
+	case f.image != "":
+		profile = transport.Image
+	default:
+		profile = transport.Elliptical
+	}
+	if (profile == transport.Image) != (f.image != "") {
+		return transport.Beam{}, usageErrorf("--beam image and --beam-image go together; give the file, or another profile without one")
+	}
+	beam := study.DefaultBeam(profile, size)
+	if f.image != "" {
+		var err error
+		if beam.Image, err = study.ReadBeamImage(f.image); err != nil {
+			return beam, fmt.Errorf("--beam-image: %w", err)
+		}
+	}
+	return f.adjust(beam, unit)
+}
+
+// adjust applies the flags that hold lengths.
+func (f *beamFlags) adjust(beam transport.Beam, unit volume.Unit) (transport.Beam, error) {
+	pair := func(x []float64) [2]float64 {
+		return [2]float64{unit.Length(x[0], volume.Centimetre), unit.Length(x[len(x)-1], volume.Centimetre)}
+	}
+	switch {
+	case f.center != nil && len(f.center) != 2:
+		return beam, usageErrorf("--beam-center needs two numbers, X,Y")
+	case f.radius != nil && beam.Profile == transport.Pencil:
+		return beam, usageErrorf("a pencil beam has no radius; leave out --beam-radius, or choose another --beam")
+	case f.radius != nil && len(f.radius) != 1 && len(f.radius) != 2:
+		return beam, usageErrorf("--beam-radius needs one number, or two as RX,RY")
+	}
+	if f.center != nil {
+		beam.Center = pair(f.center)
+	}
+	if f.radius != nil {
+		// The default blur is in proportion to the beam.
+		radius := pair(f.radius)
+		if beam.Blur > 0 {
+			beam.Blur *= min(radius[0], radius[1]) / min(beam.Radius[0], beam.Radius[1])
+		}
+		beam.Radius = radius
+	}
+	if f.cmd.Flags().Changed("beam-blur") {
+		beam.Blur = unit.Length(f.blur, volume.Centimetre)
+	}
+	if err := beam.Check(); err != nil {
+		return beam, usageError{err}
+	}
+	return beam, nil
+}
+
+func describeBeam(b transport.Beam) string {
+	text := fmt.Sprintf("%s beam at (%.4g, %.4g) cm", b.Profile, b.Center[0], b.Center[1])
+	if b.Profile != transport.Pencil {
+		text += fmt.Sprintf(", radius (%.4g, %.4g) cm", b.Radius[0], b.Radius[1])
+	}
+	if b.Blur > 0 {
+		text += fmt.Sprintf(", blur %.4g cm", b.Blur)
+	}
+	return text
+}
+
+// countValue is a flag for a large positive count, which may be written as 1e7.
+type countValue int
+
+func (c *countValue) Type() string   { return "number" }
+func (c *countValue) String() string { return fmt.Sprint(int(*c)) }
+
+func (c *countValue) Set(text string) error {
+	x, isNumber := parseNumber(text)
+	if !isNumber || !(x >= 1 && x <= min(1e15, math.MaxInt)) || x != math.Trunc(x) {
+		return errors.New("give a whole number from 1 up, such as 500000 or 1e7")
+	}
+	*c = countValue(x)
+	return nil
+}
+
+// voxelCounts checks the value of --shape.
+func voxelCounts(shape []int) ([3]int, error) {
+	if len(shape) != 3 || slices.Min(shape) < 1 {
+		return [3]int{}, usageErrorf("--shape needs three positive voxel counts, such as 128,64,64")
+	}
+	return [3]int(shape), nil
+}
