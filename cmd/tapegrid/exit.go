@@ -61,6 +61,7 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
 	root.SetOut(stdout)
 	root.SetErr(stderr)
+	addBuiltIns(root)
 	cmd, err := root.ExecuteContextC(ctx)
 	switch {
 	case err == nil:

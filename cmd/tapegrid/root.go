@@ -45,6 +45,24 @@ Exit codes: 0 done, 1 failed, 2 misuse, 130 interrupted.`,
 	return root
 }
 
+// addBuiltIns adds cobra's help and completion commands, changed so that an
+// unknown topic or shell is misuse. The root must have its output by now.
+func addBuiltIns(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "help":
+			cmd.Args = func(_ *cobra.Command, topic []string) error {
+				_, _, err := root.Find(topic)
+				return err
+			}
+		case "completion":
+			cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+		}
+	}
+}
+
 // must stops at a mistake in the declaration of a command, such as a flag
 // that is marked before it exists.
 func must(err error) {

@@ -39,6 +39,8 @@ func TestExitCodes(t *testing.T) {
 		{"job", returns(fmt.Errorf("grid: %w", usageErrorf("too small"))), exitMisuse, "grid: too small (see 'tapegrid job --help')"},
 		{"job", panics, exitFailure, "internal error: broken ("},
 		{"jbo", nil, exitMisuse, "Did you mean this? job"},
+		{"help jbo", nil, exitMisuse, `unknown command "jbo"`},
+		{"completion tcsh", nil, exitMisuse, `"tcsh"`},
 		{"job extra", nil, exitMisuse, `"extra"`},
 		{"job --sample 3", nil, exitMisuse, "the nearest is --samples"},
 		{"job --samples many", nil, exitMisuse, `--samples: cannot use "many": expected a whole number`},

@@ -15,7 +15,6 @@ import (
 
 	"github.com/tapegrid/tapegrid/internal/settings"
 	"github.com/tapegrid/tapegrid/internal/spelling"
-	"github.com/tapegrid/tapegrid/internal/textfile"
 )
 
 // exclusiveAnnotation is where cobra notes the flags that exclude each other.
@@ -51,9 +50,9 @@ func acceptSettings(cmd *cobra.Command) {
 // loadSettings sets the flags that the command line left alone, and returns
 // the file's arguments.
 func loadSettings(cmd *cobra.Command, path string) ([]string, error) {
-	text, err := textfile.Read(path)
+	table, title, err := settings.Read(path)
 	if err != nil {
-		return nil, fmt.Errorf("--%s: %w", configFlag, err)
+		return nil, fmt.Errorf("--%s %s: %w", configFlag, path, err)
 	}
 	dir, err := realDir(filepath.Dir(path))
 	if err != nil {
@@ -61,8 +60,8 @@ func loadSettings(cmd *cobra.Command, path string) ([]string, error) {
 	}
 	loader := settingsLoader{cmd: cmd, dir: dir, given: map[string]bool{}}
 	cmd.Flags().Visit(func(flag *pflag.Flag) { loader.given[flag.Name] = true })
-	if err := loader.load(text); err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+	if err := loader.load(table, title); err != nil {
+		return nil, fmt.Errorf("--%s %s: %w", configFlag, path, err)
 	}
 	return loader.arguments, nil
 }
@@ -76,11 +75,7 @@ type settingsLoader struct {
 	arguments []string
 }
 
-func (l *settingsLoader) load(text string) error {
-	table, title, err := settings.Parse(text)
-	if err != nil {
-		return err
-	}
+func (l *settingsLoader) load(table settings.Table, title string) error {
 	if err := l.checkHeader(table); err != nil {
 		return err
 	}
@@ -228,7 +223,7 @@ func (l *settingsLoader) overridden(flag *pflag.Flag) bool {
 }
 
 func takesOneNumber(flag *pflag.Flag) bool {
-	return holdsPath(flag) || slices.Contains([]string{"float64", "int", "int64", "uint", "uint64"}, flag.Value.Type())
+	return holdsPath(flag) || slices.Contains([]string{"number", "float64", "int", "int64", "uint", "uint64"}, flag.Value.Type())
 }
 
 // expandHome does for a settings file what the shell does for a flag.

@@ -107,6 +107,8 @@ func TestSettingsAsPeopleTypeThem(t *testing.T) {
 		"plain":           plainSettings,
 		"byte-order mark": "\ufeff" + plainSettings,
 		"UTF-16 and CRLF": utf16,
+		"legacy comment":  "# \xb5a in 1/cm\n" + plainSettings,
+		"Markdown fence":  "```toml\n" + plainSettings + "```\n",
 		"upper case":      strings.ToUpper(plainSettings),
 		"stray spaces":    replace("\n", " \u00a0\n\t", " = ", "\u00a0=  ", `"geovi"`, `" geovi "`),
 		"empty rows":      replace("\n", "\n\n;;;\n"),
@@ -142,6 +144,7 @@ func TestPathsStartAtTheSettingsFile(t *testing.T) {
 
 func TestBadSettingsAreRefusedWithTheirCause(t *testing.T) {
 	for text, want := range map[string]string{
+		"\r\n":                              "the file is empty",
 		"spaceing = 1":                      `unknown key "spaceing"; the nearest is "spacing"`,
 		"[priors]\nc1 = [1, 2]":             "the nearest is [prior]",
 		"[prior]\nxcen = [1, 2]":            `the nearest is "x_cen"`,

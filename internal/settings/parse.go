@@ -59,7 +59,7 @@ func Parse(text string) (table Table, title string, err error) {
 }
 
 var (
-	emptyRow     = regexp.MustCompile(`^[\s\pZ,;]*(#.*)?$`)
+	emptyRow     = regexp.MustCompile(`^[\s\pZ,;]*(#.*|\x60{3}\w*)?$`) // or a Markdown fence
 	assignment   = regexp.MustCompile(`^([\w.-]+)[\s\pZ]*=[\s\pZ]*([^#"']*?)[\s\pZ]*(#.*)?$`)
 	spacedEquals = regexp.MustCompile(`^([\w.-]+)[\s\pZ]*=[\s\pZ]*`)
 	bareNumbers  = regexp.MustCompile(`^[-+.,]?\d[-+.,;\deE ]*$`)
