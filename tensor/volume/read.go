@@ -30,7 +30,11 @@ func read(source string, series bool) (*Volume, error) {
 	path, selectors := splitSource(source)
 	in := &input{path: path, selectors: selectors}
 	defer in.close()
-	v, err := in.read(series)
+	file, err := in.open(path)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	v, err := in.read(file, series)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -81,11 +85,7 @@ func (in *input) close() {
 	}
 }
 
-func (in *input) read(series bool) (*Volume, error) {
-	file, err := in.open(in.path)
-	if err != nil {
-		return nil, err
-	}
+func (in *input) read(file *io.SectionReader, series bool) (*Volume, error) {
 	arrays, err := in.list(file)
 	if err != nil {
 		return nil, err

@@ -89,6 +89,9 @@ func parseRecords(header record, rows []record, separator rune) (*Table, error) 
 	for len(rows) > 0 && isHeader(rows[0]) { // a title that reads like a header
 		header, rows = rows[0], rows[1:]
 	}
+	if separator == ' ' && header.cells[0] == "#" { // as numpy.savetxt writes it
+		header.cells = header.cells[1:]
+	}
 	t := &csvTable{header: header, positions: map[column]int{}, separator: separator, marks: map[string]bool{}}
 	if err := t.readHeader(); err != nil {
 		return nil, fmt.Errorf("line %d: %w", header.line, err)
@@ -107,7 +110,7 @@ func parseRecords(header record, rows []record, separator rune) (*Table, error) 
 
 func (t *csvTable) readHeader() error {
 	for i, heading := range t.header.cells {
-		c, unit, err := parseHeading(strings.TrimPrefix(heading, "#")) // as numpy.savetxt writes it
+		c, unit, err := parseHeading(strings.TrimPrefix(heading, "#"))
 		if err != nil {
 			return err
 		}
@@ -158,6 +161,9 @@ func (t *csvTable) noteMarks(row record) {
 }
 
 func (t *csvTable) readRow(row record) error {
+	if t.separator == ' ' && len(row.cells) != len(t.header.cells) {
+		return fmt.Errorf("it has %d words under %d headings; separate the columns with commas", len(row.cells), len(t.header.cells))
+	}
 	if len(row.cells) > len(t.header.cells) {
 		return fmt.Errorf("it has %d cells under %d headings; if the numbers have decimal commas, separate the columns with semicolons", len(row.cells), len(t.header.cells))
 	}

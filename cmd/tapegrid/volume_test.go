@@ -1,0 +1,201 @@
+package main
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"fmt"
+	"math"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/spf13/cobra"
+
+	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/tensor/volume"
+)
+
+// volumeFolder is a working directory with a test's input files.
+type volumeFolder struct{ *testing.T }
+
+func inVolumeFolder(t *testing.T) volumeFolder {
+	t.Chdir(t.TempDir())
+	return volumeFolder{t}
+}
+
+func (f volumeFolder) must(err error) {
+	f.Helper()
+	if err != nil {
+		f.Fatal(err)
+	}
+}
+
+func (f volumeFolder) save(name string, data *tensor.Tensor, unit volume.Unit, spacing ...float64) {
+	f.must(volume.Write(name, &volume.Volume{Data: data, Spacing: spacing, Unit: unit}))
+}
+
+func (f volumeFolder) saveText(name, text string) { f.must(os.WriteFile(name, []byte(text), 0o666)) }
+
+// saveEveryFormat writes a volume as NAME-c.npy, NAME-f.npy, NAME.mat and NAME.nii.gz.
+func (f volumeFolder) saveEveryFormat(name string, data *tensor.Tensor, spacingInCM ...float64) {
+	f.save(name+"-c.npy", data, "")
+	f.save(name+".nii.gz", data, volume.Centimetre, spacingInCM...)
+	nx, ny, nz := data.Shape()[0], data.Shape()[1], data.Shape()[2]
+	columnMajor := tensor.FromFunc(func(i []int) float64 { return data.At(i[2], i[1], i[0]) }, nz, ny, nx).Data()
+	packed := func(parts ...any) string {
+		var out bytes.Buffer
+		for _, part := range parts {
+			f.must(binary.Write(&out, binary.LittleEndian, part))
+		}
+		return out.String()
+	}
+	dict := fmt.Sprintf("{'descr': '<f8', 'fortran_order': True, 'shape': (%d, %d, %d), }\n", nx, ny, nz)
+	f.saveText(name+"-f.npy", "\x93NUMPY\x01\x00"+packed(uint16(len(dict)), []byte(dict), columnMajor))
+	size := int32(8 * data.Size())
+	tags := []int32{14, 56 + size, 6, 8, 6, 0, 5, 12, int32(nx), int32(ny), int32(nz), 0, 1<<16 | 1, 'v', 9, size}
+	f.saveText(name+".mat", fmt.Sprintf("%-124s\x00\x01IM", "MATLAB 5.0 MAT-file")+packed(tags, columnMajor))
+}
+
+func (f volumeFolder) run(root *cobra.Command, line string) (code int, stdout, stderr string) {
+	var out, errOut strings.Builder
+	code = execute(f.Context(), root, strings.Fields(line), &out, &errOut)
+	return code, out.String(), errOut.String()
+}
+
+func (f volumeFolder) succeed(line string) (stdout string) {
+	f.Helper()
+	code, stdout, stderr := f.run(newRootCommand(), line)
+	if code != exitDone {
+		f.Fatalf("%s: exit code %d, %s", line, code, stderr)
+	}
+	return stdout
+}
+
+// inputsInCM is what a command receives from the shared flags.
+type inputsInCM struct{ Spacing, Mua, Mus, G []float64 }
+
+func (f volumeFolder) readInputs(flags string) (got inputsInCM, code int, stderr string) {
+	cmd := &cobra.Command{Use: "inputs"}
+	grid, medium := addVolumeFlags(cmd), addMediumFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		in := grid.newReader(newProgress(cmd))
+		m, err := medium.read(in)
+		if err != nil {
+			return err
+		}
+		got = inputsInCM{Mua: m.Mua.Data(), Mus: m.Mus.Data(), G: m.G.Data()}
+		got.Spacing, err = in.Spacing()
+		return err
+	}
+	code, _, stderr = f.run(rootOf(cmd), "inputs "+flags)
+	return got, code, stderr
+}
+
+// markedVolume has one value at an off-centre voxel, and another elsewhere.
+func markedVolume(mark, rest float64) *tensor.Tensor {
+	data := tensor.Full(rest, 2, 3, 4)
+	data.SetAt(mark, 0, 2, 1)
+	return data
+}
+
+func (f volumeFolder) saveMarkedMedium() {
+	f.saveEveryFormat("mua", markedVolume(2.5, 0.625), 0.055, 0.1, 0.2)
+	f.save("per-mm.nii", markedVolume(0.25, 0.0625), volume.Millimetre, 0.55, 1, 2)
+	f.save("unitless.nii", markedVolume(2.5, 0.625), "", 0.055, 0.1, 0.2)
+	f.save("placeholder.nii", markedVolume(2.5, 0.625), "")
+	f.save("labels.npy", markedVolume(2, 1), "")
+	f.saveText("mm.csv", "label,mua,mus,g\n1,0.0625,0.019,0.9\n2,0.25,0.019,0.9\n")
+	f.saveText("cm.csv", "label,mua (1/cm),mus (1/cm),g\n1,0.625,0.19,0.9\n2,2.5,0.19,0.9\n")
+}
+
+func TestFormatsAndUnitsGiveTheSameInputs(t *testing.T) {
+	f := inVolumeFolder(t)
+	f.saveMarkedMedium()
+	const (
+		cm, cmSpacing = " --mus 0.19 --g 0.9", " --spacing 0.055,0.1,0.2"
+		mm, mmSpacing = " --mus 0.019 --g 0.9 --unit MM", " --spacing 0.55,1,2"
+	)
+	want := inputsInCM{[]float64{0.055, 0.1, 0.2}, markedVolume(2.5, 0.625).Data(), markedVolume(0.19, 0.19).Data(), markedVolume(0.9, 0.9).Data()}
+	for flags, warning := range map[string]string{
+		"--mua mua-c.npy" + cm + cmSpacing:                                        "",
+		"--mua mua-f.npy" + cm + cmSpacing:                                        "",
+		"--mua mua.mat:v" + cm + cmSpacing:                                        "",
+		"--mua placeholder.nii" + cm + cmSpacing:                                  "",
+		"--mua per-mm.nii" + mm:                                                   "",
+		"--mua per-mm.nii" + mm + mmSpacing:                                       "",
+		"--mua mua.nii.gz --quiet" + cm:                                           "is in mm, but --unit is cm",
+		"--mua unitless.nii" + cm:                                                 "names no unit",
+		"--labels labels.npy --table mm.csv --unit mm" + mmSpacing:                "",
+		"--labels labels.npy --table cm.csv --unit mm" + mmSpacing:                "in 1/cm, but --unit is mm",
+		"--labels labels.npy --table mm.csv --mua mua.mat --mus 0.19" + cmSpacing: "",
+	} {
+		got, code, stderr := f.readInputs(flags)
+		if diff := cmp.Diff(want, got); diff != "" || code != exitDone || !strings.Contains(stderr, warning) || (warning == "") != (stderr == "") {
+			t.Errorf("%s: exit code %d, messages %q, want %q\n%s", flags, code, stderr, warning, diff)
+		}
+	}
+}
+
+func TestContradictoryInputsAreReported(t *testing.T) {
+	f := inVolumeFolder(t)
+	f.saveMarkedMedium()
+	f.save("swapped.npy", tensor.Zeros(4, 3, 2), "")
+	f.save("nan.npy", markedVolume(math.NaN(), 1), "")
+	f.save("coarse.nii", markedVolume(1, 1), volume.Millimetre, 2, 2, 2)
+	for _, c := range []struct {
+		flags string
+		code  int
+		want  string
+	}{
+		{"--mua mua.mat --mus 1", exitMisuse, "--g is missing"},
+		{"--mua 1 --mus 1 --g 0", exitMisuse, "at least one as a file"},
+		{"--labels labels.npy", exitMisuse, "go together"},
+		{"--mua placeholder.nii --mus 1 --g 0", exitMisuse, "--spacing is needed"},
+		{"--mua mua.mat --mus 1 --g 0 --spacing 1,2", exitMisuse, "3 axes"},
+		{"--spacing 0,05", exitMisuse, "decimal points"},
+		{"--unit inch", exitMisuse, "mm or cm"},
+		{"--mua per-mm.nii --mus 1 --g 0 --spacing 0.55,1,2", exitMisuse, "0.55, 1, 2 mm, but --spacing and --unit give 0.55, 1, 2 cm"},
+		{"--mua per-mm.nii --mus 1 --g 0 --spacing 3 --unit mm", exitDone, "using 3, 3, 3 mm"},
+		{"--mua per-mm.nii --mus coarse.nii --g 0", exitFailure, "say which holds"},
+		{"--mua per-mm.nii --mus coarse.nii --g 0 --spacing 1", exitDone, "place them differently"},
+		{"--mua mua.mat --mus swapped.npy --g 0", exitFailure, "axes in the same order"},
+		{"--mua 1 --mus nan.npy --g 0", exitFailure, "--mus nan.npy is NaN at index [0, 2, 1]"},
+		{"--mua mua.mat --mus 1 --g labels.npy", exitFailure, "--g is 2 at index [0, 2, 1]"},
+		{"--mua mua.mat --mus -1 --g 0", exitFailure, "0 or more"},
+	} {
+		if _, code, stderr := f.readInputs(c.flags); code != c.code || !strings.Contains(stderr, c.want) {
+			t.Errorf("%s: exit code %d and %q, want %d and %q", c.flags, code, stderr, c.code, c.want)
+		}
+	}
+}
+
+func TestConvertAndInfo(t *testing.T) {
+	f := inVolumeFolder(t)
+	f.saveEveryFormat("v", markedVolume(-3, 0.5), 1, 1, 1)
+	f.succeed("convert v.mat out.NII.gz --spacing 0.055")
+	const want = "shape    2 × 3 × 4\ndtype    float64\nspacing  0.55, 0.55, 0.55 mm\nmin      -3\nmax      0.5\nsum      8.5\n"
+	if got := f.succeed("info out.NII.gz"); got != want {
+		t.Errorf("got\n%swant\n%s", got, want)
+	}
+	f.succeed("convert out.NII.gz back.npy")
+	back, err := volume.Read("back.npy")
+	f.must(err)
+	if diff := cmp.Diff(markedVolume(-3, 0.5).Data(), back.Data.Data()); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestInfoIsValidJSONDespiteNaN(t *testing.T) {
+	f := inVolumeFolder(t)
+	f.save("v.npy", markedVolume(math.NaN(), 2), "")
+	var got map[string]any
+	f.must(json.Unmarshal([]byte(f.succeed("info v.npy --json")), &got))
+	want := map[string]any{
+		"shape": []any{2.0, 3.0, 4.0}, "dtype": "float64", "spacing": nil, "unit": nil, "min": 2.0, "max": 2.0, "sum": 46.0, "non_finite": 1.0,
+	}
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Error(diff)
+	}
+}
