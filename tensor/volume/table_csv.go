@@ -32,7 +32,7 @@ func parseCSVTable(text string) (*Table, error) {
 	// The separator is the one that splits some line into known headings.
 	for _, separator := range separators {
 		records := splitRecords(text, separator)
-		if header := slices.IndexFunc(records, isHeader); header >= 0 {
+		if header := findHeader(records); header >= 0 {
 			return parseRecords(records[header], records[header+1:], separator)
 		}
 	}
@@ -63,16 +63,23 @@ func splitRecords(text string, separator rune) (records []record) {
 	}
 }
 
-// isHeader asks for three known headings, or two and nothing else, so that a
-// title that mentions mua and mus is not taken for one.
-func isHeader(r record) bool {
-	known := 0
-	for _, cell := range r.cells {
-		if c, _, _ := parseHeading(strings.TrimPrefix(cell, "#")); c != "" {
-			known++
+// findHeader returns the first record with the most known headings, which beats
+// a title that mentions some, or -1 if none has two.
+func findHeader(records []record) int {
+	const within = 1000
+	header, most := -1, 1
+	for i, r := range records[:min(len(records), within)] {
+		known := 0
+		for _, cell := range r.cells {
+			if c, _, _ := parseHeading(strings.TrimPrefix(cell, "#")); c != "" {
+				known++
+			}
+		}
+		if known > most {
+			header, most = i, known
 		}
 	}
-	return known >= 3 || known == 2 && len(r.cells) == 2
+	return header
 }
 
 // csvTable is a table under construction, with the position of each column.
@@ -86,9 +93,6 @@ type csvTable struct {
 }
 
 func parseRecords(header record, rows []record, separator rune) (*Table, error) {
-	for len(rows) > 0 && isHeader(rows[0]) { // a title that reads like a header
-		header, rows = rows[0], rows[1:]
-	}
 	if separator == ' ' && header.cells[0] == "#" { // as numpy.savetxt writes it
 		header.cells = header.cells[1:]
 	}

@@ -33,7 +33,9 @@ def write_numpy(folder: Path) -> None:
 def write_matlab(folder: Path) -> None:
     for kind, zipped in itertools.product(TYPES, (False, True)):
         variables = {"note": "text", "cfg": {"h": 1.0}, "v": VALUES.astype(kind)}
-        matlab.savemat(folder / f"{kind}-{zipped}.mat", variables, do_compression=zipped)
+        matlab.savemat(
+            folder / f"{kind}-{zipped}.mat", variables, do_compression=zipped
+        )
 
 
 def write_nifti(folder: Path) -> None:
