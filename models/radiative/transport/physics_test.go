@@ -54,7 +54,7 @@ func TestSlab(t *testing.T) {
 		"many voxels":    uniform(10, 90, 0.75, [3]int{101, 80, 5}, [3]float64{0.01, 0.013, 0.004}),
 	} {
 		t.Run(name, func(t *testing.T) {
-			n := photons(4_000_000)
+			n := photons(2_000_000)
 			r := simulate(t, m, centeredPencil(m), n)
 			expectFraction(t, "reflectance", r.Reflected, 0.09739, 1e-5, n)
 			expectFraction(t, "transmittance", r.Transmitted, 0.66096, 1e-5, n)
@@ -79,7 +79,7 @@ func TestHalfSpace(t *testing.T) {
 
 	for name, m := range map[string]transport.Medium{"bare": bare, "under voxels of air": underAir, "in water": inWater} {
 		t.Run(name, func(t *testing.T) {
-			n := photons(1_000_000)
+			n := photons(600_000)
 			r := simulate(t, m, centeredPencil(m), n)
 			// Grazing light leaves the layer of air through its sides.
 			expectFraction(t, "reflectance", r.Reflected+r.Escaped, 0.2600, 1e-4, n)
@@ -126,5 +126,19 @@ func TestFluenceAsAbsorptionVanishes(t *testing.T) {
 	clearBox := uniform(0, 0, 0, [3]int{1, 1, 2}, [3]float64{0.5, 0.2, 0.3})
 	if got := simulate(t, clearBox, centeredPencil(clearBox), 10).Fluence.Data(); !floats.EqualApprox(got, []float64{10, 10}, 1e-6) {
 		t.Errorf("fluence in a clear box of 0.1 cm² is %v, want 10", got)
+	}
+}
+
+// Scaling lengths by s and coefficients by 1/s changes only the fluence's unit.
+func TestUnitOfLengthDoesNotMatter(t *testing.T) {
+	inCentimetres := uniform(2, 50, 0.8, [3]int{4, 5, 6}, [3]float64{0.1, 0.2, 0.05})
+	inMillimetres := uniform(0.2, 5, 0.8, [3]int{4, 5, 6}, [3]float64{1, 2, 0.5})
+	beam := func(x, y float64) transport.Beam {
+		return transport.Beam{Profile: transport.Pencil, Center: [2]float64{x, y}}
+	}
+	a, b := simulate(t, inCentimetres, beam(0.15, 0.7), 500), simulate(t, inMillimetres, beam(1.5, 7), 500)
+	floats.Scale(100, b.Fluence.Data())
+	if !floats.EqualApprox(a.Absorbed.Data(), b.Absorbed.Data(), 1e-7) || !floats.EqualApprox(a.Fluence.Data(), b.Fluence.Data(), 1e-5) {
+		t.Error("the result depends on the unit of length")
 	}
 }

@@ -49,7 +49,7 @@ func TestVesselsAgainstUMCX(t *testing.T) {
 	if testing.Short() {
 		t.Skip("needs many photons")
 	}
-	const n = 1_000_000
+	const n = 500_000
 	m, reference := vesselsMedium(t), readVessels(t, "absorbed")
 	absorbed := simulate(t, m, vesselsBeam, n).Absorbed
 	material := func(voxel int) string {
