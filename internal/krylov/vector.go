@@ -1,0 +1,63 @@
+// Package krylov solves linear systems whose matrix is known only by its
+// products. Every result has the same bits on any number of threads.
+package krylov
+
+import (
+	"github.com/tapegrid/tapegrid/internal/par"
+	"github.com/tapegrid/tapegrid/internal/vec"
+)
+
+// grain is the number of values in one unit of parallel work. It fixes the
+// order of sums, so changing it changes the last bits of results.
+const grain = 1 << 14
+
+// Operator stores the product of a matrix and x in dst, which is not x.
+type Operator func(dst, x []float64) error
+
+// Dot returns the inner product of a and b.
+func Dot(a, b []float64) float64 {
+	if len(a) <= grain {
+		return vec.Dot(a, b)
+	}
+	return dots([][]float64{a}, b)[0]
+}
+
+// Reduce returns k sums, whose parts it gets on ranges that cover [0, n).
+func Reduce(n, k int, part func(sums []float64, lo, hi int)) []float64 {
+	parts := make([]float64, k*max(1, (n+grain-1)/grain))
+	par.For(n, grain, func(lo, hi int) { part(parts[lo/grain*k:][:k], lo, hi) })
+	for at := k; at < len(parts); at += k {
+		vec.Add(parts[:k], parts[:k], parts[at:at+k])
+	}
+	return parts[:k]
+}
+
+// Axpy stores s·x + y in dst, which may be x or y.
+func Axpy(dst []float64, s float64, x, y []float64) {
+	par.For(len(dst), grain, func(lo, hi int) { vec.Axpy(dst[lo:hi], s, x[lo:hi], y[lo:hi]) })
+}
+
+// Scale stores s·x in dst, which may be x.
+func Scale(dst []float64, s float64, x []float64) {
+	par.For(len(dst), grain, func(lo, hi int) { vec.Scale(dst[lo:hi], x[lo:hi], s) })
+}
+
+// dots returns the inner product of x with each column, in one pass.
+func dots(columns [][]float64, x []float64) []float64 {
+	return Reduce(len(x), len(columns), func(sums []float64, lo, hi int) {
+		for j, column := range columns {
+			sums[j] = vec.Dot(column[lo:hi], x[lo:hi])
+		}
+	})
+}
+
+// combine stores s·(x − Σ weights[j]·columns[j]) in dst, in one pass.
+func combine(dst []float64, s float64, x, weights []float64, columns [][]float64) {
+	par.For(len(dst), grain, func(lo, hi int) {
+		out := dst[lo:hi]
+		vec.Scale(out, x[lo:hi], s)
+		for j, column := range columns {
+			vec.Axpy(out, -s*weights[j], column[lo:hi], out)
+		}
+	})
+}

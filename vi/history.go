@@ -1,0 +1,74 @@
+package vi
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Iteration is the record of one iteration. Averages are over its samples.
+type Iteration struct {
+	// Index counts from 1. Iteration 0 is the fit that the others start from.
+	Index   int `json:"index"`
+	Samples int `json:"samples"`
+	// Energy is the average negative log posterior, up to a constant.
+	Energy float64 `json:"energy"`
+	// Decrease is what moving the mean took off the energy.
+	Decrease float64 `json:"decrease"`
+	// Chi2 is the reduced χ² of all data, and DataChi2 that of each term of a [Sum].
+	Chi2     float64   `json:"chi2"`
+	DataChi2 []float64 `json:"data_chi2"`
+	// ParameterChi2 is the mean square of each standardised parameter. Far
+	// above 1, the data contradict its prior.
+	ParameterChi2 map[string]float64 `json:"parameter_chi2"`
+	Solves        []Solve            `json:"solves"`
+	// Products counts the products with one sample's metric, each a JVP and a
+	// VJP; a lone JVP or VJP is half of one. Evaluations counts the model's runs.
+	Products    int `json:"products"`
+	Evaluations int `json:"evaluations"`
+}
+
+// Solve is the record of one inner solve.
+type Solve struct {
+	// Purpose is "mean" for a Newton step, "pair N" for the linear solve of
+	// samples 2N and 2N+1, "sample N" for geoVI's update of one, and "line
+	// search" for a Newton step along which the energy would not fall.
+	Purpose   string `json:"purpose"`
+	Steps     int    `json:"steps"`
+	Converged bool   `json:"converged"`
+}
+
+const (
+	purposeMean   = "mean"
+	purposeSearch = "line search"
+)
+
+func (it Iteration) String() string {
+	converged := 0
+	for _, solve := range it.Solves {
+		if solve.Converged {
+			converged++
+		}
+	}
+	return fmt.Sprintf("iteration %d: %d samples, energy %.6g (down %.3g), χ² %.4f, %d products, %d of %d solves converged",
+		it.Index, it.Samples, it.Energy, it.Decrease, it.Chi2, it.Products, converged, len(it.Solves))
+}
+
+// warning names the samples that did not converge. A Newton step that was cut
+// short is no fault, because the next one carries on.
+func (it Iteration) warning() string {
+	var failed []string
+	for _, solve := range it.Solves {
+		if !solve.Converged && solve.Purpose != purposeMean {
+			failed = append(failed, fmt.Sprintf("%s (%d steps)", solve.Purpose, solve.Steps))
+		}
+	}
+	if len(failed) == 0 {
+		return ""
+	}
+	const shown = 4
+	if len(failed) > shown {
+		failed = append(failed[:shown], fmt.Sprintf("and %d more", len(failed)-shown))
+	}
+	return fmt.Sprintf("in iteration %d the solve did not converge for %s, so the uncertainties may be wrong",
+		it.Index, strings.Join(failed, ", "))
+}

@@ -1,0 +1,133 @@
+package vi
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"github.com/tapegrid/tapegrid/internal/krylov"
+)
+
+var Debug = func(string, ...any) {}
+
+// newton minimises an objective by damped Gauss-Newton steps (Levenberg and
+// Marquardt), with the metric as the curvature.
+type newton struct {
+	steps     int
+	cgLimit   int
+	tolerance float64
+	// approximation preconditions every step. If nil, each step learns its own.
+	approximation *krylov.LowRank
+}
+
+// descent is the outcome of a minimisation.
+type descent struct {
+	score
+	mean     []float64
+	decrease float64
+	solves   []Solve
+}
+
+var forcing = 0.1
+
+const (
+	maxBacktracks = 12
+	// energyRounding is the relative change of an energy that may be rounding.
+	energyRounding = 1e-13
+	// energyNoise is the same for a model with an iterative solver in it.
+	energyNoise = 1e-5
+)
+
+func (n newton) minimize(o *objective, mean []float64) (descent, error) {
+	defer o.release()
+	start, err := o.evaluate(mean, true)
+	if err != nil {
+		return descent{}, err
+	}
+	d := descent{score: start, mean: mean}
+	damping := 0.0
+	for left := n.steps; left > 0; left-- {
+		step, solve, err := n.direction(o, d.gradient, damping)
+		if err != nil {
+			return descent{}, err
+		}
+		d.solves = append(d.solves, Solve{purposeMean, solve.Steps, solve.Converged})
+		// The metric is at least 1, so damping hides no more than this factor.
+		settled := solve.Gained*(1+damping) < n.tolerance
+		before := d.energy
+		length, err := d.advance(o, step, solve.Gained, n.tolerance, !settled && left > 1)
+		if err != nil {
+			return descent{}, err
+		}
+		Debug("  step: cg %d gained %.4g actual %.4g length %.3g damping %.3g |step| %.3g chi2 %.4f", solve.Steps, solve.Gained, before-d.energy, length, damping, math.Sqrt(krylov.Dot(step, step)), d.chi2[0])
+		if length == 0 && solve.Gained > n.tolerance+energyNoise*math.Abs(d.energy) {
+			d.solves = append(d.solves, Solve{purposeSearch, maxBacktracks, false})
+		}
+		if settled || length == 0 {
+			break
+		}
+		damping = nextDamping(damping, length, (before-d.energy)/solve.Gained)
+	}
+	d.decrease = start.energy - d.energy
+	return d, nil
+}
+
+// direction solves (1 + damping + JᵀJ)·step = −gradient.
+func (n newton) direction(o *objective, gradient []float64, damping float64) (step []float64, result krylov.Result, err error) {
+	approximation := n.approximation
+	if approximation == nil {
+		if approximation, err = learnScalars(o.fisher, o.parameters, o.held); err != nil {
+			return nil, result, err
+		}
+	}
+	step, residual := o.parameters.zeros(), o.parameters.zeros()
+	krylov.Scale(residual, -1, gradient)
+	stop := krylov.Stop{Limit: n.cgLimit, Absolute: n.tolerance / (4 * (1 + damping)), Relative: forcing}
+	result, err = krylov.CG(shifted(1+damping, o.fisher), approximation.Inverse(1+damping), step, residual, stop)
+	return step, result, err
+}
+
+// advance moves along step, shortening it until the energy falls, and returns
+// the share that it went: 0 if none would do. A place where the model fails
+// counts as too far.
+func (d *descent) advance(o *objective, step []float64, predicted, tolerance float64, derive bool) (float64, error) {
+	rounding := energyRounding * math.Abs(d.energy)
+	trial := make([]float64, len(step))
+	var failure error
+	for try, length := 0, 1.0; try < maxBacktracks && predicted > 0; try++ {
+		krylov.Axpy(trial, length, step, d.mean)
+		var s score
+		s, failure = o.evaluate(trial, derive)
+		if errors.Is(failure, context.Canceled) || errors.Is(failure, context.DeadlineExceeded) {
+			break
+		}
+		slope := 2 * predicted * length
+		if failure == nil && s.energy <= d.energy-0.05*slope+rounding {
+			d.score, d.mean = s, trial
+			return length, nil
+		}
+		if failure == nil && slope < tolerance {
+			break
+		}
+		shrink := 0.1
+		if failure == nil { // to the minimum of the parabola through both ends
+			shrink = min(max(slope/(2*(s.energy-d.energy+slope)), 0.2), 0.5)
+		}
+		length *= shrink
+	}
+	return 0, failure
+}
+
+// nextDamping adapts the damping to the share of the last step that was taken,
+// and to the ratio of the fall in energy to the predicted one.
+func nextDamping(damping, length, ratio float64) float64 {
+	switch {
+	case length < 1:
+		return (1+damping)*2/length - 1
+	case ratio < 0.3:
+		return (1+damping)*2 - 1
+	case ratio > 0.7:
+		return max(0, (1+damping)/4-1)
+	}
+	return damping
+}

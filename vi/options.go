@@ -1,0 +1,163 @@
+package vi
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+// Method is a way to approximate the posterior.
+type Method int
+
+const (
+	// MGVI is metric Gaussian variational inference: a Gaussian whose
+	// covariance is the inverse of the Fisher metric at its mean.
+	MGVI Method = iota
+	// GeoVI is geometric variational inference, which bends MGVI's samples
+	// along a curved posterior.
+	GeoVI
+	// MAP is the maximum of the posterior in the standardised parameters.
+	MAP
+)
+
+var methodNames = []string{"mgvi", "geovi", "map"}
+
+// ParseMethod reads "mgvi", "geovi" or "map", in any letter case.
+func ParseMethod(name string) (Method, error) {
+	if i := slices.Index(methodNames, strings.ToLower(strings.TrimSpace(name))); i >= 0 {
+		return Method(i), nil
+	}
+	return 0, fmt.Errorf("unknown method %q: choose mgvi, geovi or map", name)
+}
+
+func (m Method) String() string {
+	if m < 0 || int(m) >= len(methodNames) {
+		return fmt.Sprintf("Method(%d)", int(m))
+	}
+	return methodNames[m]
+}
+
+// MarshalText returns the method's name.
+func (m Method) MarshalText() ([]byte, error) { return []byte(m.String()), nil }
+
+// UnmarshalText reads a name as [ParseMethod] does.
+func (m *Method) UnmarshalText(name []byte) (err error) {
+	*m, err = ParseMethod(string(name))
+	return err
+}
+
+// Options steer [Run]. The zero value runs MGVI with 8 samples.
+type Options struct {
+	Method Method
+	// Samples is the number of posterior samples. It is even, because they
+	// come in antithetic pairs. The default is 8.
+	Samples int
+	// EarlySamples replaces Samples in the first iterations, one count each.
+	EarlySamples []int
+	// Iterations limits the iterations, the early ones included. The default
+	// allows 10 after the early ones.
+	Iterations int
+	// Tolerance is the stopping rule: the run ends with the first iteration
+	// that lowers the energy by less. Moving the mean by one posterior
+	// deviation is worth 0.5. The inner solves follow it. The default is 1e-5
+	// for each datum.
+	Tolerance float64
+	// CGLimit limits the steps of each linear solve. The default is 200.
+	CGLimit int
+	// Seed fixes the samples.
+	Seed uint64
+	// PointEstimates names parameters that are optimised but not sampled.
+	PointEstimates []string
+	// Start holds standardised values to begin from; the others begin at 0.
+	Start tensor.Set
+
+	Checkpoint Checkpoint
+	// Cluster shares the samples out. All ranks must call Run with the same
+	// model and options. Only rank 0 uses Log, Progress and Callback.
+	Cluster *Cluster
+
+	// Log gets a line for each iteration and each sample that did not converge.
+	Log io.Writer
+	// Progress is called after every product with the metric.
+	Progress func(Progress)
+	// Callback is called after each iteration, once its checkpoint is written.
+	// An error ends the run: cleanly, if it is [ErrStop].
+	Callback func(*Posterior) error
+}
+
+// ErrStop, returned by a callback, makes [Run] return the posterior as it is.
+var ErrStop = errors.New("stopped by the callback")
+
+// Progress says what a run is doing.
+type Progress struct {
+	Iteration  int // 0 while the mode is fitted
+	Iterations int // the limit
+	Stage      string
+	Products   int // with the metric, by this process in this iteration
+}
+
+const (
+	defaultSamples    = 8
+	defaultIterations = 10
+	defaultCGLimit    = 200
+	tolerancePerDatum = 1e-5
+)
+
+func (o *Options) check(parameters layout) error {
+	if _, err := ParseMethod(o.Method.String()); err != nil {
+		return err
+	}
+	for i, count := range append([]int{o.Samples}, o.EarlySamples...) {
+		if count < 0 || count%2 != 0 || (count == 0 && i > 0) {
+			return fmt.Errorf("cannot draw %d samples: they come in pairs, so choose an even number from 2 up", count)
+		}
+	}
+	if o.Iterations < 0 || o.CGLimit < 0 || !(o.Tolerance >= 0) || math.IsInf(o.Tolerance, 0) {
+		return fmt.Errorf("the iterations (%d), CG limit (%d) and tolerance (%g) must be positive, or 0 for the default",
+			o.Iterations, o.CGLimit, o.Tolerance)
+	}
+	for _, name := range slices.Concat(o.PointEstimates, o.Start.Names()) {
+		b, ok := parameters.find(name)
+		if !ok {
+			return fmt.Errorf("there is no parameter %q: the prior has %s", name, strings.Join(parameters.names(), ", "))
+		}
+		if start, ok := o.Start[name]; ok && (start == nil || !slices.Equal(start.Shape(), b.shape)) {
+			return fmt.Errorf("the start of %q must have the shape %v", name, b.shape)
+		}
+	}
+	if o.Checkpoint.Resume && o.Checkpoint.Path == "" {
+		return errors.New("cannot resume without the path of a checkpoint")
+	}
+	return nil
+}
+
+func (o *Options) setDefaults(data int) {
+	if o.Samples == 0 {
+		o.Samples = defaultSamples
+	}
+	if o.Iterations == 0 {
+		o.Iterations = len(o.EarlySamples) + defaultIterations
+	}
+	if o.Tolerance == 0 {
+		o.Tolerance = tolerancePerDatum * float64(data)
+	}
+	if o.CGLimit == 0 {
+		o.CGLimit = defaultCGLimit
+	}
+}
+
+// samplesAt returns the number of samples that an iteration draws.
+func (o *Options) samplesAt(iteration int) int {
+	switch {
+	case o.Method == MAP || iteration == 0:
+		return 0
+	case iteration <= len(o.EarlySamples):
+		return o.EarlySamples[iteration-1]
+	}
+	return o.Samples
+}

@@ -1,0 +1,171 @@
+package vi
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/krylov"
+	"github.com/tapegrid/tapegrid/internal/par"
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+// Posterior is the outcome of a run: samples of the standardised parameters.
+type Posterior struct {
+	// Mean is the point about which the samples lie; for [MAP], the mode.
+	// It must not be changed.
+	Mean    tensor.Set
+	History []Iteration
+	// Converged says whether the stopping rule was met.
+	Converged bool
+
+	parameters layout
+	mean       []float64
+	residuals  [][]float64 // of each sample from the mean
+}
+
+func newPosterior(parameters layout, mean []float64, residuals [][]float64, history []Iteration, converged bool) *Posterior {
+	return &Posterior{
+		Mean: parameters.view(mean), History: history, Converged: converged,
+		parameters: parameters, mean: mean, residuals: residuals,
+	}
+}
+
+// Len returns the number of samples. The mode counts as one.
+func (p *Posterior) Len() int { return max(1, len(p.residuals)) }
+
+// Sample returns a copy of sample i. Samples 2n and 2n+1 are an antithetic pair.
+func (p *Posterior) Sample(i int) tensor.Set {
+	if i < 0 || i >= p.Len() {
+		panic(fmt.Errorf("vi: there is no sample %d among %d", i, p.Len()))
+	}
+	return p.parameters.view(displaced(p.mean, p.residuals, i))
+}
+
+// displaced returns sample i in new memory. With no residuals it is the mean.
+func displaced(mean []float64, residuals [][]float64, i int) []float64 {
+	if len(residuals) == 0 {
+		return slices.Clone(mean)
+	}
+	x := make([]float64, len(mean))
+	krylov.Axpy(x, 1, residuals[i], mean)
+	return x
+}
+
+// Warnings says in plain words why the samples should be doubted, if they should.
+func (p *Posterior) Warnings() []string {
+	if len(p.History) == 0 {
+		return nil
+	}
+	var warnings []string
+	last := p.History[len(p.History)-1]
+	if warning := last.warning(); warning != "" {
+		warnings = append(warnings, warning)
+	}
+	if !p.Converged {
+		warnings = append(warnings, fmt.Sprintf(
+			"the run ended before it settled: iteration %d still lowered the energy by %.3g, so allow more iterations",
+			last.Index, last.Decrease))
+	}
+	return warnings
+}
+
+// Moments returns the posterior mean and standard deviation of a quantity.
+func (p *Posterior) Moments(q Quantity) (mean, std *tensor.Tensor, err error) {
+	means, stds, err := p.MomentsOf(named(q))
+	return means[quantityName], stds[quantityName], err
+}
+
+// MomentsOf is [Posterior.Moments] for several quantities that share work.
+// It holds one sample's values at a time.
+func (p *Posterior) MomentsOf(quantities func(ad.Vars) ad.Vars) (mean, std tensor.Set, err error) {
+	for i := range p.Len() {
+		values, err := p.evaluate(quantities, i)
+		if err != nil {
+			return nil, nil, err
+		}
+		if i == 0 {
+			mean, std = values.ZerosLike(), values.ZerosLike()
+		}
+		for name, t := range values {
+			if mean[name] == nil || len(values) != len(mean) || mean[name].Size() != t.Size() {
+				return nil, nil, fmt.Errorf("sample %d: the quantities' names or shapes differ from those at sample 0", i)
+			}
+			centre, squares := mean[name].Data(), std[name].Data()
+			for j, value := range t.Data() {
+				offset := value - centre[j]
+				centre[j] += offset / float64(i+1)
+				squares[j] += offset * (value - centre[j])
+			}
+		}
+	}
+	// Antithetic pairs fix the mean, so no degree of freedom is spent on it.
+	for _, t := range std {
+		for j, squares := range t.Data() {
+			t.Data()[j] = math.Sqrt(squares / float64(p.Len()))
+		}
+	}
+	return mean, std, nil
+}
+
+// Quantiles returns a quantity's posterior quantile at each level from 0 to 1.
+// It interpolates between the samples as NumPy's method "hazen" does.
+func (p *Posterior) Quantiles(q Quantity, levels ...float64) ([]*tensor.Tensor, error) {
+	if i := slices.IndexFunc(levels, func(l float64) bool { return !(l >= 0 && l <= 1) }); i >= 0 {
+		return nil, fmt.Errorf("the level of a quantile must lie between 0 and 1, got %g", levels[i])
+	}
+	samples := make([]*tensor.Tensor, p.Len())
+	for i := range samples {
+		values, err := p.evaluate(named(q), i)
+		if err != nil {
+			return nil, err
+		}
+		if samples[i] = values[quantityName]; samples[i].Size() != samples[0].Size() {
+			return nil, fmt.Errorf("sample %d: the quantity's shape differs from that at sample 0", i)
+		}
+	}
+	quantiles := make([]*tensor.Tensor, len(levels))
+	for k := range quantiles {
+		quantiles[k] = tensor.Zeros(samples[0].Shape()...)
+	}
+	par.For(samples[0].Size(), 1024, func(lo, hi int) {
+		sorted := make([]float64, len(samples))
+		for j := lo; j < hi; j++ {
+			for i, sample := range samples {
+				sorted[i] = sample.Data()[j]
+			}
+			slices.Sort(sorted)
+			for k, level := range levels {
+				quantiles[k].Data()[j] = quantile(sorted, level)
+			}
+		}
+	})
+	return quantiles, nil
+}
+
+func quantile(sorted []float64, level float64) float64 {
+	last := len(sorted) - 1
+	whole, fraction := math.Modf(min(max(level*float64(len(sorted))-0.5, 0), float64(last)))
+	below, above := sorted[int(whole)], sorted[min(int(whole)+1, last)]
+	return below + fraction*(above-below)
+}
+
+const quantityName = "quantity"
+
+func named(q Quantity) func(ad.Vars) ad.Vars {
+	return func(x ad.Vars) ad.Vars { return ad.Vars{quantityName: q(x)} }
+}
+
+func (p *Posterior) evaluate(quantities func(ad.Vars) ad.Vars, i int) (tensor.Set, error) {
+	values, err := ad.Eval(quantities, p.Sample(i))
+	if err != nil {
+		return nil, fmt.Errorf("sample %d: %w", i, err)
+	}
+	for _, name := range values.Names() {
+		if !allFinite(values[name].Data()) {
+			return nil, fmt.Errorf("sample %d: %s is not finite", i, name)
+		}
+	}
+	return values, nil
+}

@@ -1,0 +1,220 @@
+package vi
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/krylov"
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+var errNotFinite = errors.New("the energy is NaN or infinite")
+
+// problem is a model as a map f from the vector of standardised parameters to
+// the vector of the likelihood's coordinates.
+type problem struct {
+	ctx         context.Context
+	model       Model
+	global      bool     // use coordinates that hold far from the mean
+	tape        *ad.Tape // nil if the model branches on values
+	parameters  layout
+	coordinates layout
+	terms       []term
+	scratch     []float64    // of the coordinates' size
+	spare       []*ad.Linear // of released points
+	work        work
+	replayed    func() // told of each VJP
+}
+
+// work counts what a run costs.
+type work struct{ replays, evaluations int }
+
+// newProblem records the model and checks its data.
+func newProblem(ctx context.Context, model Model, parameters layout, x []float64, global bool) (*problem, error) {
+	p := &problem{ctx: ctx, model: model, global: global, parameters: parameters, replayed: func() {}}
+	var err error
+	p.tape, err = ad.Record(func(x ad.Vars) ad.Vars {
+		var coordinates ad.Vars
+		p.terms, coordinates = p.trace(x)
+		return coordinates
+	}, parameters.view(x))
+	if err != nil && !errors.Is(err, ad.ErrReadsValues) {
+		return nil, err
+	}
+	for i, t := range p.terms {
+		for j, coordinate := range t.coordinates {
+			p.coordinates = p.coordinates.with(coordinateName(i, j), coordinate.Shape())
+		}
+	}
+	p.scratch = p.coordinates.zeros()
+	return p, checkValues(p.terms)
+}
+
+// trace is f.
+func (p *problem) trace(x ad.Vars) ([]term, ad.Vars) {
+	terms, coordinates := slices.Clone(p.model(x).terms), ad.Vars{}
+	if len(terms) == 0 {
+		ad.Fail("model", errors.New("the likelihood is empty"))
+	}
+	for i := range terms {
+		t := &terms[i]
+		if p.global && t.global != nil {
+			t.coordinates, t.judge = t.global.coordinates, t.global.judge
+		}
+		for j, coordinate := range t.coordinates {
+			coordinates[coordinateName(i, j)] = coordinate
+		}
+	}
+	return terms, coordinates
+}
+
+func coordinateName(term, coordinate int) string {
+	return fmt.Sprintf("%c%d", "tu"[coordinate], term)
+}
+
+// dataCount returns the number of data in all terms.
+func (p *problem) dataCount() (count int) {
+	for _, t := range p.terms {
+		count += t.inputs[0].values.Size()
+	}
+	return count
+}
+
+// point is f and its Jacobian J at one place.
+type point struct {
+	*problem
+	linear *ad.Linear
+}
+
+func (p *problem) at(x []float64) (*point, error) {
+	if err := p.ctx.Err(); err != nil {
+		return nil, err
+	}
+	p.work.evaluations++
+	pt, at := &point{problem: p}, p.parameters.view(x)
+	var err error
+	switch last := len(p.spare) - 1; {
+	case p.tape == nil:
+		pt.linear, err = p.retrace(at)
+	case last < 0:
+		pt.linear, err = p.tape.Linearize(at)
+	default:
+		pt.linear, p.spare = p.spare[last], p.spare[:last]
+		err = pt.linear.MoveTo(at)
+	}
+	if err != nil {
+		pt.release()
+		return nil, err
+	}
+	return pt, nil
+}
+
+func (p *problem) retrace(at tensor.Set) (*ad.Linear, error) {
+	return ad.Linearize(func(x ad.Vars) ad.Vars {
+		_, coordinates := p.trace(x)
+		changed := func(b block) bool {
+			return coordinates[b.name].IsZero() || !slices.Equal(coordinates[b.name].Shape(), b.shape)
+		}
+		if len(coordinates) != len(p.coordinates) || slices.ContainsFunc(p.coordinates, changed) {
+			ad.Fail("model", errors.New("the likelihood must have the same terms at every call"))
+		}
+		return coordinates
+	}, at)
+}
+
+// release hands the point's memory to a later one.
+func (pt *point) release() {
+	if pt == nil || pt.linear == nil {
+		return
+	}
+	if pt.tape != nil {
+		pt.spare = append(pt.spare, pt.linear)
+	}
+	pt.linear = nil
+}
+
+// fit returns the negative log-likelihood, stores each term's reduced χ² in
+// chi2, and leaves the slope in the coordinates in the problem's scratch.
+func (pt *point) fit(chi2 []float64) (energy float64, err error) {
+	value, slopes := pt.linear.Value(), pt.coordinates.view(pt.scratch)
+	for i, term := range pt.terms {
+		data := term.inputs[0].values.Data()
+		t, dt := value[coordinateName(i, 0)].Data(), slopes[coordinateName(i, 0)].Data()
+		var u, du []float64
+		if second, ok := value[coordinateName(i, 1)]; ok {
+			u, du = second.Data(), slopes[coordinateName(i, 1)].Data()
+		}
+		sums := krylov.Reduce(len(data), 2, func(sums []float64, lo, hi int) {
+			var energy, chi2 float64
+			for j := lo; j < hi; j++ {
+				var v verdict
+				if u == nil {
+					v = term.judge(data[j], t[j], 0)
+				} else {
+					v = term.judge(data[j], t[j], u[j])
+					du[j] = v.du
+				}
+				dt[j], energy, chi2 = v.dt, energy+v.energy, chi2+v.chi2
+			}
+			sums[0], sums[1] = energy, chi2
+		})
+		energy, chi2[i] = energy+sums[0], sums[1]/float64(len(data))
+	}
+	if !finite(energy) || !finite(krylov.Dot(chi2, chi2)) {
+		return 0, errNotFinite
+	}
+	return energy, nil
+}
+
+// push stores J·v in dst.
+func (pt *point) push(dst, v []float64) error {
+	if err := pt.ctx.Err(); err != nil {
+		return err
+	}
+	pt.work.replays++
+	tangent := pt.parameters.view(v)
+	maps.DeleteFunc(tangent, func(_ string, t *tensor.Tensor) bool { // what is left out costs nothing
+		return t.Size() > denseLimit && !slices.ContainsFunc(t.Data(), func(v float64) bool { return v != 0 })
+	})
+	return pt.linear.Apply(pt.coordinates.view(dst), tangent)
+}
+
+// pull stores Jᵀ·w in dst, with zeros for the held parameters. A solve whose
+// right-hand side is zero there too leaves them alone.
+func (pt *point) pull(dst, w []float64, held blocks) error {
+	if err := pt.ctx.Err(); err != nil {
+		return err
+	}
+	pt.work.replays++
+	defer pt.replayed()
+	wanted := pt.parameters.view(dst)
+	for _, b := range held {
+		delete(wanted, b.name)
+	}
+	held.clear(dst)
+	return pt.linear.ApplyTranspose(wanted, pt.coordinates.view(w))
+}
+
+// fisher returns JᵀJ′, with J′ taken at another point or the same. Then it is
+// the metric without the prior's identity.
+func (pt *point) fisher(other *point, held blocks) krylov.Operator {
+	return func(dst, v []float64) error {
+		if err := other.push(pt.scratch, v); err != nil {
+			return err
+		}
+		return pt.pull(dst, pt.scratch, held)
+	}
+}
+
+// shifted returns shift + a.
+func shifted(shift float64, a krylov.Operator) krylov.Operator {
+	return func(dst, v []float64) error {
+		err := a(dst, v)
+		krylov.Axpy(dst, shift, v, dst)
+		return err
+	}
+}

@@ -1,0 +1,213 @@
+package vi
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/tapegrid/tapegrid/internal/krylov"
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+// Checkpoint says where a run saves itself after each iteration.
+type Checkpoint struct {
+	// Path is an .npz file, which is replaced atomically. Empty saves nothing.
+	Path string
+	// Resume goes on from the file, if there is one, and gives the same bits
+	// as an unbroken run. Without it, a file that exists is an error.
+	//
+	// The model, its data, the method, the seed and the point estimates must
+	// be as before. The sample counts, limits and tolerance may change.
+	Resume bool
+	// Inputs and Settings are what else the model depends on. The file holds
+	// the settings and a digest of each input; resuming with others is refused.
+	Inputs   tensor.Set
+	Settings map[string]string
+}
+
+// ErrCheckpointExists means that a new run would have replaced an earlier one.
+var ErrCheckpointExists = errors.New("a checkpoint already exists")
+
+// identity is what must be the same for two runs to be one.
+type identity struct {
+	Method         Method            `json:"method"`
+	Seed           uint64            `json:"seed"`
+	PointEstimates []string          `json:"point_estimates"`
+	Settings       map[string]string `json:"settings"`
+	Digests        map[string]string `json:"digests"`
+	// ProbeEnergy is the energy at a fixed point. It shows a change to the
+	// model's code, or to a constant that was not named as an input.
+	ProbeEnergy float64 `json:"probe_energy"`
+}
+
+func (r *run) identify(prior *Prior) identity {
+	id := identity{
+		Method: r.Method, Seed: r.Seed, PointEstimates: layout(r.held).names(),
+		Settings: map[string]string{}, Digests: map[string]string{},
+	}
+	maps.Copy(id.Settings, r.Checkpoint.Settings)
+	for name, value := range id.Settings { // as JSON will store it
+		id.Settings[name] = string([]rune(value))
+	}
+	id.Digests["prior"] = fmt.Sprintf("%x", sha256.Sum256([]byte(strings.Join(prior.definitions, ""))))
+	id.Digests["start"] = digest(tensor.Vector(r.start...))
+	for i, t := range r.terms {
+		for _, in := range t.inputs {
+			id.Digests[fmt.Sprintf("%s of likelihood %d (%s)", in.name, i, t.kind)] = digest(in.values)
+		}
+	}
+	for name, t := range r.Checkpoint.Inputs {
+		if t != nil {
+			id.Digests["input "+name] = digest(t)
+		}
+	}
+	probe := r.parameters.zeros()
+	fillNormal(probe, 0, "probe")
+	krylov.Axpy(probe, 0.5, probe, r.start)
+	if pt, err := r.at(probe); err == nil { // a model need not work everywhere
+		id.ProbeEnergy, _ = pt.fit(make([]float64, len(r.terms)))
+		pt.release()
+	}
+	return id
+}
+
+func digest(t *tensor.Tensor) string {
+	hash := sha256.New()
+	fmt.Fprint(hash, t.Shape())
+	for part := range slices.Chunk(t.Data(), 1<<12) {
+		_ = binary.Write(hash, binary.LittleEndian, part) // a hash takes everything
+	}
+	return fmt.Sprintf("%x", hash.Sum(nil))
+}
+
+// difference says how id differs from an earlier one, or returns "".
+func (id identity) difference(earlier identity) string {
+	switch {
+	case id.Method != earlier.Method:
+		return fmt.Sprintf("the method is %v, not %v", earlier.Method, id.Method)
+	case id.Seed != earlier.Seed:
+		return fmt.Sprintf("the seed is %d, not %d", earlier.Seed, id.Seed)
+	case !slices.Equal(id.PointEstimates, earlier.PointEstimates):
+		return fmt.Sprintf("the point estimates are %q, not %q", earlier.PointEstimates, id.PointEstimates)
+	}
+	if names := differing(id.Settings, earlier.Settings); len(names) > 0 {
+		return fmt.Sprintf("the setting %s is %q, not %q", names[0], earlier.Settings[names[0]], id.Settings[names[0]])
+	}
+	if names := differing(id.Digests, earlier.Digests); len(names) > 0 {
+		return "these differ: " + strings.Join(names, ", ")
+	}
+	// Another kind of processor may round otherwise.
+	if math.Abs(id.ProbeEnergy-earlier.ProbeEnergy) > 1e-7*math.Abs(id.ProbeEnergy) {
+		return "the model gives another energy at the same parameters"
+	}
+	return ""
+}
+
+func differing(a, b map[string]string) []string {
+	names := slices.AppendSeq(slices.Collect(maps.Keys(a)), maps.Keys(b))
+	slices.Sort(names)
+	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return a[name] == b[name] })
+}
+
+// restore returns the posterior to go on from, or nil for a new run.
+func (r *run) restore() (*Posterior, error) {
+	if err := r.compareRanks(); err != nil {
+		return nil, err
+	}
+	var p *Posterior
+	if err := r.Cluster.onRoot(func() (err error) {
+		p, err = r.open()
+		return err
+	}); err != nil {
+		return nil, err
+	}
+	p, err := r.sharePosterior(p)
+	if p != nil {
+		last := p.History[len(p.History)-1]
+		p.Converged = r.settled(last)
+		if r.Log != nil && r.Cluster.Rank() == 0 {
+			fmt.Fprintf(r.Log, "resuming after iteration %d\n", last.Index)
+		}
+	}
+	return p, err
+}
+
+// open reads the checkpoint, or makes sure that one can be written.
+func (r *run) open() (*Posterior, error) {
+	path := r.Checkpoint.Path
+	if path == "" {
+		return nil, nil
+	}
+	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+		return nil, os.MkdirAll(filepath.Dir(path), 0o777)
+	} else if err != nil {
+		return nil, err
+	}
+	if !r.Checkpoint.Resume {
+		return nil, fmt.Errorf("%w at %s: resume that run, or choose another place", ErrCheckpointExists, path)
+	}
+	p, stored, err := readCheckpoint(path)
+	if err != nil {
+		return nil, err
+	}
+	if difference := r.identity.difference(stored.identity); difference != "" {
+		return nil, fmt.Errorf("cannot resume: %s is from another run (%s); use that run's inputs, or choose another place", path, difference)
+	}
+	if p.parameters.size() != r.parameters.size() {
+		return nil, fmt.Errorf("cannot resume: %s is damaged: its parameters are not the prior's", path)
+	}
+	return p, nil
+}
+
+// compareRanks makes sure that all ranks will take the same steps. Each does
+// the vector algebra for itself, so their kernels must round alike.
+func (r *run) compareRanks() error {
+	if r.Cluster.Size() == 1 {
+		return nil
+	}
+	noise := make([]float64, 4099)
+	fillNormal(noise, 0, "rounding")
+	krylov.Axpy(noise[1:], math.Pi, noise[1:], slices.Clone(noise[:len(noise)-1]))
+	mine, _ := json.Marshal([]any{r.identity, r.Samples, r.EarlySamples, r.Iterations, r.Tolerance, r.CGLimit, krylov.Dot(noise, noise)})
+	first, err := r.Cluster.shareBytes(mine, 0)
+	if err == nil && !slices.Equal(mine, first) {
+		err = errors.New("the ranks disagree: give all the same data, options, program and kind of processor")
+	}
+	return r.Cluster.agree(err)
+}
+
+// sharePosterior hands rank 0's posterior, which may be nil, to the others.
+func (r *run) sharePosterior(p *Posterior) (*Posterior, error) {
+	var history []byte
+	if p != nil {
+		history, _ = json.Marshal(p.History) // it was read from JSON
+	}
+	history, err := r.Cluster.shareBytes(history, 0)
+	if err != nil || len(history) == 0 {
+		return nil, err
+	}
+	if p == nil {
+		p = newPosterior(r.parameters, r.parameters.zeros(), nil, nil, false)
+		if err := json.Unmarshal(history, &p.History); err != nil {
+			return nil, err
+		}
+		for range p.History[len(p.History)-1].Samples {
+			p.residuals = append(p.residuals, r.parameters.zeros())
+		}
+	}
+	for _, vector := range p.vectors {
+		if err := r.Cluster.shareFloats(vector, 0); err != nil {
+			return nil, err
+		}
+	}
+	return p, nil
+}
