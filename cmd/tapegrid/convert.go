@@ -34,6 +34,9 @@ that has none.
 		if v, err = grid.applyTo(v, p); err != nil {
 			return err
 		}
+		if err := cmd.Context().Err(); err != nil {
+			return err
+		}
 		if err := volume.Write(args[1], v); err != nil {
 			return err
 		}

@@ -197,9 +197,6 @@ func (list *numberList) UnmarshalJSON(raw []byte) error {
 	if len(raw) > 4096 { // which also bounds the nesting
 		return errors.New("a list of lengths in the header is too long")
 	}
-	if string(raw) == "null" {
-		return nil
-	}
 	a, err := parseJData(raw)
 	if err != nil {
 		return err

@@ -210,9 +210,9 @@ func (p *matParser) matrixHeader() (a *array, flags uint32, err error) {
 	return a, flags, err
 }
 
-// matName cuts a name at its padding, or at the most that MATLAB allows.
+// matName cuts a name at its padding, and bounds what a listing can cost.
 func matName(raw []byte) string {
-	name, _, _ := strings.Cut(string(raw[:min(len(raw), 2048)]), "\x00")
+	name, _, _ := strings.Cut(string(raw[:min(len(raw), 128)]), "\x00")
 	return name
 }
 

@@ -174,7 +174,7 @@ func (t *csvTable) readRow(row record) error {
 	if slices.ContainsFunc(row.cells, t.swallowsRow) {
 		return errors.New("a quotation mark is not closed")
 	}
-	if rest, unit := cutUnit(foldHeading(row.cell(t.positions[muaColumn]))); rest == "" && unit != "" {
+	if t.Media == nil && t.isUnitRow(row) {
 		return t.readUnits(row)
 	}
 	values := tableRow{}
@@ -198,10 +198,25 @@ func (t *csvTable) swallowsRow(cell string) bool {
 	return strings.Count(later, string(t.separator)) >= len(t.positions)-1
 }
 
-// readUnits reads a row that gives units in place of values.
+// isUnitRow finds a row that has no number for the label or for g.
+func (t *csvTable) isUnitRow(row record) bool {
+	cells := row.cell(t.positions[labelColumn])
+	if position, given := t.positions[gColumn]; given {
+		cells += row.cell(position)
+	}
+	return !strings.ContainsAny(cells, "0123456789")
+}
+
 func (t *csvTable) readUnits(row record) error {
-	for _, cell := range row.cells {
-		_, unit := cutUnit(foldHeading(cell))
+	for _, c := range []column{muaColumn, musColumn, reducedColumn} {
+		position, given := t.positions[c]
+		if !given {
+			continue
+		}
+		rest, unit := cutUnit(foldHeading(row.cell(position)))
+		if strings.Trim(rest, "-()[]") != "" {
+			return fmt.Errorf("%s: %.40q is no unit such as 1/mm, and the row has no label", c, row.cell(position))
+		}
 		if err := t.stateUnit(unit); err != nil {
 			return err
 		}

@@ -28,8 +28,10 @@ func parseTOMLTable(text string) (*Table, error) {
 	if words := strings.Fields(strings.ReplaceAll(title, ":", " ")); len(words) == 2 && strings.EqualFold(words[0], "unit") {
 		return nil, fmt.Errorf(`%q is not TOML; write unit = "mm" or unit = "cm"`, title)
 	}
-	if version, given := document["format-version"]; given && version != int64(tableVersion) {
-		return nil, fmt.Errorf("its format_version is %v, and this tapegrid reads %d; install a newer tapegrid", version, tableVersion)
+	if value, given := document["format-version"]; given {
+		if version, _ := tomlNumber(value); version != tableVersion {
+			return nil, fmt.Errorf("its format_version is %v, but only %d is known; correct it or install a newer tapegrid", value, tableVersion)
+		}
 	}
 	delete(document, "format-version")
 	table := &Table{}
