@@ -161,7 +161,7 @@ var (
 
 // samples are keyed by source: a file name and its selectors.
 func samples() map[string][]byte {
-	list := func(values []uint8) string { return strings.ReplaceAll(fmt.Sprint(values), " ", ",") }
+	list := func(values []uint8) string { return strings.ReplaceAll(fmt.Sprintf("%d", values), " ", ",") }
 	dict := `{"shape":(1,2L,3L,1,4L),"fortran_order":True,"descr":"|u1"}`
 	text := matVariable(little, "note", 4, []int32{1, 2}, matElement(little, 16, "hi"))
 	fields := pack(little, matElement(little, 5, int32(8)), matElement(little, 1, "note\x00\x00\x00\x00none\x00\x00\x00\x00vol\x00\x00\x00\x00\x00"))
