@@ -25,7 +25,7 @@ func newChirpPlan(n int) *chirpPlan {
 		p.spectrum[k] = complex(block[place].re[0], block[place].im[0])
 	}
 	for k := range n {
-		p.reversed = append(p.reversed, p.padded.order[(m-k)%m])
+		p.reversed = append(p.reversed, p.padded.order[negated(k, m)])
 	}
 	return p
 }
@@ -38,7 +38,7 @@ func chirpAndFilter(n int) (chirp, filter []complex128) {
 	for j := range chirp {
 		chirp[j] = root(int(int64(j)*int64(j)%int64(2*n)), 2*n)
 		filter[j] = cmplx.Conj(chirp[j]) / complex(float64(m), 0)
-		filter[(m-j)%m] = filter[j]
+		filter[negated(j, m)] = filter[j]
 	}
 	return chirp, filter
 }

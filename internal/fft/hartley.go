@@ -19,7 +19,7 @@ import (
 // Plan holds the tables for one shape. Goroutines may share it.
 type Plan struct {
 	size   int
-	passes []*pass
+	passes []func(dst, src []float64)
 }
 
 // NewPlan prepares the transform of C-ordered arrays along the given axes,
@@ -34,14 +34,18 @@ func NewPlan(shape, axes []int) *Plan {
 		if !chosen[axis] || n == 1 || p.size == 0 {
 			continue
 		}
-		inner := product(shape[axis+1:])
+		var pass func(dst, src []float64)
+		switch inner := product(shape[axis+1:]); {
+		case n >= minLong && p.size/n < lanes:
+			pass = newLongPass(n, inner, opposites(mirror(shape[:axis], axes), n, inner)).run
 		// Lines that share an FFT share rounding errors and NaNs, which is
 		// harmless only if a later axis mixes them anyway.
-		if len(p.passes) == 0 && inner > 1 && !slices.Contains(chosen[axis:], false) {
-			p.passes = append(p.passes, newPass(n, inner, neighbours(p.size, n, inner), true))
-		} else {
-			p.passes = append(p.passes, newPass(n, inner, opposites(Mirror(shape[:axis], axes), n, inner), false))
+		case len(p.passes) == 0 && inner > 1 && !slices.Contains(chosen[axis:], false):
+			pass = newPass(n, inner, neighbours(p.size, n, inner), true).run
+		default:
+			pass = newPass(n, inner, opposites(mirror(shape[:axis], axes), n, inner), false).run
 		}
+		p.passes = append(p.passes, pass)
 	}
 	return p
 }
@@ -56,29 +60,29 @@ func (p *Plan) Hartley(dst, src []float64) {
 		copy(dst, src)
 	}
 	for _, pass := range p.passes {
-		pass.run(dst, src)
+		pass(dst, src)
 		src = dst
 	}
 }
 
-// Mirror maps each flat index of shape to the one whose indices along axes
+// mirror maps each flat index of shape to the one whose indices along axes
 // are negated, modulo their lengths. Axes beyond the shape are ignored.
-func Mirror(shape, axes []int) []int {
-	mirror := []int{0}
+func mirror(shape, axes []int) []int {
+	opposite := []int{0}
 	for axis, n := range shape {
 		negate := slices.Contains(axes, axis)
-		longer := make([]int, 0, len(mirror)*n)
-		for _, outer := range mirror {
+		longer := make([]int, 0, len(opposite)*n)
+		for _, outer := range opposite {
 			for j := range n {
-				if negate && j > 0 {
-					j = n - j
+				if negate {
+					j = negated(j, n)
 				}
 				longer = append(longer, outer*n+j)
 			}
 		}
-		mirror = longer
+		opposite = longer
 	}
-	return mirror
+	return opposite
 }
 
 // NextFast returns the least length from n up with no prime factor above 5.

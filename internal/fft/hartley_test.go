@@ -98,7 +98,7 @@ func TestRandomShapesAndAxes(t *testing.T) {
 }
 
 func TestLongLines(t *testing.T) {
-	for _, shape := range [][]int{{4096}, {1155}, {1009}, {2 * 521}, {2, 1200}, {1030, 3}} {
+	for _, shape := range [][]int{{4096}, {1155}, {1009}, {2 * 521}, {2, 1200}, {1030, 3}, {2, 300, 3}, {9 * 103}} {
 		check(t, shape, identity(len(shape)))
 	}
 }

@@ -4,6 +4,9 @@ import (
 	"math"
 	"math/cmplx"
 	"slices"
+	"sync"
+
+	"github.com/tapegrid/tapegrid/internal/par"
 )
 
 // lanes is the number of complex lines that are transformed side by side.
@@ -23,6 +26,7 @@ type linePlan struct {
 	order  []int // where frequency k ends up
 	stages []stage
 	chirp  *chirpPlan // in place of stages, for a length with a large prime factor
+	blocks sync.Pool
 }
 
 // A stage splits each transform of length radix·span into radix of length
@@ -109,4 +113,21 @@ func (p *linePlan) transform(block []cell) {
 	for i := range p.stages {
 		p.stages[i].run(block[:p.n], block[p.n:p.cells])
 	}
+}
+
+// cellsPerChunk makes a chunk of parallel work last some tens of microseconds.
+const cellsPerChunk = 2048
+
+// forEach calls body with a scratch block on each batch of [0, count), in parallel.
+func (p *linePlan) forEach(count, batch int, body func(block []cell, lo, hi int)) {
+	par.For(count, batch*max(1, cellsPerChunk/p.n), func(lo, hi int) {
+		block, ok := p.blocks.Get().(*[]cell)
+		if !ok {
+			block = new(make([]cell, p.cells))
+		}
+		for ; lo < hi; lo += batch {
+			body(*block, lo, min(hi, lo+batch))
+		}
+		p.blocks.Put(block)
+	})
 }

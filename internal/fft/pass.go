@@ -1,11 +1,5 @@
 package fft
 
-import (
-	"sync"
-
-	"github.com/tapegrid/tapegrid/internal/par"
-)
-
 // A strip is count pairs of lines. Pair i starts at re+i and im+i.
 type strip struct{ re, im, count int }
 
@@ -42,60 +36,44 @@ type pass struct {
 
 	line     *linePlan
 	mirrored []int // where line leaves frequency −k
-	blocks   sync.Pool
 }
 
 func newPass(n, stride int, strips []strip, unrelated bool) *pass {
 	p := &pass{n: n, stride: stride, strips: strips, unrelated: unrelated, line: newLinePlan(n)}
 	p.mirrored = make([]int, n)
 	for k := range n {
-		p.mirrored[k] = p.line.order[(n-k)%n]
-	}
-	p.blocks.New = func() any {
-		block := make([]cell, p.line.cells)
-		return &block
+		p.mirrored[k] = p.line.order[negated(k, n)]
 	}
 	return p
 }
 
-// cellsPerChunk makes a chunk of parallel work last some tens of microseconds.
-const cellsPerChunk = 2048
-
 func (p *pass) run(dst, src []float64) {
-	grain, transform := max(1, cellsPerChunk/p.n), p.across
 	if p.stride == 1 {
-		grain, transform = grain*lanes, p.along
+		p.line.forEach(len(p.strips), lanes, func(block []cell, lo, hi int) { p.along(dst, src, p.strips[lo:hi], block) })
+	} else {
+		p.line.forEach(len(p.strips), 1, func(block []cell, i, _ int) { p.across(dst, src, p.strips[i], block) })
 	}
-	par.For(len(p.strips), grain, func(lo, hi int) {
-		block := p.blocks.Get().(*[]cell)
-		transform(dst, src, p.strips[lo:hi], *block)
-		p.blocks.Put(block)
-	})
 }
 
-// across transforms lines that lie side by side, a strip at a time.
-func (p *pass) across(dst, src []float64, strips []strip, block []cell) {
-	for _, s := range strips {
-		loadRows(block[:p.n], src[s.re:], src[s.im:], p.stride, s.count)
-		p.line.transform(block)
-		if p.unrelated {
-			separate(block, p.line.order[:p.n/2+1], p.mirrored)
-		}
-		storeRows(dst[s.re:], dst[s.im:], block, p.line.order, p.mirrored, p.stride, s.count)
+// across transforms lines that lie side by side.
+func (p *pass) across(dst, src []float64, s strip, block []cell) {
+	loadRows(block[:p.n], src[s.re:], src[s.im:], p.stride, s.count)
+	p.line.transform(block)
+	if p.unrelated {
+		separate(block, p.line.order[:p.n/2+1], p.mirrored)
 	}
+	storeRows(dst[s.re:], dst[s.im:], block, p.line.order, p.mirrored, p.stride, s.count)
 }
 
 // along transforms contiguous lines. Each strip is one pair, and the last one
 // is repeated to fill the lanes.
 func (p *pass) along(dst, src []float64, strips []strip, block []cell) {
-	for first := 0; first < len(strips); first += lanes {
-		var re, im [lanes]int
-		for i := range lanes {
-			s := strips[min(first+i, len(strips)-1)]
-			re[i], im[i] = s.re, s.im
-		}
-		loadColumns(block[:p.n], src, src, &re, &im)
-		p.line.transform(block)
-		storeColumns(dst, block, &re, &im, p.line.order, p.mirrored)
+	var re, im [lanes]int
+	for i := range lanes {
+		s := strips[min(i, len(strips)-1)]
+		re[i], im[i] = s.re, s.im
 	}
+	loadColumns(block[:p.n], src, src, &re, &im)
+	p.line.transform(block)
+	storeColumns(dst, block, &re, &im, p.line.order, p.mirrored)
 }
