@@ -21,10 +21,11 @@ type Iteration struct {
 	// above 1, the data contradict its prior.
 	ParameterChi2 map[string]float64 `json:"parameter_chi2"`
 	Solves        []Solve            `json:"solves"`
-	// Products counts the products with one sample's metric, each a JVP and a
-	// VJP; a lone JVP or VJP is half of one. Evaluations counts the model's runs.
-	Products    int `json:"products"`
+	// Evaluations counts the model's runs on all ranks, and Replays its JVPs
+	// and VJPs. Products is half of that: a product with the metric takes one of each.
 	Evaluations int `json:"evaluations"`
+	Replays     int `json:"replays"`
+	Products    int `json:"products"`
 }
 
 // Solve is the record of one inner solve.

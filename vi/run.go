@@ -225,7 +225,7 @@ func (r *run) conclude(history []Iteration, d descent, residuals [][]float64) (*
 	}, func(_ int, out []float64) {
 		total.replays, total.evaluations = total.replays+int(out[0]), total.evaluations+int(out[1])
 	})
-	it.Products, it.Evaluations = (total.replays+1)/2, total.evaluations
+	it.Evaluations, it.Replays, it.Products = total.evaluations, total.replays, total.replays/2
 	history = append(slices.Clip(history), it)
 	return newPosterior(r.parameters, d.mean, residuals, history, r.settled(it)), err
 }
