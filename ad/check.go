@@ -159,6 +159,10 @@ func (c checker) againstDifferences(f func(Vars) Vars, at, v, jv tensor.Set) err
 	if err != nil {
 		return err
 	}
+	largest := 0.0
+	for _, output := range ahead {
+		largest = max(largest, norm(output))
+	}
 	for _, name := range jv.Names() {
 		if ahead[name] == nil || behind[name] == nil || ahead[name].Size() != jv[name].Size() || behind[name].Size() != jv[name].Size() {
 			return fmt.Errorf("output %q changes its shape near the point", name)
@@ -167,7 +171,11 @@ func (c checker) againstDifferences(f func(Vars) Vars, at, v, jv tensor.Set) err
 		floats.Sub(slope.Data(), behind[name].Data())
 		floats.Scale(0.5/c.Step, slope.Data())
 		distance, scale := floats.Distance(slope.Data(), jv[name].Data(), 2), max(norm(slope), norm(jv[name]))
-		if !(distance <= c.Tolerance*scale+rounding*norm(ahead[name])/c.Step) || math.IsInf(distance, 0) {
+		noise := rounding * norm(ahead[name])
+		if norm(ahead[name]) < rounding*largest { // zero but for rounding, so all of it may be noise
+			noise = norm(ahead[name]) + norm(behind[name])
+		}
+		if !(distance <= c.Tolerance*scale+noise/c.Step) || math.IsInf(distance, 0) {
 			return fmt.Errorf("forward mode differs from finite differences in output %q, by %.3g of its size %.3g", name, distance/scale, scale)
 		}
 	}

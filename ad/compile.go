@@ -73,7 +73,7 @@ func (l *lowering) lower(n *node, o options) *fuse.Node {
 		}
 	}
 	if lowered.Rule == nil {
-		lowered.Call = n.eval
+		lowered.Call, lowered.Overwrites = n.eval, fuse.Overwrites(n.op)
 	}
 	l.add(lowered)
 	if o.checkNaN && !n.isView() {

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tapegrid/tapegrid/internal/fuse"
+	"github.com/tapegrid/tapegrid/internal/huge"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -154,7 +155,7 @@ func (t *trace) replayable() error {
 func allocate(values []Value) [][]float64 {
 	arrays := make([][]float64, len(values))
 	for i, v := range values {
-		arrays[i] = make([]float64, v.n.size())
+		arrays[i] = huge.Floats(v.n.size())
 	}
 	return arrays
 }

@@ -18,12 +18,7 @@ func Add(a, b ad.Value) ad.Value {
 	return elementwise(fuse.MarkSummands(op, 0), fuse.Add).Apply(a, b)
 }
 
-var subMap = &fuse.Map{
-	Binary:    vec.Sub,
-	Uniform:   [2]func(dst, other []float64, s float64){1: func(dst, a []float64, s float64) { vec.Shift(dst, a, -s) }},
-	KeepsZero: true,
-	Cheap:     true,
-}
+var subMap = &fuse.Map{Arithmetic: fuse.Subtraction, KeepsZero: true, Cheap: true}
 
 // Sub returns a − b.
 func Sub(a, b ad.Value) ad.Value {
@@ -48,14 +43,7 @@ func Sub(a, b ad.Value) ad.Value {
 	return elementwise(fuse.MarkSummands(op, 0), subMap).Apply(a, b)
 }
 
-var mulMap = &fuse.Map{
-	Binary:      vec.Mul,
-	Plus:        vec.MulAdd,
-	Uniform:     [2]func(dst, other []float64, s float64){vec.Scale, vec.Scale},
-	UniformPlus: vec.Axpy,
-	KeepsZero:   true,
-	Cheap:       true,
-}
+var mulMap = &fuse.Map{Arithmetic: fuse.Product, KeepsZero: true, Cheap: true}
 
 // Mul returns a·b.
 func Mul(a, b ad.Value) ad.Value {

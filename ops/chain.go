@@ -1,8 +1,6 @@
 package ops
 
 import (
-	"math"
-
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/fuse"
 	"github.com/tapegrid/tapegrid/internal/vec"
@@ -19,46 +17,10 @@ func transposeProduct(cotangent ad.Value, args []ad.Value, arg int) ad.Value {
 	return chain(cotangent, args[1-arg])
 }
 
-// negated is Neg for tangents. It joins a following addition.
+// negated is Neg for tangents.
 func negated(tangent ad.Value) ad.Value { return chain(tangent, ad.Scalar(-1)) }
 
-var chainMap = &fuse.Map{
-	Binary:      vec.MulZero,
-	Plus:        vec.MulZeroAdd,
-	Uniform:     [2]func(dst, other []float64, s float64){chainScale, chainScale},
-	UniformPlus: chainAxpy,
-	KeepsZero:   true,
-	AbsorbsZero: true,
-	Cheap:       true,
-}
-
-// isOrdinary reports whether s multiplies the same with or without chain's rule.
-func isOrdinary(s float64) bool { return s != 0 && math.Abs(s) <= math.MaxFloat64 }
-
-func chainScale(dst, a []float64, s float64) {
-	if isOrdinary(s) {
-		vec.Scale(dst, a, s)
-		return
-	}
-	chainAxpy(dst, s, a, fuse.Zeros(len(dst)))
-}
-
-func chainAxpy(dst []float64, s float64, a, c []float64) {
-	switch {
-	case isOrdinary(s):
-		vec.Axpy(dst, s, a, c)
-	case s == 0:
-		copy(dst, c)
-	default:
-		for i := range dst {
-			sum := c[i]
-			if a[i] != 0 {
-				sum += s * a[i]
-			}
-			dst[i] = sum
-		}
-	}
-}
+var chainMap = &fuse.Map{Arithmetic: fuse.Product, KeepsZero: true, AbsorbsZero: true, Cheap: true}
 
 // chainOver is a/b, but zero where a is, for the same reason as [chain].
 func chainOver(a, b ad.Value) ad.Value {

@@ -65,10 +65,7 @@ func softplusKernel(dst, a []float64) {
 	}
 }
 
-var powMap = &fuse.Map{
-	Binary:  eachPair(math.Pow),
-	Uniform: [2]func(dst, other []float64, s float64){1: powKernel},
-}
+var powMap = &fuse.Map{Binary: eachPair(math.Pow), Uniform: powKernel}
 
 // Pow returns a to the power of b.
 func Pow(a, b ad.Value) ad.Value {

@@ -2,6 +2,8 @@ package ops
 
 import (
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/fuse"
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/internal/vec"
 	"github.com/tapegrid/tapegrid/tensor"
 )
@@ -12,11 +14,12 @@ import (
 func Gather(a ad.Value, axis int, indices []int) ad.Value {
 	axis, length := axisOf("gather", a, axis)
 	indices = normalIndices("gather", indices, length)
-	return (&ad.Op{
+	runs := runsOf(indices)
+	return fuse.MarkOverwrites(&ad.Op{
 		Name:  "gather",
 		Shape: fixedShape(withLength(a.Shape(), axis, len(indices))),
 		Eval: func(out *tensor.Tensor, args []*tensor.Tensor) error {
-			eachIndexed(out, args[0], axis, indices, func(picked, place []float64) { copy(picked, place) })
+			eachSlab(out, args[0], axis, runs.gather)
 			return nil
 		},
 		Transpose: func(cotangent ad.Value, _ []ad.Value, _ int) ad.Value {
@@ -33,11 +36,12 @@ func ScatterAdd(a ad.Value, axis int, indices []int, length int) ad.Value {
 		fail("scatter_add", "axis %d of shape %v does not match indices of shape [%d]", axis, a.Shape(), len(indices))
 	}
 	indices = normalIndices("scatter_add", indices, length)
-	return (&ad.Op{
+	runs := runsOf(indices)
+	return fuse.MarkOverwrites(&ad.Op{
 		Name:  "scatter_add",
 		Shape: fixedShape(withLength(a.Shape(), axis, length)),
 		Eval: func(out *tensor.Tensor, args []*tensor.Tensor) error {
-			eachIndexed(args[0], out, axis, indices, func(picked, place []float64) { vec.Add(place, place, picked) })
+			eachSlab(args[0], out, axis, runs.scatter)
 			return nil
 		},
 		Transpose: func(cotangent ad.Value, _ []ad.Value, _ int) ad.Value { return Gather(cotangent, axis, indices) },
@@ -55,13 +59,73 @@ func normalIndices(op string, indices []int, length int) []int {
 	return normal
 }
 
-// eachIndexed pairs each run of values in few with its place in all.
-func eachIndexed(few, all *tensor.Tensor, axis int, indices []int, visit func(picked, place []float64)) {
-	outer, inner := around(all.Shape(), axis)
-	length := all.Shape()[axis]
-	for row := range outer {
-		for i, index := range indices {
-			visit(few.Data()[(row*len(indices)+i)*inner:][:inner], all.Data()[(row*length+index)*inner:][:inner])
+// indexRun says that count picks from picked on are the places from place on.
+type indexRun struct{ picked, place, count int }
+
+type indexRuns []indexRun
+
+func runsOf(indices []int) (runs indexRuns) {
+	for i, index := range indices {
+		if i > 0 && index == indices[i-1]+1 {
+			runs[len(runs)-1].count++
+		} else {
+			runs = append(runs, indexRun{i, index, 1})
 		}
+	}
+	return runs
+}
+
+// slab is the part of two arrays that one core moves: the columns lo to hi of
+// matrices whose rows, of inner values, are the places of the indexed axis.
+type slab struct {
+	few, all      []float64
+	inner, lo, hi int
+}
+
+func eachSlab(few, all *tensor.Tensor, axis int, move func(slab)) {
+	const share, leastColumns = 1 << 15, 512
+	outer, inner := around(all.Shape(), axis)
+	fewSize, allSize := few.Shape()[axis]*inner, all.Shape()[axis]*inner
+	pieces := max(1, inner/leastColumns)
+	par.For(outer*pieces, share*pieces/max(1, fewSize, allSize), func(first, end int) {
+		for i := first; i < end; i++ {
+			row, piece := i/pieces, i%pieces
+			move(slab{few.Data()[row*fewSize:][:fewSize], all.Data()[row*allSize:][:allSize], inner, piece * inner / pieces, (piece + 1) * inner / pieces})
+		}
+	})
+}
+
+func (runs indexRuns) gather(s slab) {
+	for _, r := range runs {
+		if r.count*s.inner == 1 {
+			s.few[r.picked] = s.all[r.place]
+		} else if s.hi-s.lo == s.inner {
+			copy(s.few[r.picked*s.inner:][:r.count*s.inner], s.all[r.place*s.inner:])
+		} else {
+			vec.CopyRows(s.few[r.picked*s.inner+s.lo:], s.all[r.place*s.inner+s.lo:], r.count, s.hi-s.lo, s.inner, s.inner)
+		}
+	}
+}
+
+func (runs indexRuns) scatter(s slab) {
+	// Whole rows that follow each other are handled as one.
+	rows := func(first, count int, visit func(lo, hi int)) {
+		if s.hi-s.lo == s.inner {
+			visit(first*s.inner, (first+count)*s.inner)
+			return
+		}
+		for row := first; row < first+count; row++ {
+			visit(row*s.inner+s.lo, row*s.inner+s.hi)
+		}
+	}
+	rows(0, len(s.all)/max(1, s.inner), func(lo, hi int) { clear(s.all[lo:hi]) })
+	for _, r := range runs {
+		if r.count*s.inner == 1 {
+			s.all[r.place] += s.few[r.picked]
+			continue
+		}
+		rows(r.place, r.count, func(lo, hi int) {
+			vec.Add(s.all[lo:hi], s.all[lo:hi], s.few[lo+(r.picked-r.place)*s.inner:])
+		})
 	}
 }

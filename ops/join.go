@@ -48,7 +48,7 @@ func Concatenate(axis int, parts ...ad.Value) ad.Value {
 			return Slice(cotangent, axis, starts[arg], starts[arg+1], 1)
 		},
 	}
-	return fuse.MarkSummands(op, 0).Apply(parts...)
+	return fuse.MarkOverwrites(fuse.MarkSummands(op, 0)).Apply(parts...)
 }
 
 // Stack joins arrays of one shape along a new axis.

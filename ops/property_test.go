@@ -33,7 +33,7 @@ func compose(seed uint64, steps int, in ad.Vars, at tensor.Set) []twin {
 	}
 	moves := []func(twin) twin{
 		c.unary, c.binary, c.binary, c.binary, c.where, c.stencil,
-		c.slice, c.pad, c.transpose, c.reshape, c.sum, c.roll,
+		c.slice, c.pad, c.transpose, c.reshape, c.sum, c.roll, c.gather,
 	}
 	for range steps {
 		// Mostly recent values, for long chains; sometimes old ones, for sharing.
@@ -166,6 +166,17 @@ func (c *composer) roll(a twin) twin {
 	axis, length := c.axisOf(a)
 	shift := c.IntN(length)
 	return remap(ops.Roll(a.value, axis, shift), a, axis, length, func(i int) int { return (i - shift + length) % length })
+}
+
+func (c *composer) gather(a twin) twin {
+	axis, length := c.axisOf(a)
+	indices := make([]int, length+c.IntN(2))
+	for i := range indices {
+		if indices[i] = i % length; c.IntN(3) == 0 {
+			indices[i] = c.IntN(length)
+		}
+	}
+	return remap(ops.Gather(a.value, axis, indices), a, axis, len(indices), func(i int) int { return indices[i] })
 }
 
 func (c *composer) transpose(a twin) twin {

@@ -83,6 +83,7 @@ func (p *Pool) put(w *workspace) {
 	clear(w.externals)
 	for _, worker := range w.workers {
 		clear(worker.values)
+		clear(worker.steps)
 	}
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
@@ -106,7 +107,7 @@ func (w *workspace) at(p place) []float64 {
 
 func grow[T any](s []T, length int) []T {
 	if len(s) < length {
-		return make([]T, length)
+		return make([]T, length, length+64) // with room to have its cache lines to itself
 	}
 	return s
 }

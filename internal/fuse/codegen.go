@@ -24,6 +24,8 @@ type loop struct {
 	code      []instruction
 	sums      []*instruction
 	registers int
+
+	longestFormula int
 }
 
 type opcode uint8
@@ -36,7 +38,7 @@ const (
 	mapBinary
 	mapTernary
 	mapUniform
-	mapUniformPlus
+	mapFormula
 	addUp
 )
 
@@ -53,20 +55,19 @@ type instruction struct {
 	// would otherwise add to the same places.
 	partials place
 
-	unary       func(dst, a []float64)
-	binary      func(dst, a, b []float64)
-	ternary     func(dst, a, b, c []float64)
-	uniform     func(dst, a []float64, s float64)
-	uniformPlus func(dst []float64, s float64, a, c []float64)
+	unary   func(dst, a []float64)
+	binary  func(dst, a, b []float64)
+	ternary func(dst, a, b, c []float64)
+	uniform func(dst, a []float64, s float64)
+	steps   []formulaStep
 }
 
 func newLoop(s *step, arena *layout) *loop {
 	l := &loop{}
 	l.cut(collapse(s.shape, s.accesses()))
-	products := s.joinedProducts()
 	for _, t := range s.terms {
-		if !products[t] {
-			l.emit(t, products)
+		if !t.private() {
+			l.emit(t)
 		}
 	}
 	l.assignRegisters()
@@ -91,23 +92,6 @@ func (s *step) accesses() (all []*access) {
 	return all
 }
 
-// joinedProducts picks the terms that an addition computes on its way.
-func (s *step) joinedProducts() map[*term]bool {
-	products := map[*term]bool{}
-	for _, t := range s.terms {
-		if t.rule != Add {
-			continue
-		}
-		for _, arg := range slices.Backward(t.args) {
-			if m, ok := arg.rule.(*Map); ok && m.Plus != nil && arg.readers == 1 && arg.store == nil {
-				products[arg] = true
-				break
-			}
-		}
-	}
-	return products
-}
-
 func (l *loop) cut(shape []int) {
 	l.shape, l.split, l.inner = shape, len(shape)-1, 1
 	if Size(shape) == 0 {
@@ -120,7 +104,7 @@ func (l *loop) cut(shape []int) {
 	length := shape[l.split]
 	l.rows = ceilDiv(length, ceilDiv(length, blockLimit/l.inner))
 	if l.inner == 1 {
-		l.rows = min(length, (l.rows+15)&^15) // whole vectors
+		l.rows = min(length, (l.rows+31)&^31) // whole vectors
 	}
 	l.pieces = ceilDiv(length, l.rows)
 	l.blocks = Size(shape[:l.split]) * l.pieces
@@ -129,47 +113,29 @@ func (l *loop) cut(shape []int) {
 
 func ceilDiv(a, b int) int { return (a + b - 1) / b }
 
-func (l *loop) emit(t *term, products map[*term]bool) {
+func (l *loop) emit(t *term) {
 	var in instruction
 	switch m, _ := t.rule.(*Map); {
+	case t.from != nil:
+		in = l.load(t)
 	case m == nil:
-		in = instruction{opcode: addUp, access: t.access, args: l.operands(t.args...)}
+		in = instruction{opcode: addUp, access: t.access, args: l.operands(t.args)}
+	case m.Arithmetic != 0:
+		in = l.formula(t)
 	case m.Unary != nil:
-		in = instruction{opcode: mapUnary, unary: m.Unary, args: l.operands(t.args...)}
+		in = instruction{opcode: mapUnary, unary: m.Unary, args: l.operands(t.args)}
 	case m.Ternary != nil:
-		in = instruction{opcode: mapTernary, ternary: m.Ternary, args: l.operands(t.args...)}
-	case products[t.args[0]]:
-		in = l.productPlus(t.args[0], t.args[1])
-	case products[t.args[1]]:
-		in = l.productPlus(t.args[1], t.args[0])
+		in = instruction{opcode: mapTernary, ternary: m.Ternary, args: l.operands(t.args)}
+	case m.Uniform != nil && l.isUniform(t.args[1]):
+		in = instruction{opcode: mapUniform, uniform: m.Uniform, args: []int{l.operand(t.args[0]), l.single(t.args[1])}}
 	default:
-		in = l.binary(m, t.args)
+		in = instruction{opcode: mapBinary, binary: m.Binary, args: l.operands(t.args)}
 	}
 	if t.store != nil {
 		in.stores, in.place = true, t.store.place()
 	}
 	l.code = append(l.code, in)
 	t.value = len(l.code)
-}
-
-func (l *loop) binary(m *Map, args []*term) instruction {
-	for i, arg := range args {
-		if m.Uniform[i] != nil && l.isUniform(arg) {
-			return instruction{opcode: mapUniform, uniform: m.Uniform[i], args: append(l.operands(args[1-i]), l.single(arg))}
-		}
-	}
-	return instruction{opcode: mapBinary, binary: m.Binary, args: l.operands(args...)}
-}
-
-func (l *loop) productPlus(product, summand *term) instruction {
-	m := product.rule.(*Map)
-	for i, arg := range product.args {
-		if m.UniformPlus != nil && l.isUniform(arg) {
-			args := append(l.operands(product.args[1-i], summand), l.single(arg))
-			return instruction{opcode: mapUniformPlus, uniformPlus: m.UniformPlus, args: args}
-		}
-	}
-	return instruction{opcode: mapTernary, ternary: m.Plus, args: l.operands(product.args[0], product.args[1], summand)}
 }
 
 func (l *loop) isUniform(t *term) bool {
@@ -183,16 +149,19 @@ func (l *loop) single(t *term) int {
 	return len(l.code) - 1
 }
 
-// operands returns the instructions that yield terms. A load is emitted only
-// now, so that it holds a register as briefly as possible.
-func (l *loop) operands(terms ...*term) []int {
-	args := make([]int, len(terms), len(terms)+1)
+// operand returns the instruction that yields t. Loads and private arithmetic
+// are emitted only now, so that they hold a register as briefly as possible.
+func (l *loop) operand(t *term) int {
+	if t.value == 0 {
+		l.emit(t)
+	}
+	return t.value - 1
+}
+
+func (l *loop) operands(terms []*term) []int {
+	args := make([]int, len(terms))
 	for i, t := range terms {
-		if t.value == 0 {
-			l.code = append(l.code, l.load(t))
-			t.value = len(l.code)
-		}
-		args[i] = t.value - 1
+		args[i] = l.operand(t)
 	}
 	return args
 }
@@ -217,20 +186,25 @@ func (l *loop) assignRegisters() {
 	var free []int
 	for i := range l.code {
 		in := &l.code[i]
-		for _, arg := range in.args {
-			if lastUse[arg] == i && l.code[arg].needsRegister() {
-				free = append(free, l.code[arg].register)
-				lastUse[arg] = -1
+		release := func() {
+			for _, arg := range in.args {
+				if lastUse[arg] == i && l.code[arg].needsRegister() {
+					free = append(free, l.code[arg].register)
+					lastUse[arg] = -1
+				}
 			}
 		}
-		if !in.needsRegister() {
-			continue
+		if in.opcode != mapFormula { // which cannot work in place
+			release()
 		}
-		if len(free) == 0 {
-			free = append(free, l.registers)
-			l.registers++
+		if in.needsRegister() {
+			if len(free) == 0 {
+				free = append(free, l.registers)
+				l.registers++
+			}
+			in.register, free = free[len(free)-1], free[:len(free)-1]
 		}
-		in.register, free = free[len(free)-1], free[:len(free)-1]
+		release()
 	}
 }
 

@@ -1,14 +1,23 @@
 package fuse
 
-import "github.com/tapegrid/tapegrid/internal/vec"
+import (
+	"slices"
+
+	"github.com/tapegrid/tapegrid/internal/vec"
+)
 
 // gather fills dst with the places lo to hi of the first axis, and all of the others.
 func gather(dst, src []float64, offset int, axes []axis, lo, hi int) {
-	for i, x := range axes {
-		if !x.whole() && (i > 0 || x.before(hi)-x.before(lo) < hi-lo) {
-			clear(dst)
-			break
-		}
+	x := &axes[0]
+	from, to := x.before(lo), x.before(hi)
+	// A line that is copied or spread out has its own zeros between values.
+	solid := x.gap == 1 || len(axes) == 1 && x.gap == 2 && x.stride == 1
+	if from < to && solid && !slices.ContainsFunc(axes[1:], func(y axis) bool { return !y.whole() }) {
+		inner := len(dst) / (hi - lo)
+		clear(dst[:(x.first+from*x.gap-lo)*inner])
+		clear(dst[(x.first+(to-1)*x.gap+1-lo)*inner:])
+	} else {
+		clear(dst)
 	}
 	scatterValues(dst, src, offset, axes, lo, hi)
 }

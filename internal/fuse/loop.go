@@ -11,13 +11,14 @@ import (
 type worker struct {
 	scratch []float64   // the registers
 	values  [][]float64 // what each instruction yielded for this block
+	steps   []vec.Step  // the formula that is running
 	outer   []int       // the block's place on the axes before the split
 	lo, hi  int         // its range on the split axis
 	_       [64]byte    // keeps two workers off one cache line
 }
 
 var (
-	zeros [blockLimit + 16]float64
+	zeros [blockLimit]float64
 	ones  = slices.Repeat([]float64{1}, len(zeros))
 )
 
@@ -47,9 +48,8 @@ func (l *loop) run(w *workspace) error {
 }
 
 func (l *loop) runChunk(w *workspace, k *worker, first, end int) {
-	if len(k.outer) < l.split {
-		k.outer = make([]int, l.split+16) // with room to have a cache line to itself
-	}
+	k.outer = grow(k.outer, l.split)
+	k.steps = grow(k.steps, l.longestFormula)
 	length := l.shape[l.split]
 	for block := first; block < end; block++ {
 		line, piece := block/l.pieces, block%l.pieces
@@ -90,12 +90,13 @@ func (l *loop) runBlock(w *workspace, k *worker, start, chunk int) {
 		} else {
 			dst = k.scratch[in.register*l.blockSize:][:n]
 		}
-		in.apply(dst, values)
+		in.apply(dst, k)
 		values[i] = dst
 	}
 }
 
-func (in *instruction) apply(dst []float64, values [][]float64) {
+func (in *instruction) apply(dst []float64, k *worker) {
+	values := k.values
 	switch a := values[in.args[0]]; in.opcode {
 	case mapUnary:
 		in.unary(dst, a)
@@ -105,8 +106,8 @@ func (in *instruction) apply(dst []float64, values [][]float64) {
 		in.ternary(dst, a, values[in.args[1]], values[in.args[2]])
 	case mapUniform:
 		in.uniform(dst, a, values[in.args[1]][0])
-	case mapUniformPlus:
-		in.uniformPlus(dst, values[in.args[2]][0], a, values[in.args[1]])
+	case mapFormula:
+		in.runFormula(dst, k)
 	}
 }
 

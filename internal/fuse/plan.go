@@ -110,6 +110,9 @@ func (p *planner) inlines(n *Node) bool {
 	switch rule := n.Rule.(type) {
 	case Reshape:
 		return sameLongAxes(n.Shape, n.Args[0].Shape)
+	case Slice:
+		// Picking values one by one is worth doing once if many loops want them.
+		return rule.Step == 1 || Size(n.Shape[rule.Axis+1:]) > 1 || len(n.uses) < 4
 	case View:
 		return true
 	case *Map:

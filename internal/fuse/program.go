@@ -1,6 +1,9 @@
 package fuse
 
-import "github.com/tapegrid/tapegrid/internal/par"
+import (
+	"github.com/tapegrid/tapegrid/internal/huge"
+	"github.com/tapegrid/tapegrid/internal/par"
+)
 
 // Program is a compiled graph. Several goroutines may run it at once.
 type Program struct {
@@ -100,7 +103,10 @@ func (s *step) writes() (buffers []*buffer) {
 func (p *Program) Run(pool *Pool, inputs, outputs [][]float64) error {
 	w := pool.get()
 	defer pool.put(w)
-	w.arena = grow(w.arena, p.arena)
+	if len(w.arena) < p.arena {
+		w.arena = nil // so that a collection now can free it
+		w.arena = huge.Floats(p.arena)
+	}
 	w.externals = append(append(w.externals[:0], inputs...), outputs...)
 	for len(w.workers) < par.Workers() {
 		w.workers = append(w.workers, &worker{})
@@ -120,13 +126,14 @@ func (p *Program) Run(pool *Pool, inputs, outputs [][]float64) error {
 const streamGrain = 1 << 15
 
 type call struct {
-	compute func(out []float64, args [][]float64) error
-	out     place
-	args    []place
+	compute    func(out []float64, args [][]float64) error
+	out        place
+	args       []place
+	overwrites bool
 }
 
 func newCall(n *Node) *call {
-	c := &call{compute: n.Call, out: n.buffer.place()}
+	c := &call{compute: n.Call, out: n.buffer.place(), overwrites: n.Overwrites}
 	for _, arg := range n.Args {
 		c.args = append(c.args, arg.buffer.place())
 	}
@@ -139,7 +146,9 @@ func (c *call) run(w *workspace) error {
 		args[i] = w.at(p)
 	}
 	out := w.at(c.out)
-	par.For(len(out), streamGrain, func(lo, hi int) { clear(out[lo:hi]) })
+	if !c.overwrites {
+		par.For(len(out), streamGrain, func(lo, hi int) { clear(out[lo:hi]) })
+	}
 	return c.compute(out, args)
 }
 

@@ -3,9 +3,10 @@ package fuse
 // Slot holds what the module's own ops tell the engine, inside a public type,
 // without exporting anything.
 type Slot struct {
-	rule     Rule
-	sums     bool
-	summands int
+	rule       Rule
+	sums       bool
+	summands   int
+	overwrites bool
 }
 
 func (s *Slot) slot() *Slot { return s }
@@ -21,6 +22,15 @@ func Attach[H Holder](h H, rule Rule) H {
 
 // RuleOf returns the rule attached to h, or nil.
 func RuleOf(h Holder) Rule { return h.slot().rule }
+
+// MarkOverwrites notes that h needs no zeros in its output, and returns h.
+func MarkOverwrites[H Holder](h H) H {
+	h.slot().overwrites = true
+	return h
+}
+
+// Overwrites returns what MarkOverwrites noted.
+func Overwrites(h Holder) bool { return h.slot().overwrites }
 
 // MarkSummands notes that h is linear in its arguments from first on only
 // when they are taken together, as an addition is, and returns h.

@@ -1,0 +1,5 @@
+//go:build !amd64 || purego
+
+package vec
+
+func formulaAVX2([]float64, []Step) bool { panic(noAssembly) }
