@@ -31,10 +31,10 @@ type step struct {
 
 // context is the chain of views through which a loop sees a node.
 type context struct {
-	step            *step
-	view            *Node
-	outer           *context
-	padded, repeats bool
+	step                     *step
+	view                     *Node
+	outer                    *context
+	padded, dilated, repeats bool
 }
 
 // term is a node as a loop sees it: the same as another term, a map or sum of
@@ -118,6 +118,10 @@ func (p *planner) inlines(n *Node) bool {
 	case *Map:
 		c := n.uses[0].context
 		if len(n.uses) > 1 || c.repeats || c.padded && !rule.KeepsZero {
+			return false
+		}
+		// Spreading out one result is cheaper than spreading out two arguments.
+		if c.dilated && len(n.Args) > 1 && repeatedValue(n.Args[0]) == nil && repeatedValue(n.Args[1]) == nil {
 			return false
 		}
 		// Putting off a running total would keep all its summands alive.
@@ -227,14 +231,14 @@ func use(n *Node, c *context) *term {
 }
 
 func (c *context) through(view *Node) *context {
-	inner := &context{step: c.step, view: view, outer: c, padded: c.padded, repeats: c.repeats}
-	switch view.Rule.(type) {
+	inner := &context{step: c.step, view: view, outer: c, padded: c.padded, dilated: c.dilated, repeats: c.repeats}
+	switch rule := view.Rule.(type) {
 	case Reshape:
 		if slices.Equal(view.Shape, view.Args[0].Shape) {
 			return c
 		}
 	case Embed:
-		inner.padded = true
+		inner.padded, inner.dilated = true, c.dilated || rule.Step > 1
 	case Broadcast, fill:
 		inner.repeats = c.repeats || Size(view.Shape) > Size(view.Args[0].Shape)
 	}
