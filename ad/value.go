@@ -70,7 +70,8 @@ func (v Value) Shape() []int {
 
 // Tensor computes v, so that a model can branch on it or print it. The caller
 // must not change the result. A model that reads anything but a constant this
-// way cannot be replayed at other inputs: see [ErrReadsValues].
+// way cannot be replayed at other inputs: see [ErrReadsValues]. If an op fails,
+// Tensor panics as [Fail] does.
 func (v Value) Tensor() *tensor.Tensor {
 	switch {
 	case v.IsZero():
