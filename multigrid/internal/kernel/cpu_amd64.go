@@ -1,0 +1,66 @@
+//go:build !purego
+
+package kernel
+
+import "golang.org/x/sys/cpu"
+
+// Available returns the families that run here, the fastest last.
+func Available() []Family {
+	switch {
+	case !cpu.X86.HasAVX2 || !cpu.X86.HasFMA:
+		return []Family{Portable}
+	case !cpu.X86.HasAVX512F:
+		return []Family{Portable, AVX2}
+	}
+	return []Family{Portable, AVX2, AVX512}
+}
+
+func assemblyFor(family Family, elementSize int) []*assembly {
+	widestFirst := []*assembly{&doubleAVX512, &doubleAVX2}
+	if elementSize == 4 {
+		widestFirst = []*assembly{&singleAVX512, &singleAVX2}
+	}
+	switch family {
+	case AVX512:
+		return widestFirst
+	case AVX2:
+		return widestFirst[1:]
+	}
+	return nil
+}
+
+var singleAVX2 = assembly{
+	vector: 32,
+	relax:  [2]stencilFunc{relaxSheet32AVX2, relaxVolume32AVX2},
+	defect: [2]stencilFunc{defectSheet32AVX2, defectVolume32AVX2},
+	rows:   [forms]rowFunc{copyRows32AVX2, product32AVX2, twoProducts32AVX2, basePlusProducts32AVX2},
+	axpy:   axpy32AVX2,
+	dot:    dot32AVX2,
+}
+
+var doubleAVX2 = assembly{
+	vector: 32,
+	relax:  [2]stencilFunc{relaxSheet64AVX2, relaxVolume64AVX2},
+	defect: [2]stencilFunc{defectSheet64AVX2, defectVolume64AVX2},
+	rows:   [forms]rowFunc{copyRows64AVX2, product64AVX2, twoProducts64AVX2, basePlusProducts64AVX2},
+	axpy:   axpy64AVX2,
+	dot:    dot64AVX2,
+}
+
+var singleAVX512 = assembly{
+	vector: 64,
+	relax:  [2]stencilFunc{relaxSheet32AVX512, relaxVolume32AVX512},
+	defect: [2]stencilFunc{defectSheet32AVX512, defectVolume32AVX512},
+	rows:   [forms]rowFunc{copyRows32AVX512, product32AVX512, twoProducts32AVX512, basePlusProducts32AVX512},
+	axpy:   axpy32AVX512,
+	dot:    dot32AVX512,
+}
+
+var doubleAVX512 = assembly{
+	vector: 64,
+	relax:  [2]stencilFunc{relaxSheet64AVX512, relaxVolume64AVX512},
+	defect: [2]stencilFunc{defectSheet64AVX512, defectVolume64AVX512},
+	rows:   [forms]rowFunc{copyRows64AVX512, product64AVX512, twoProducts64AVX512, basePlusProducts64AVX512},
+	axpy:   axpy64AVX512,
+	dot:    dot64AVX512,
+}

@@ -1,0 +1,131 @@
+package kernel
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+)
+
+func random[T Float](rng *rand.Rand, n int) []T {
+	s := make([]T, n)
+	for i := range s {
+		s[i] = T(0.5 + rng.Float64())
+	}
+	return s
+}
+
+// agree compares whole buffers, so a write outside the run shows too.
+func agree[T Float](t *testing.T, what string, got, want []T) {
+	t.Helper()
+	tolerance := 1e-13
+	if sizeOf[T]() == 4 {
+		tolerance = 1e-5
+	}
+	for i := range want {
+		if !(math.Abs(float64(got[i]-want[i])) <= tolerance*(1+math.Abs(float64(want[i])))) {
+			t.Fatalf("%s: value %d is %v, want %v", what, i, got[i], want[i])
+		}
+	}
+}
+
+func TestKernelsMatchTheirFormulas(t *testing.T) {
+	for _, family := range Available() {
+		t.Run(string(family), func(t *testing.T) {
+			checkStencils(t, For[float32](family))
+			checkStencils(t, For[float64](family))
+			checkRows(t, For[float32](family))
+			checkRows(t, For[float64](family))
+			checkVectors(t, For[float32](family))
+			checkVectors(t, For[float64](family))
+		})
+	}
+}
+
+func checkStencils[T Float](t *testing.T, k Set[T]) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	const plane, reach, size = 256, 5, 3 * 256
+	for n := Group; n <= 6*Group; n += Group {
+		for _, run := range []Run{{plane, plane/2 - 1}, {plane + plane/2, -plane / 2}} {
+			for _, cy := range [][]T{nil, random[T](rng, size)} {
+				s := &Stencil[T]{[3][]T{random[T](rng, size), cy, random[T](rng, size)}, random[T](rng, size), plane, reach}
+				u, q := random[T](rng, size), random[T](rng, n)
+				s.Inverse[run.At+3], u[run.At+3] = 0, 0
+				relaxed, defect := slices.Clone(u), make([]T, n+Group)
+				for i := range n {
+					at, z := run.At+i, run.At+i+run.Other
+					below, above := [3]int{at - plane, z - reach, z}, [3]int{at + plane, z + reach + 1, z + 1}
+					sum := q[i]
+					for axis, c := range s.Coupling {
+						if c != nil {
+							sum += c[below[axis]]*u[below[axis]] + c[at]*u[above[axis]]
+						}
+					}
+					if relaxed[at] = sum * s.Inverse[at]; s.Inverse[at] != 0 {
+						defect[i] = sum - u[at]/s.Inverse[at]
+					}
+				}
+				got := make([]T, n+Group)
+				k.Defect(got, s, u, run, q)
+				agree(t, "defect", got, defect)
+				k.Relax(s, u, run, q)
+				agree(t, "relax", u, relaxed)
+			}
+		}
+	}
+}
+
+func checkRows[T Float](t *testing.T, k Set[T]) {
+	rng := rand.New(rand.NewPCG(3, 4))
+	const size = 200
+	base, w1, x1, w2, x2 := random[T](rng, size), random[T](rng, size), random[T](rng, size), random[T](rng, size), random[T](rng, size)
+	forms := []Terms[T]{{Base: base}, {W1: w1, X1: x1}, {W1: w1, X1: x1, W2: w2, X2: x2}, {base, w1, x1, w2, x2}}
+	value := func(s []T, i int) T {
+		if s == nil {
+			return 0
+		}
+		return s[i]
+	}
+	for length := range 50 {
+		for _, terms := range forms {
+			r := Rows{Count: 1 + length%3, Length: length, Dst: length + 2, Source: length + 5, Weight: length + 1}
+			got := random[T](rng, size)
+			want := slices.Clone(got)
+			for row := range r.Count {
+				for i := range length {
+					x, w := row*r.Source+i, row*r.Weight+i
+					want[1+row*r.Dst+i] = value(terms.Base, x) + value(terms.W1, w)*value(terms.X1, x) + value(terms.W2, w)*value(terms.X2, x)
+				}
+			}
+			k.Combine(got[1:], r, terms)
+			agree(t, "combine", got, want)
+		}
+	}
+}
+
+func checkVectors[T Float](t *testing.T, k Set[T]) {
+	rng := rand.New(rand.NewPCG(5, 6))
+	for n := Group; n <= 6*Group; n += Group {
+		x, y := random[T](rng, n+2), random[T](rng, n+2)
+		want, dot := slices.Clone(y), T(0)
+		for i := 1; i <= n; i++ {
+			want[i] -= 0.75 * x[i]
+			dot += x[i] * y[i]
+		}
+		agree(t, "dot", []T{T(k.Dot(x[1:n+1], y[1:]))}, []T{dot})
+		k.Axpy(y[1:n+1], -0.75, x[1:], y[1:])
+		agree(t, "axpy", y, want)
+	}
+}
+
+func TestChooseFollowsTheEnvironment(t *testing.T) {
+	t.Setenv("TAPEGRID_KERNELS", "Portable")
+	if family, err := Choose(); family != Portable || err != nil {
+		t.Errorf("got %v, %v", family, err)
+	}
+	t.Setenv("TAPEGRID_KERNELS", "neon")
+	if _, err := Choose(); err == nil || !strings.Contains(err.Error(), "portable") {
+		t.Errorf("error %v does not list the choices", err)
+	}
+}
