@@ -1,0 +1,14 @@
+// Package multigrid solves the steady diffusion equation
+//
+//	−∇·(D∇ρ) + λρ = q
+//
+// on a regular grid of nodes in one to three dimensions, and differentiates
+// its solution.
+//
+// [New] builds a [Solver] for one medium. It solves on tensors, or is applied
+// inside a model, where it is differentiable in q. [Solve] is differentiable
+// in D, λ and the boundary values as well.
+//
+// The environment variable TAPEGRID_KERNELS (portable, avx2 or avx512)
+// overrides the choice of kernels.
+package multigrid

@@ -1,0 +1,115 @@
+package multigrid
+
+import (
+	"context"
+	"slices"
+
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
+	"github.com/tapegrid/tapegrid/ops"
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+// handOps wraps the tuned solver in ops, through the interface that any user has.
+type handOps struct {
+	grid    *grid
+	options Options
+	backend func(coefficients []*tensor.Tensor) (backend, error)
+}
+
+func (h handOps) apply(q ad.Value, c coefficients) ad.Value {
+	if h.options.Tolerance == 0 || h.options.Method != VCycles {
+		return h.solve(q, ad.Scalar(0), c, false)
+	}
+	rho, _ := h.unpack(h.counted(q, c))
+	return rho
+}
+
+// solve is the op ρ = S(q), or its transpose. If cycles is not 0 it overrides
+// the options.
+func (h handOps) solve(q, cycles ad.Value, c coefficients, transposed bool) ad.Value {
+	op := &ad.Op{
+		Name:  opName,
+		Shape: func(args [][]int) ([]int, error) { return args[0], nil },
+		Eval: func(out *tensor.Tensor, args []*tensor.Tensor) error {
+			o := h.options
+			if cycles := int(args[1].Item()); cycles > 0 {
+				o = o.withCycles(cycles)
+			}
+			_, err := h.run(out.Data(), args[0], args[2:], transposed, o)
+			return err
+		},
+		JVP: func(rho ad.Value, args, tangents []ad.Value) ad.Value {
+			c := c.with(args[2:])
+			return h.solve(h.sourceOfChange(rho, tangents[0], c, tangents[2:], transposed), args[1], c, transposed)
+		},
+		Transpose: func(cotangent ad.Value, args []ad.Value, arg int) ad.Value {
+			if arg != 0 {
+				return ad.Value{}
+			}
+			return h.solve(cotangent, args[1], c.with(args[2:]), !transposed)
+		},
+	}
+	if transposed {
+		op.Name += " transpose"
+	}
+	return op.Apply(slices.Concat([]ad.Value{q, cycles}, c.values)...)
+}
+
+// sourceOfChange differentiates L ρ = q into L dρ = dq − dL ρ, and returns the
+// right-hand side.
+func (h handOps) sourceOfChange(rho, dq ad.Value, c coefficients, dc []ad.Value, transposed bool) ad.Value {
+	tangents := named(dc)
+	if len(tangents) == 0 {
+		return dq
+	}
+	_, change := ad.Pushforward(func(x ad.Vars) ad.Value {
+		return c.with(listed(x)).discretise(h.grid).Apply(rho, transposed)
+	}, named(c.values), tangents)
+	if dq.IsZero() {
+		return ops.Neg(change)
+	}
+	return ops.Sub(dq, change)
+}
+
+// counted cycles to the tolerance and returns ρ, flattened, followed by the
+// number of cycles, which its derivatives then replay.
+func (h handOps) counted(q ad.Value, c coefficients) ad.Value {
+	size := stencil.Size(h.grid.Shape)
+	op := &ad.Op{
+		Name:  opName,
+		Shape: func([][]int) ([]int, error) { return []int{size + 1}, nil },
+		Eval: func(out *tensor.Tensor, args []*tensor.Tensor) error {
+			stats, err := h.run(out.Data()[:size], args[0], args[1:], false, h.options)
+			out.Data()[size] = float64(stats.Iterations)
+			return err
+		},
+		JVP: func(out ad.Value, args, tangents []ad.Value) ad.Value {
+			rho, cycles := h.unpack(out)
+			c := c.with(args[1:])
+			change := h.solve(h.sourceOfChange(rho, tangents[0], c, tangents[1:], false), cycles, c, false)
+			return ops.Pad(ops.Reshape(change, size), 0, 0, 1)
+		},
+		Transpose: func(cotangent ad.Value, args []ad.Value, arg int) ad.Value {
+			if arg != 0 {
+				return ad.Value{}
+			}
+			cotangent, _ = h.unpack(cotangent)
+			return h.solve(cotangent, ad.Scalar(0), c.with(args[1:]), true)
+		},
+	}
+	return op.Apply(append([]ad.Value{q}, c.values...)...)
+}
+
+func (h handOps) unpack(v ad.Value) (rho, cycles ad.Value) {
+	size := stencil.Size(h.grid.Shape)
+	return ops.Reshape(ops.Slice(v, 0, 0, size, 1), h.grid.shape...), ad.StopGradient(ops.Slice(v, 0, size, size+1, 1))
+}
+
+func (h handOps) run(dst []float64, q *tensor.Tensor, coefficients []*tensor.Tensor, transposed bool, o Options) (Stats, error) {
+	b, err := h.backend(coefficients)
+	if err != nil {
+		return Stats{}, err
+	}
+	return h.grid.solve(context.Background(), b, dst, q.Data(), transposed, o)
+}

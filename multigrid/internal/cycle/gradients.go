@@ -1,0 +1,138 @@
+package cycle
+
+import (
+	"math"
+
+	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
+)
+
+// gradients runs preconditioned conjugate gradients on the black nodes alone.
+//
+// Relaxing red last makes every red equation hold, in the solution and in
+// each search direction. So the vectors are half as long, and the product with
+// the operator is one more half-sweep of the cycle's own pass.
+type gradients[T kernel.Float] struct {
+	// The grid's u is the preconditioned residual z, its black q the residual,
+	// and its defect, after a cycle, −A·z.
+	*grid[T]
+	order, coarseOrder schedule
+	operatorScale      float64
+	zero               sheaf[T]
+
+	direction, change, update sheaf[T] // p, −A·p, and what x has yet to gain
+	curvature                 float64  // p·A·p, or 0 before the first step
+	refreshed                 bool     // p is no longer orthogonal to the residual
+	sums                      [4][]float64
+}
+
+// symmetric returns the schedule with that many sweeps on either side.
+func symmetric(sweeps int) schedule {
+	var s schedule
+	for range sweeps {
+		s.pre, s.post = append(s.pre, red, black), append(s.post, black, red)
+	}
+	return s
+}
+
+func newGradients[T kernel.Float](l *level[T], operatorScale float64, sweeps, workers int) *gradients[T] {
+	g := &gradients[T]{grid: newGrid(l, workers), order: symmetric(sweeps), coarseOrder: symmetric(CoarseSweeps), operatorScale: operatorScale}
+	// With no residual on red, its first relaxation would only give zero.
+	g.order.pre = g.order.pre[1:]
+	g.zero = uniformSheaf[T](0, l.half)
+	g.q = [2]sheaf[T]{red: g.zero, black: g.newSheaf()}
+	g.defect, g.direction, g.change, g.update = g.newSheaf(), g.newSheaf(), g.newSheaf(), g.newSheaf()
+	for i := range g.sums {
+		g.sums[i] = make([]float64, l.planes())
+	}
+	return g
+}
+
+// residualScale puts the residual where single precision can square it both
+// at the start and sixteen digits later.
+func (s *system) residualScale() float64 { return powerOfTwo((1 << 24) / s.norm) }
+
+// start forgets the last solve. If fromZero is set, so does the system.
+func (g *gradients[T]) start(s *system, fromZero bool) (truth, norm float64) {
+	g.curvature = 0
+	relax := s.smooth([]colour{red})[0]
+	if fromZero {
+		relax = s.relaxFromZero(red)
+	}
+	return g.takeResidual(s, relax, func(plane int) {
+		clear(g.update.plane(plane))
+		if fromZero {
+			clear(s.uOf(plane, black))
+		}
+	})
+}
+
+// refresh hands the progress to the system, and replaces the residual, which
+// has drifted by rounding, with the true one in double precision.
+func (g *gradients[T]) refresh(s *system) (truth, norm float64) {
+	g.refreshed = true
+	scale := g.operatorScale / s.residualScale()
+	return g.takeResidual(s, s.smooth([]colour{red})[0], func(plane int) {
+		x, update := s.uOf(plane, black), g.update.plane(plane)
+		x = x[:len(update)]
+		for i, value := range update {
+			x[i] += scale * float64(value)
+		}
+		clear(update)
+	})
+}
+
+// takeResidual returns the true relative residual, and the norm of its copy.
+func (g *gradients[T]) takeResidual(s *system, relaxRed stage, setBlack func(plane int)) (truth, norm float64) {
+	scale := s.residualScale()
+	s.pass(stage{whole: func(_, plane int) { setBlack(plane) }}, relaxRed, s.measure(func(plane int, defect []float64) {
+		r := g.q[black].plane(plane)
+		convert(r, defect, scale)
+		g.sums[0][plane] = g.kernels.Dot(r, r)
+	}))
+	return s.residual(), math.Sqrt(total(g.sums[0]))
+}
+
+// step takes one iteration and returns the norm of the new residual, or NaN,
+// with nothing changed, if rounding has made a step impossible.
+func (g *gradients[T]) step() float64 {
+	zr, zAz, zAp, pr := g.precondition()
+	// This β keeps directions conjugate even if the preconditioner varies.
+	beta := 0.0
+	if g.curvature > 0 {
+		beta = -zAp / g.curvature
+	}
+	curvature := zAz + beta*zAp
+	alpha := (zr + beta*pr) / curvature
+	if !(curvature > 0) || !finite(alpha) {
+		return math.NaN()
+	}
+	g.curvature, g.refreshed = curvature, false
+	k := g.kernels
+	g.pass(stage{whole: func(_, plane int) {
+		p, change, update, r := g.direction.plane(plane), g.change.plane(plane), g.update.plane(plane), g.q[black].plane(plane)
+		k.Axpy(p, beta, p, g.uOf(plane, black))
+		k.Axpy(update, alpha, p, update)
+		k.Axpy(change, beta, change, g.defect.plane(plane))
+		k.Axpy(r, alpha, change, r)
+		g.sums[0][plane] = k.Dot(r, r)
+	}})
+	return math.Sqrt(total(g.sums[0]))
+}
+
+// precondition runs a cycle on the residual and returns the inner products
+// that a step needs.
+func (g *gradients[T]) precondition() (zr, zAz, zAp, pr float64) {
+	k := g.kernels
+	g.pass(g.descend(g.order, true)...)
+	g.correct(g.coarseOrder)
+	g.pass(append(g.ascend(g.order), stage{whole: func(_, plane int) {
+		z, r, minusAz := g.uOf(plane, black), g.q[black].plane(plane), g.defect.plane(plane)
+		k.Defect(minusAz, &g.Stencil, g.u, g.run(plane, black, 0), g.zero.plane(plane))
+		g.sums[0][plane], g.sums[1][plane] = k.Dot(z, r), -k.Dot(z, minusAz)
+		g.sums[2][plane], g.sums[3][plane] = -k.Dot(z, g.change.plane(plane)), 0
+		if g.refreshed {
+			g.sums[3][plane] = k.Dot(g.direction.plane(plane), r)
+		}
+	}})...)
+	return total(g.sums[0]), total(g.sums[1]), total(g.sums[2]), total(g.sums[3])
+}

@@ -1,0 +1,169 @@
+package cycle
+
+import (
+	"context"
+	"math"
+	"sync"
+
+	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
+	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
+)
+
+// Krylov solves to a tolerance by conjugate gradients, with one of two
+// preconditioners. The geometric cycle runs in single precision and is the
+// faster by far where it works. The algebraic one works on any medium, and
+// takes over where the geometric one is slow.
+type Krylov struct {
+	exact *level[float64]
+	cells *cells
+	scale float64 // brings the operator into the range of single precision
+
+	geometric *level[float32] // nil if the medium defeats it
+	algebraic func() *aggregates
+	spares    spares[krylovWork]
+}
+
+type krylovWork struct {
+	*system
+	workers   int
+	geometric *gradients[float32]
+	algebraic *gradients[float64]
+}
+
+// Survey is what a look at the coefficients found.
+type Survey struct {
+	Largest float64 // size of the operator's largest diagonal entry
+	Rough   bool    // D varies so much that the geometric cycle may fail
+}
+
+var CoarseSweeps, GeoSweeps, AlgSweeps = 2, 2, 3
+var Drop = 1e-4
+
+// NewKrylov builds the hierarchy. It keeps no reference to the medium.
+func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family kernel.Family) *Krylov {
+	k := &Krylov{exact: newLevel[float64](m.Shape, family), scale: powerOfTwo(1 / survey.Largest)}
+	k.cells = newCells(&m.Geometry, &k.exact.layout)
+	k.geometric = build[float32](m, recipe{plan: plan, scale: k.scale, family: family, exact: k.exact})
+	k.algebraic = sync.OnceValue(func() *aggregates { return newAggregates(k.exact, k.scale) })
+	if survey.Rough && !k.geometricSuits() {
+		k.geometric, k.spares.idle = nil, nil
+		k.algebraic()
+	}
+	return k
+}
+
+// geometricSuits tries the geometric cycle on a uniform source. Deciding here,
+// and not from the solves so far, keeps a result independent of what came
+// before it.
+func (k *Krylov) geometricSuits() bool {
+	const trial, reduction = 8, 1e-4
+	w := k.spares.take(k.newWork)
+	ones := make([]float64, stencil.Size(w.shape))
+	for i := range ones {
+		ones[i] = 1
+	}
+	if w.loadScaled(ones, 1); w.norm == 0 {
+		return true
+	}
+	var result Result
+	err := iterate(context.Background(), w.system, k.geometricWork(w), Request{Limit: trial, Tolerance: reduction}, &result, true)
+	k.spares.give(w)
+	return err == nil && result.Residual <= reduction
+}
+
+func (k *Krylov) newWork(workers int) *krylovWork {
+	return &krylovWork{system: newSystem(k.exact, k.cells, workers), workers: workers}
+}
+
+func (k *Krylov) geometricWork(w *krylovWork) *gradients[float32] {
+	if w.geometric == nil {
+		w.geometric = newGradients(k.geometric, k.scale, GeoSweeps, w.workers)
+		w.geometric.addCoarseGrids(w.workers)
+	}
+	return w.geometric
+}
+
+func (k *Krylov) algebraicWork(w *krylovWork) *gradients[float64] {
+	if w.algebraic == nil {
+		w.algebraic = newGradients(k.exact, 1, AlgSweeps, w.workers)
+		w.algebraic.below = k.algebraic().below(w.algebraic.grid)
+	}
+	return w.algebraic
+}
+
+// Solve writes its best solution to dst, which may be q, unless it fails.
+func (k *Krylov) Solve(ctx context.Context, dst, q []float64, r Request) (Result, error) {
+	w := k.spares.take(k.newWork)
+	if err := w.load(q, r.Transposed); err != nil {
+		return Result{}, err
+	}
+	result, err := k.solve(ctx, w, r)
+	if err != nil || !finite(result.Residual) {
+		return result, err
+	}
+	w.store(dst)
+	if result.Residual <= r.Tolerance {
+		k.spares.give(w)
+	}
+	return result, nil
+}
+
+func (k *Krylov) solve(ctx context.Context, w *krylovWork, r Request) (result Result, err error) {
+	if w.norm == 0 {
+		clear(w.u)
+		return result, nil
+	}
+	if k.geometric != nil {
+		err = iterate(ctx, w.system, k.geometricWork(w), r, &result, true)
+		if err != nil || result.Residual <= r.Tolerance || result.Iterations == r.Limit {
+			return result, err
+		}
+		w.geometric = nil // it may have overflowed
+		if !(result.Residual < 1) {
+			clear(w.u)
+		}
+	}
+	err = iterate(ctx, w.system, k.algebraicWork(w), r, &result, false)
+	return result, err
+}
+
+// iterate goes on from result until the true residual meets the tolerance or
+// stalls, or the limit is reached. If it is impatient it also stops when it is
+// slow.
+func iterate[T kernel.Float](ctx context.Context, s *system, g *gradients[T], r Request, result *Result, impatient bool) error {
+	const window, expected = 6, 0.1 // slow is less than a digit in six steps
+	var history []float64
+	truth, norm := g.start(s, result.Iterations == 0)
+	best, stalls, slow := math.Inf(1), 0, false
+	for {
+		if stalls++; truth < 0.7*best {
+			best, stalls = truth, 0
+		}
+		result.Residual, result.Stalled = truth, stalls >= 3 || norm == 0
+		if truth <= r.Tolerance || !finite(truth) || result.Stalled || slow || result.Iterations == r.Limit {
+			return nil
+		}
+		// The recurrence can be trusted for only so many digits at a time.
+		goal := max(r.Tolerance, truth*trustedReduction[T]())
+		for estimate := truth; estimate > goal && !slow && result.Iterations < r.Limit; {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			history = append(history, estimate)
+			estimate = truth * g.step() / norm
+			result.Iterations++
+			if math.IsNaN(estimate) {
+				g.curvature = 0
+			}
+			slow = impatient && (math.IsNaN(estimate) || len(history) >= window && estimate > expected*history[len(history)-window])
+		}
+		truth, norm = g.refresh(s)
+	}
+}
+
+func trustedReduction[T kernel.Float]() float64 {
+	if _, single := any(T(0)).(float32); single {
+		return Drop
+	}
+	return 1e-10
+}

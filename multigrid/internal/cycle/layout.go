@@ -1,0 +1,164 @@
+// Package cycle is the tuned solver: V-cycles and conjugate gradients on
+// levels whose red and black nodes are stored apart.
+package cycle
+
+import (
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
+)
+
+// colour is the parity of the sum of a node's indices.
+type colour int
+
+const (
+	red colour = iota
+	black
+)
+
+func (c colour) other() colour { return 1 - c }
+
+// half returns which half of a plane holds this colour.
+func (c colour) half(plane int) int { return (int(c) + plane) & 1 }
+
+// layout stores each x plane as two halves: the nodes with an even index in
+// the flattened plane, then those with an odd one. Rows are padded to an odd
+// length, so a half has one colour and its neighbours lie at fixed offsets:
+// a kernel runs over a whole half without knowing of rows. Couplings across
+// the ends of rows are zero. A ghost plane lies at either end.
+type layout struct {
+	shape [3]int
+	row   int
+	half  int
+}
+
+func newLayout(shape [3]int) layout {
+	row := shape[2] | 1
+	return layout{shape: shape, row: row, half: roundUp((shape[1]*row+1)/2+1, kernel.Group)}
+}
+
+func roundUp(n, multiple int) int { return (n + multiple - 1) / multiple * multiple }
+
+func (l *layout) planes() int { return l.shape[0] }
+
+// length is the size of an array over all nodes.
+func (l *layout) length() int { return (l.planes() + 2) * 2 * l.half }
+
+// start is the index of a half in an array over all nodes.
+func (l *layout) start(plane, half int) int { return (2*(plane+1) + half) * l.half }
+
+// rowStart locates, within a plane, the nodes of a row whose z has a parity.
+func (l *layout) rowStart(row, parity int) (half, offset int) {
+	flat := row*l.row + parity
+	return flat & 1, flat >> 1
+}
+
+// run locates the nodes of a colour on a plane, from an offset on.
+func (l *layout) run(plane int, c colour, offset int) kernel.Run {
+	if c.half(plane) == 0 {
+		return kernel.Run{At: l.start(plane, 0) + offset, Other: l.half - 1}
+	}
+	return kernel.Run{At: l.start(plane, 1) + offset, Other: -l.half}
+}
+
+// halves returns both halves of a plane of an array over all nodes.
+func halves[T kernel.Float](l *layout, array []T, plane int) [2][]T {
+	return [2][]T{array[l.start(plane, 0):][:l.half], array[l.start(plane, 1):][:l.half]}
+}
+
+// sheaf is a stack of equal slices, one per plane and per ghost plane.
+type sheaf[T kernel.Float] struct {
+	data          []T
+	width, stride int
+}
+
+func newSheaf[T kernel.Float](planes, width int) sheaf[T] {
+	return sheaf[T]{allocate[T]((planes + 2) * width), width, width}
+}
+
+// uniformSheaf holds one value everywhere, in the memory of a single plane.
+func uniformSheaf[T kernel.Float](value T, width int) sheaf[T] {
+	data := allocate[T](width)
+	for i := range data {
+		data[i] = value
+	}
+	return sheaf[T]{data: data, width: width}
+}
+
+func (s sheaf[T]) plane(i int) []T { return s.data[(i+1)*s.stride:][:s.width] }
+
+// split deals src out to even and odd, scaled.
+func split[T, S kernel.Float](even, odd []T, src []S, scale S) {
+	pairs := len(src) / 2
+	odd = odd[:pairs]
+	for k, rest := 0, even[:pairs]; k < len(rest); k++ {
+		pair := src[2*k : 2*k+2]
+		rest[k], odd[k] = T(pair[0]*scale), T(pair[1]*scale)
+	}
+	if len(src)%2 == 1 {
+		even[pairs] = T(src[2*pairs] * scale)
+	}
+}
+
+// merge undoes split. Adding zero turns −0, whose sign depends on stale
+// padding, into 0.
+func merge[T kernel.Float](dst, even, odd []T, scale T) {
+	pairs := len(dst) / 2
+	odd = odd[:pairs]
+	for k, value := range even[:pairs] {
+		pair := dst[2*k : 2*k+2]
+		pair[0], pair[1] = value*scale+0, odd[k]*scale+0
+	}
+	if len(dst)%2 == 1 {
+		dst[2*pairs] = even[pairs]*scale + 0
+	}
+}
+
+// rowOf returns where a row's even and odd nodes start within a plane.
+func rowOf[T kernel.Float](l *layout, plane [2][]T, row int) (even, odd []T) {
+	half, offset := l.rowStart(row, 0)
+	even = plane[half][offset:]
+	half, offset = l.rowStart(row, 1)
+	return even, plane[half][offset:]
+}
+
+// pack stores a plane given in C order.
+func pack[T kernel.Float](l *layout, dst [2][]T, src []float64, scale float64) {
+	n := l.shape[2]
+	if n == l.row {
+		split(dst[0], dst[1], src[:l.shape[1]*n], scale)
+		return
+	}
+	for row := range l.shape[1] {
+		even, odd := rowOf(l, dst, row)
+		split(even, odd, src[row*n:][:n], scale)
+	}
+}
+
+// unpack undoes pack.
+func unpack(l *layout, dst []float64, src [2][]float64, scale float64) {
+	n := l.shape[2]
+	for row := range l.shape[1] {
+		even, odd := rowOf(l, src, row)
+		merge(dst[row*n:][:n], even, odd, scale)
+	}
+}
+
+// arrays counts allocations, to start each on another cache set.
+var arrays atomic.Uint32
+
+// allocate returns zeros that start on a cache line.
+func allocate[T kernel.Float](n int) []T {
+	const line, page = 64, 4096
+	size := int(unsafe.Sizeof(T(0)))
+	stagger := 0
+	if n*size > 8*page {
+		stagger = int(arrays.Add(1)) * 7 * line % page
+	}
+	data := make([]T, n+(line+stagger)/size)
+	address := unsafe.Pointer(&data[0])
+	adviseHugePages(address, len(data)*size)
+	skip := (int(-uintptr(address)%line) + stagger) / size
+	return data[skip:][:n:n]
+}

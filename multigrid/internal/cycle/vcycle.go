@@ -1,0 +1,168 @@
+package cycle
+
+import (
+	"slices"
+	"unsafe"
+
+	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
+)
+
+// schedule is the order in which a cycle relaxes the colours before and after
+// the coarse correction.
+type schedule struct{ pre, post []colour }
+
+// paper is V(2,2) with red before black in every sweep.
+var paper = schedule{pre: []colour{red, black, red, black}, post: []colour{red, black, red, black}}
+
+// transposed returns the schedule whose cycle is the transpose of this one's.
+// The operator is symmetric and restriction is interpolation transposed, so
+// it is enough to relax in the opposite order.
+func (s schedule) transposed() schedule {
+	t := schedule{pre: slices.Clone(s.post), post: slices.Clone(s.pre)}
+	slices.Reverse(t.pre)
+	slices.Reverse(t.post)
+	return t
+}
+
+// corrector is what lies below a grid: it takes the defect of one colour, and
+// returns a correction for one colour. The other colour needs neither: its
+// defect is zero right after it is relaxed, and its next relaxation would
+// overwrite a correction.
+type corrector interface {
+	restrict(c colour) stage
+	solve(order schedule)
+	interpolate(c colour) stage
+}
+
+// grid is a level with the vectors of one solve.
+type grid[T kernel.Float] struct {
+	*level[T]
+	wavefront wavefront
+	u         []T
+	q         [2]sheaf[T] // by colour
+	defect    sheaf[T]
+	below     corrector // nil on the coarsest grid
+}
+
+// vCycle runs one cycle from u = 0.
+func (g *grid[T]) vCycle(order schedule) {
+	g.pass(g.descend(order, true)...)
+	g.correct(order)
+	g.pass(g.ascend(order)...)
+}
+
+// descend smooths, and restricts the defect.
+func (g *grid[T]) descend(order schedule, fromZero bool) []stage {
+	stages := g.smooth(order.pre)
+	if fromZero {
+		stages[0] = g.relaxFromZero(order.pre[0])
+	}
+	if g.below == nil {
+		return stages
+	}
+	c := order.pre[len(order.pre)-1].other()
+	return append(stages, g.findDefect(c), g.below.restrict(c))
+}
+
+func (g *grid[T]) correct(order schedule) {
+	if g.below != nil {
+		g.below.solve(order)
+	}
+}
+
+// ascend adds the coarse correction, and smooths.
+func (g *grid[T]) ascend(order schedule) []stage {
+	if g.below == nil {
+		return g.smooth(order.post)
+	}
+	return append([]stage{g.below.interpolate(order.post[0].other())}, g.smooth(order.post)...)
+}
+
+func (g *grid[T]) smooth(colours []colour) []stage {
+	stages := make([]stage, len(colours))
+	for i, c := range colours {
+		stages[i].stretch = func(plane, lo, hi int) {
+			g.kernels.Relax(&g.Stencil, g.u, g.run(plane, c, lo), g.q[c].plane(plane)[lo:hi])
+		}
+	}
+	return stages
+}
+
+func (g *grid[T]) relaxFromZero(c colour) stage {
+	return stage{stretch: func(plane, lo, hi int) {
+		at := g.run(plane, c, lo).At
+		g.kernels.Combine(g.u[at:], kernel.Flat(hi-lo), kernel.Terms[T]{W1: g.Inverse[at:], X1: g.q[c].plane(plane)[lo:]})
+	}}
+}
+
+func (g *grid[T]) findDefect(c colour) stage {
+	return stage{stretch: func(plane, lo, hi int) {
+		g.kernels.Defect(g.defect.plane(plane)[lo:], &g.Stencil, g.u, g.run(plane, c, lo), g.q[c].plane(plane)[lo:hi])
+	}}
+}
+
+func (g *grid[T]) pass(stages ...stage) { g.wavefront.pass(stages...) }
+
+// uOf returns the solution on one colour of a plane.
+func (g *grid[T]) uOf(plane int, c colour) []T {
+	return halves(&g.layout, g.u, plane)[c.half(plane)]
+}
+
+// qOf returns both halves of a plane of the right-hand side.
+func (g *grid[T]) qOf(plane int) [2][]T {
+	return [2][]T{g.q[plane&1].plane(plane), g.q[1-plane&1].plane(plane)}
+}
+
+func (g *grid[T]) newSheaf() sheaf[T] { return newSheaf[T](g.planes(), g.half) }
+
+// newGrid allocates the solution; the caller adds what else it needs.
+func newGrid[T kernel.Float](l *level[T], workers int) *grid[T] {
+	return &grid[T]{level: l, u: allocate[T](l.length()), wavefront: newWavefront(&l.layout, int(unsafe.Sizeof(T(0))), workers)}
+}
+
+// addCoarseGrids allocates the grids for the levels below.
+func (g *grid[T]) addCoarseGrids(workers int) {
+	if g.down == nil {
+		return
+	}
+	coarse := newGrid(g.down.coarse, workers)
+	coarse.q, coarse.defect = [2]sheaf[T]{coarse.newSheaf(), coarse.newSheaf()}, coarse.newSheaf()
+	coarse.addCoarseGrids(workers)
+	below := &geometric[T]{fine: g, coarse: coarse}
+	for range g.wavefront.edges {
+		below.scratch = append(below.scratch, g.down.newScratch())
+	}
+	g.below = below
+}
+
+// geometric corrects a grid by a cycle on the next coarser one.
+type geometric[T kernel.Float] struct {
+	fine, coarse *grid[T]
+	scratch      []*planeScratch[T]
+}
+
+func (b *geometric[T]) restrict(c colour) stage {
+	t := b.fine.down
+	return stage{whole: func(worker, plane int) {
+		if t.step[0] {
+			if plane%2 == 1 {
+				return
+			}
+			plane /= 2
+		}
+		t.restrict(b.coarse.qOf(plane), plane, b.fine.defect, c, b.scratch[worker])
+	}}
+}
+
+func (b *geometric[T]) solve(order schedule) {
+	b.coarse.vCycle(order)
+	for _, s := range b.scratch {
+		s.holds = [2]int{-1, -1}
+	}
+}
+
+func (b *geometric[T]) interpolate(c colour) stage {
+	return stage{whole: func(worker, plane int) {
+		b.fine.down.interpolate(b.fine.u, plane, c, b.coarse.u, b.scratch[worker])
+	}}
+}

@@ -1,0 +1,154 @@
+package traced
+
+import (
+	"math"
+
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
+	"github.com/tapegrid/tapegrid/ops"
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+var zero, one = ad.Scalar(0), ad.Scalar(1)
+
+// Coefficients are those of a [stencil.Medium], as values. What is missing
+// there is the zero Value here.
+type Coefficients struct {
+	Diffusion  [3]ad.Value
+	Absorption ad.Value
+}
+
+// operator is a [stencil.Block] of values.
+type operator struct {
+	coupling             [3]ad.Value
+	mass, free, diagonal ad.Value
+}
+
+// System is the discretised problem, L = W⁻¹A.
+type System struct {
+	*operator
+	geometry       *stencil.Geometry
+	volume, inside ad.Value
+}
+
+// New discretises as [stencil.Medium] does.
+func New(g *stencil.Geometry, c Coefficients) *System {
+	s := &System{operator: &operator{}, geometry: g, volume: one, inside: one}
+	if g.Mask != nil {
+		s.inside = ops.NotEqual(ad.Const(tensor.New(g.Mask, g.Shape[:]...)), zero)
+	}
+	s.free = s.inside
+	var widths [3]ad.Value
+	sink := zero
+	for axis, line := range g.Lines() {
+		n := g.Shape[axis]
+		widths[axis] = along(axis, n, func(i int) float64 { return line.Width[i] })
+		s.volume = ops.Mul(s.volume, widths[axis])
+		sink = ops.Add(sink, along(axis, n, func(i int) float64 { return line.Leak[i] / line.Width[i] }))
+		s.free = ops.Mul(s.free, along(axis, n, func(i int) float64 {
+			if line.Free[i] {
+				return 1
+			}
+			return 0
+		}))
+	}
+	if !c.Absorption.IsZero() {
+		sink = ops.Add(sink, s.widen(c.Absorption))
+	}
+	s.mass = ops.Where(s.free, ops.Mul(sink, s.volume), zero)
+	for axis, d := range c.Diffusion {
+		if !d.IsZero() {
+			area := ops.Mul(widths[(axis+1)%3], widths[(axis+2)%3])
+			s.coupling[axis] = ops.Mul(area, s.conductance(s.widen(d), axis))
+		}
+	}
+	s.sumDiagonal()
+	return s
+}
+
+// conductance is that between neighbours along an axis, per unit area.
+func (s *System) conductance(d ad.Value, axis int) ad.Value {
+	g := s.geometry
+	h, n := g.Spacing[axis], g.Shape[axis]
+	near, far := func(v ad.Value) ad.Value { return ops.Slice(v, axis, 0, n-1, 1) }, func(v ad.Value) ad.Value { return ops.Slice(v, axis, 1, n, 1) }
+	// Each node resists over half the way. One outside stands for the surface.
+	resistance, open := ops.Reciprocal(d), one
+	if g.Mask != nil {
+		surface := 2 * g.Resistance / h
+		open = ops.Maximum(near(s.inside), far(s.inside))
+		if math.IsInf(surface, 1) {
+			surface, open = 1, ops.Minimum(near(s.inside), far(s.inside))
+		}
+		resistance = ops.Where(s.inside, ops.Reciprocal(ops.Where(s.inside, d, one)), ad.Scalar(surface))
+	}
+	series := ops.Where(open, ops.Add(near(resistance), far(resistance)), one)
+	return ops.Pad(ops.Div(ops.Scale(open, 2/(h*h)), series), axis, 0, 1)
+}
+
+func (o *operator) sumDiagonal() {
+	o.diagonal = o.mass
+	for axis, c := range o.coupling {
+		if !c.IsZero() {
+			o.diagonal = ops.Add(o.diagonal, ops.Add(c, previous(c, axis)))
+		}
+	}
+}
+
+// neighbours returns Σ_j c_ij u_j.
+func (o *operator) neighbours(u ad.Value) ad.Value {
+	var sum ad.Value
+	for axis, c := range o.coupling {
+		if c.IsZero() {
+			continue
+		}
+		both := ops.Add(ops.Mul(c, next(u, axis)), ops.Mul(previous(c, axis), previous(u, axis)))
+		if sum.IsZero() {
+			sum = both
+		} else {
+			sum = ops.Add(sum, both)
+		}
+	}
+	return sum
+}
+
+func (o *operator) apply(u ad.Value) ad.Value {
+	return ops.Sub(ops.Mul(o.diagonal, u), o.neighbours(u))
+}
+
+// Apply returns L·u, or Lᵀ·u. Only its values on the free nodes mean anything.
+func (s *System) Apply(u ad.Value, transposed bool) ad.Value {
+	wide := s.widen(u)
+	if transposed {
+		return ops.Reshape(s.apply(ops.Div(wide, s.volume)), u.Shape()...)
+	}
+	return ops.Reshape(ops.Div(s.apply(wide), s.volume), u.Shape()...)
+}
+
+// OnFree returns v on the free nodes, and 0 elsewhere.
+func (s *System) OnFree(v ad.Value) ad.Value {
+	return ops.Reshape(ops.Where(s.free, s.widen(v), zero), v.Shape()...)
+}
+
+// OnFixed returns v on the body's Dirichlet nodes, and 0 elsewhere.
+func (s *System) OnFixed(v ad.Value) ad.Value {
+	return ops.Reshape(ops.Where(ops.Sub(s.inside, s.free), s.widen(v), zero), v.Shape()...)
+}
+
+// widen gives a field the three axes of a [stencil.Geometry].
+func (s *System) widen(v ad.Value) ad.Value { return ops.Reshape(v, s.geometry.Shape[:]...) }
+
+// along returns a constant that varies along one axis.
+func along(axis, n int, value func(i int) float64) ad.Value {
+	shape := []int{1, 1, 1}
+	shape[axis] = n
+	return ad.Const(tensor.FromFunc(func(index []int) float64 { return value(index[axis]) }, shape...))
+}
+
+// next returns v at the next node along an axis, and 0 past the end.
+func next(v ad.Value, axis int) ad.Value {
+	return ops.Pad(ops.Slice(v, axis, 1, math.MaxInt, 1), axis, 0, 1)
+}
+
+func previous(v ad.Value, axis int) ad.Value {
+	return ops.Pad(ops.Slice(v, axis, 0, -1, 1), axis, 1, 0)
+}
