@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -197,5 +198,23 @@ func TestInfoIsValidJSONDespiteNaN(t *testing.T) {
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
+	}
+}
+
+func TestFormatsAndUnitsGiveTheSameSimulation(t *testing.T) {
+	f := inVolumeFolder(t)
+	f.saveMarkedMedium()
+	const cm = " --mus 20 --spacing 0.055,0.1,0.2"
+	var want []float64
+	for i, flags := range []string{"mua-c.npy" + cm, "mua-f.npy" + cm, "mua.mat" + cm, "mua.nii.gz --mus 20", "per-mm.nii --mus 2 --unit mm"} {
+		f.succeed(fmt.Sprintf("simulate --photons 200 --g 0.9 --out run%d --mua %s", i, flags))
+		absorbed, err := volume.Read(fmt.Sprintf("run%d/absorbed.npy", i))
+		f.must(err)
+		if i == 0 {
+			want = absorbed.Data.Data()
+		}
+		if diff := cmp.Diff(want, absorbed.Data.Data()); diff != "" || slices.Max(want) == 0 {
+			t.Errorf("%s: greatest value %v\n%s", flags, slices.Max(want), diff)
+		}
 	}
 }
