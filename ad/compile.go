@@ -39,7 +39,8 @@ func compile(inputs, outputs []Value, folded map[*node][]float64, o options) *pr
 			if data == nil {
 				data = n.data.Data()
 			}
-			l.lowered[n] = l.add(&fuse.Node{Shape: n.shape})
+			positive := len(data) == 1 && data[0] > 0 && !math.IsInf(data[0], 1)
+			l.lowered[n] = l.add(&fuse.Node{Shape: n.shape, Positive: positive})
 			leaves, p.constants = append(leaves, l.lowered[n]), append(p.constants, data)
 		case n.op == nil:
 			Fail("tape", errors.New("a tangent has left its rule, or a JVP is not linear in its tangents"))

@@ -85,7 +85,8 @@ func (c *composer) unary(a twin) twin {
 	case 1:
 		return combine(ops.Sigmoid(a.value), func(x, _ float64) float64 { return 1 / (1 + math.Exp(-x)) }, a, a)
 	case 2:
-		return combine(ops.Scale(a.value, -0.7), func(x, _ float64) float64 { return -0.7 * x }, a, a)
+		factor := 2*c.Float64() - 1
+		return combine(ops.Scale(a.value, factor), func(x, _ float64) float64 { return factor * x }, a, a)
 	case 3:
 		return combine(ops.Shift(a.value, 0.3), func(x, _ float64) float64 { return x + 0.3 }, a, a)
 	}

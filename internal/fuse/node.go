@@ -16,6 +16,8 @@ type Node struct {
 	// Call Overwrites all of it.
 	Call       func(out []float64, args [][]float64) error
 	Overwrites bool
+	// Positive says that an input is one finite number above zero.
+	Positive bool
 
 	planned
 }

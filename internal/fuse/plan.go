@@ -189,13 +189,14 @@ func expand(n *Node, t *term) {
 	t.rule = n.Rule
 	c.step.terms = append(c.step.terms, t)
 	m, _ := n.Rule.(*Map)
-	needsPadding := m == nil || !m.AbsorbsZero
+	spare := c.padded && m != nil
 	for _, arg := range n.Args {
-		if single := repeatedValue(arg); single != nil && c.padded && !needsPadding {
+		single := repeatedValue(arg)
+		if spare && single != nil && (m.AbsorbsZero || m.Arithmetic == Product && single.Positive) {
 			// The other factor brings the zeros, so this one stays uniform.
 			everywhere := &Node{Shape: c.step.shape, Args: []*Node{single}, Rule: fill{}}
 			t.args = append(t.args, use(single, (&context{step: c.step}).through(everywhere)))
-			needsPadding = true
+			spare = false
 			continue
 		}
 		t.args = append(t.args, use(arg, c))
