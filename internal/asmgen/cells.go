@@ -46,11 +46,19 @@ func separate() {
 
 func eight(m operand.Mem) lanes { return lanes{m, m.Offset(32)} }
 
+// prefetchNextStrip helps the processor, which does not foresee a walk down
+// columns. The first-level cache could not hold rows a power of two apart.
+func prefetchNextStrip(re, im reg.Register) {
+	build.PREFETCHT1(at(re).Offset(cellBytes))
+	build.PREFETCHT1(at(im).Offset(cellBytes))
+}
+
 func loadRows() {
 	kernel("loadRows", "block, re, im *float64, stride, n int")
 	block, re, im, stride := integer("block"), integer("re"), integer("im"), integer("stride")
 	repeat(integer("n"), func() {
 		wholeCell(at(block)).set(number{eight(at(re)), eight(at(im))}.load())
+		prefetchNextStrip(re, im)
 		step(block, cellBytes)
 		advance(re, stride)
 		advance(im, stride)
@@ -63,6 +71,7 @@ func storeRows() {
 	re, im, block, stride := integer("re"), integer("im"), integer("block"), integer("stride")
 	order, mirrored := integer("order"), integer("mirrored")
 	repeat(integer("n"), func() {
+		prefetchNextStrip(re, im)
 		store(eight(at(re)), load(wholeCell(cellAt(block, order, 0)).re))
 		store(eight(at(im)), load(wholeCell(cellAt(block, mirrored, 0)).im))
 		advance(re, stride)

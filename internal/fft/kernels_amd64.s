@@ -723,7 +723,7 @@ repeat13:
 	RET
 
 // func loadRowsAVX2(block *float64, re *float64, im *float64, stride int, n int)
-// Requires: AVX
+// Requires: AVX, MMX+
 TEXT ·loadRowsAVX2(SB), NOSPLIT, $0-40
 	MOVQ block+0(FP), AX
 	MOVQ re+8(FP), CX
@@ -732,24 +732,26 @@ TEXT ·loadRowsAVX2(SB), NOSPLIT, $0-40
 	MOVQ n+32(FP), SI
 
 repeat14:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD (DX), Y2
-	VMOVUPD 32(DX), Y3
-	VMOVUPD Y0, (AX)
-	VMOVUPD Y1, 32(AX)
-	VMOVUPD Y2, 64(AX)
-	VMOVUPD Y3, 96(AX)
-	ADDQ    $+128, AX
-	LEAQ    (CX)(BX*8), CX
-	LEAQ    (DX)(BX*8), DX
-	DECQ    SI
-	JG      repeat14
+	VMOVUPD    (CX), Y0
+	VMOVUPD    32(CX), Y1
+	VMOVUPD    (DX), Y2
+	VMOVUPD    32(DX), Y3
+	VMOVUPD    Y0, (AX)
+	VMOVUPD    Y1, 32(AX)
+	VMOVUPD    Y2, 64(AX)
+	VMOVUPD    Y3, 96(AX)
+	PREFETCHT1 128(CX)
+	PREFETCHT1 128(DX)
+	ADDQ       $+128, AX
+	LEAQ       (CX)(BX*8), CX
+	LEAQ       (DX)(BX*8), DX
+	DECQ       SI
+	JG         repeat14
 	VZEROUPPER
 	RET
 
 // func storeRowsAVX2(re *float64, im *float64, block *float64, order *int, mirrored *int, stride int, n int)
-// Requires: AVX
+// Requires: AVX, MMX+
 TEXT ·storeRowsAVX2(SB), NOSPLIT, $0-56
 	MOVQ re+0(FP), AX
 	MOVQ im+8(FP), CX
@@ -760,22 +762,24 @@ TEXT ·storeRowsAVX2(SB), NOSPLIT, $0-56
 	MOVQ n+48(FP), R8
 
 repeat15:
-	IMUL3Q  $0x00000080, (SI), R9
-	VMOVUPD (DX)(R9*1), Y0
-	VMOVUPD 32(DX)(R9*1), Y1
-	VMOVUPD Y0, (AX)
-	VMOVUPD Y1, 32(AX)
-	IMUL3Q  $0x00000080, (DI), R9
-	VMOVUPD 64(DX)(R9*1), Y0
-	VMOVUPD 96(DX)(R9*1), Y1
-	VMOVUPD Y0, (CX)
-	VMOVUPD Y1, 32(CX)
-	LEAQ    (AX)(BX*8), AX
-	LEAQ    (CX)(BX*8), CX
-	ADDQ    $+8, SI
-	ADDQ    $+8, DI
-	DECQ    R8
-	JG      repeat15
+	PREFETCHT1 128(AX)
+	PREFETCHT1 128(CX)
+	IMUL3Q     $0x00000080, (SI), R9
+	VMOVUPD    (DX)(R9*1), Y0
+	VMOVUPD    32(DX)(R9*1), Y1
+	VMOVUPD    Y0, (AX)
+	VMOVUPD    Y1, 32(AX)
+	IMUL3Q     $0x00000080, (DI), R9
+	VMOVUPD    64(DX)(R9*1), Y0
+	VMOVUPD    96(DX)(R9*1), Y1
+	VMOVUPD    Y0, (CX)
+	VMOVUPD    Y1, 32(CX)
+	LEAQ       (AX)(BX*8), AX
+	LEAQ       (CX)(BX*8), CX
+	ADDQ       $+8, SI
+	ADDQ       $+8, DI
+	DECQ       R8
+	JG         repeat15
 	VZEROUPPER
 	RET
 
