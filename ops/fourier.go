@@ -6,6 +6,7 @@ import (
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/fft"
+	"github.com/tapegrid/tapegrid/internal/fuse"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -22,7 +23,7 @@ func Hartley(a ad.Value, axes ...int) ad.Value {
 		return nil
 	}}
 	op.Transpose = func(cotangent ad.Value, _ []ad.Value, _ int) ad.Value { return op.Apply(cotangent) }
-	return op.Apply(a)
+	return fuse.MarkOverwrites(op).Apply(a)
 }
 
 // RFFT returns the real and imaginary parts of the Fourier transform of a along
