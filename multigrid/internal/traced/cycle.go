@@ -13,50 +13,61 @@ import (
 
 // level is one grid of the hierarchy.
 type level struct {
-	*operator
-	inverse ad.Value    // of the diagonal; 0 where a node is not free
-	colours [2]ad.Value // 1 on the red nodes; 1 on the black ones
-	down    []halving   // to the next level, an axis at a time
+	board
+	coupling [3]coloured
+	diagonal coloured
+	inverse  coloured  // of the diagonal; 0 where a node is not free
+	down     []halving // to the next level, an axis at a time
 }
 
 // Solve runs V(2,2) cycles from zero on L ρ = q.
 func (s *System) Solve(q ad.Value, plan []stencil.Step, cycles int) ad.Value {
 	levels := s.hierarchy(plan)
-	b := ops.Where(s.free, ops.Mul(s.volume, s.widen(q)), zero)
-	var u ad.Value
+	b := levels[0].split(ops.Where(s.free, ops.Mul(s.volume, s.widen(q)), zero))
+	var u coloured
 	for range cycles {
 		u = vCycle(levels, u, b)
 	}
-	return ops.Reshape(u, q.Shape()...)
+	return ops.Reshape(levels[0].join(u), q.Shape()...)
 }
 
-// vCycle improves u, of which the zero Value stands for 0.
-func vCycle(levels []level, u, q ad.Value) ad.Value {
+// vCycle improves u.
+func vCycle(levels []level, u, q coloured) coloured {
 	l := &levels[0]
 	u = l.smooth(u, q)
 	if len(levels) > 1 {
-		correction := vCycle(levels[1:], ad.Value{}, l.restrict(l.defect(u, q)))
-		u = ops.Add(u, l.interpolate(correction))
+		coarse := &levels[1]
+		correction := vCycle(levels[1:], coloured{}, coarse.split(l.restrict(l.defect(u, q))))
+		// Red is relaxed next, from black alone, so it needs no correction.
+		u[black] = ops.Add(u[black], l.split(l.interpolate(coarse.join(correction)))[black])
 	}
 	return l.smooth(u, q)
 }
 
 // smooth is two sweeps of red-black Gauss-Seidel.
-func (l *level) smooth(u, q ad.Value) ad.Value {
+func (l *level) smooth(u, q coloured) coloured {
 	for range 2 {
-		for _, colour := range l.colours {
-			if u.IsZero() {
-				u = ops.Where(colour, ops.Mul(l.inverse, q), zero)
-			} else {
-				u = ops.Where(colour, ops.Mul(l.inverse, ops.Add(q, l.neighbours(u))), u)
-			}
-		}
+		u[red] = l.relaxed(u, q, red)
+		u[black] = l.relaxed(u, q, black)
 	}
 	return u
 }
 
-func (l *level) defect(u, q ad.Value) ad.Value {
-	return ops.Where(l.inverse, ops.Sub(q, l.apply(u)), zero)
+// relaxed returns (q_i + Σ_j c_ij u_j) / a_ii on the nodes of one colour.
+func (l *level) relaxed(u, q coloured, colour int) ad.Value {
+	sum := q[colour]
+	for axis, c := range l.coupling {
+		if !c[colour].IsZero() && !u[1-colour].IsZero() {
+			sum = ops.Add(sum, ops.Mul(c[colour], l.beside(u, colour, axis, +1)))
+			sum = ops.Add(sum, ops.Mul(l.beside(c, colour, axis, -1), l.beside(u, colour, axis, -1)))
+		}
+	}
+	return ops.Mul(sum, l.inverse[colour])
+}
+
+// defect returns q − A u after a sweep, which leaves none on black.
+func (l *level) defect(u, q coloured) ad.Value {
+	return l.join(coloured{red: ops.Mul(ops.Sub(l.relaxed(u, q, red), u[red]), l.diagonal[red])})
 }
 
 func (l *level) restrict(v ad.Value) ad.Value {
@@ -74,10 +85,10 @@ func (l *level) interpolate(v ad.Value) ad.Value {
 }
 
 func (s *System) hierarchy(plan []stencil.Step) []level {
-	levels := []level{newLevel(s.operator)}
+	coarse := s.operator
+	levels := []level{newLevel(coarse)}
 	for _, step := range plan {
 		fine := &levels[len(levels)-1]
-		coarse := fine.operator
 		for axis, halved := range step {
 			if halved {
 				var h halving
@@ -91,14 +102,14 @@ func (s *System) hierarchy(plan []stencil.Step) []level {
 }
 
 func newLevel(o *operator) level {
-	l := level{operator: o}
+	l := level{board: newBoard([3]int(o.mass.Shape()))}
 	solvable := ops.Mul(o.free, ops.Greater(o.diagonal, zero))
-	l.inverse = ops.Where(solvable, ops.Reciprocal(ops.Where(solvable, o.diagonal, one)), zero)
-	// A node is black if an odd number of its indices are odd.
-	black := zero
-	for axis, n := range o.mass.Shape() {
-		black = ops.NotEqual(black, along(axis, n, func(i int) float64 { return float64(i % 2) }))
+	l.inverse = l.split(ops.Where(solvable, ops.Reciprocal(ops.Where(solvable, o.diagonal, one)), zero))
+	l.diagonal = l.split(o.diagonal)
+	for axis, c := range o.coupling {
+		if !c.IsZero() {
+			l.coupling[axis] = l.split(c)
+		}
 	}
-	l.colours = [2]ad.Value{ops.Sub(one, black), black}
 	return l
 }
