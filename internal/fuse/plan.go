@@ -7,6 +7,8 @@ type planned struct {
 	stored bool    // something needs the whole array in memory
 	uses   []*term // the places in loops that read it
 	buffer *buffer
+	// source is the size of the largest array that fusing it would read.
+	source int
 }
 
 // buffer is the memory of a stored node.
@@ -67,6 +69,9 @@ type planner struct {
 }
 
 func plan(nodes []*Node) []*step {
+	for _, n := range nodes {
+		n.source = sourceSize(n)
+	}
 	var p planner
 	for _, n := range slices.Backward(nodes) {
 		if n.stored || len(n.uses) > 0 {
@@ -131,14 +136,27 @@ func (p *planner) inlines(n *Node) bool {
 	return false
 }
 
-// temporaries counts the arguments of n that are large and computed.
+func sourceSize(n *Node) (size int) {
+	switch n.Rule.(type) {
+	case Broadcast:
+		return Size(n.Args[0].Shape)
+	case *Map, View:
+		for _, arg := range n.Args {
+			size = max(size, arg.source)
+		}
+		return size
+	}
+	return Size(n.Shape)
+}
+
+// temporaries counts the arguments of n that are computed from large arrays.
 func temporaries(n *Node) int {
 	count := 0
 	for _, arg := range n.Args {
 		for isView(arg) {
 			arg = arg.Args[0]
 		}
-		if len(arg.Args) > 0 && 2*Size(arg.Shape) >= Size(n.Shape) {
+		if len(arg.Args) > 0 && 2*arg.source >= Size(n.Shape) {
 			count++
 		}
 	}
