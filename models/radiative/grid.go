@@ -1,0 +1,87 @@
+package radiative
+
+import (
+	"math"
+
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+// Grid is a regular grid whose outermost nodes lie on the faces of a box with
+// one corner at the origin. The axes are x, y and z; z is depth.
+type Grid struct {
+	Nodes [3]int
+	Size  [3]float64 // side lengths, cm
+}
+
+// Spacing returns the distance between neighbouring nodes along each axis.
+func (g Grid) Spacing() [3]float64 {
+	var h [3]float64
+	for axis, n := range g.Nodes {
+		h[axis] = g.Size[axis] / float64(n-1)
+	}
+	return h
+}
+
+func (g Grid) count() int { return g.Nodes[0] * g.Nodes[1] * g.Nodes[2] }
+
+func (g Grid) zeros() *tensor.Tensor { return tensor.Zeros(g.Nodes[:]...) }
+
+// coordinates returns the positions along one axis, shaped to broadcast
+// against a field.
+func (g Grid) coordinates(axis int) *tensor.Tensor {
+	shape := []int{1, 1, 1}
+	shape[axis] = g.Nodes[axis]
+	h := g.Spacing()[axis]
+	return tensor.FromFunc(func(i []int) float64 { return float64(i[axis]) * h }, shape...)
+}
+
+// Mask returns 1 at the nodes that are at least margin away from every face,
+// and 0 elsewhere.
+func (g Grid) Mask(margin float64) *tensor.Tensor {
+	var skip [3]int
+	for axis, h := range g.Spacing() {
+		// The slack keeps a node at exactly that distance, however it was rounded.
+		skip[axis] = int(math.Ceil(margin/h - 1e-4))
+	}
+	return tensor.FromFunc(func(index []int) float64 {
+		for axis, i := range index {
+			if min(i, g.Nodes[axis]-1-i) < skip[axis] {
+				return 0
+			}
+		}
+		return 1
+	}, g.Nodes[:]...)
+}
+
+// paperNodes is the paper's inference grid.
+var paperNodes = [3]int{129, 65, 65}
+
+// defaultNodes returns a grid with about as many nodes as the paper's, with
+// cells as near to cubes as it can without being much finer than the voxels.
+func defaultNodes(voxels [3]int, size [3]float64) [3]int {
+	budget := float64((paperNodes[0] - 1) * (paperNodes[1] - 1) * (paperNodes[2] - 1))
+	cells := func(axis int, h float64) float64 { return min(size[axis]/h, float64(voxels[axis])) }
+	h := min(size[0]/float64(voxels[0]), size[1]/float64(voxels[1]), size[2]/float64(voxels[2]))
+	for cells(0, h)*cells(1, h)*cells(2, h) > budget {
+		h *= 1.01
+	}
+	var nodes [3]int
+	for axis := range nodes {
+		nodes[axis] = roundCells(cells(axis, h)) + 1
+	}
+	return nodes
+}
+
+// roundCells returns the nearest of 4, 5, 6, 8, 10, 12, 16, …: lengths that
+// halve well and transform fast.
+func roundCells(n float64) int {
+	best := 4
+	for power := 1; float64(power) < n; power *= 2 {
+		for _, cells := range []int{4 * power, 5 * power, 6 * power} {
+			if math.Abs(math.Log(float64(cells)/n)) < math.Abs(math.Log(float64(best)/n)) {
+				best = cells
+			}
+		}
+	}
+	return best
+}

@@ -1,0 +1,118 @@
+package radiative
+
+import (
+	"math"
+
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+// Resample interpolates a volume of voxels that fills the grid's box onto the
+// nodes, trilinearly. A voxel's value belongs to its centre, and holds out to
+// the faces of the box.
+func (g Grid) Resample(voxels *tensor.Tensor) *tensor.Tensor {
+	return g.fromVoxels([3]int(voxels.Shape())).apply(voxels)
+}
+
+// A tap is one term of a weighted sum along an axis.
+type tap struct {
+	index  int
+	weight float64
+}
+
+// A resampling holds, for each axis and each output index, the taps to sum.
+type resampling [3][][]tap
+
+// linearTaps interpolates at a fractional index, clamped to n samples.
+func linearTaps(position float64, n int) []tap {
+	position = min(max(position, 0), float64(n-1))
+	below := math.Floor(position)
+	if position == below {
+		return []tap{{int(below), 1}}
+	}
+	return []tap{{int(below), 1 - (position - below)}, {int(below) + 1, position - below}}
+}
+
+func (g Grid) fromVoxels(voxels [3]int) resampling {
+	var r resampling
+	for axis, n := range g.Nodes {
+		for node := range n {
+			position := float64(node*voxels[axis])/float64(n-1) - 0.5
+			r[axis] = append(r[axis], linearTaps(position, voxels[axis]))
+		}
+	}
+	return r
+}
+
+// fromGrid carries a source from another grid with the same origin. Each old
+// node's share is spread over the new nodes around it, so that a source one
+// node thick keeps its power and its depth.
+func (g Grid) fromGrid(from Grid) resampling {
+	var r resampling
+	for axis, n := range g.Nodes {
+		r[axis] = make([][]tap, n)
+		ratio := from.Spacing()[axis] / g.Spacing()[axis]
+		if math.Abs(ratio-1) < 1e-6 {
+			for node := range min(n, from.Nodes[axis]) {
+				r[axis][node] = []tap{{node, 1}}
+			}
+			continue
+		}
+		pieces := 8 * int(math.Ceil(ratio))
+		for piece := range pieces * (from.Nodes[axis] - 1) {
+			position := (float64(piece) + 0.5) / float64(pieces)
+			if position*ratio > float64(n-1) {
+				break
+			}
+			for _, to := range linearTaps(position*ratio, n) {
+				for _, old := range linearTaps(position, from.Nodes[axis]) {
+					r[axis][to.index] = addTap(r[axis][to.index], old.index, old.weight*to.weight*ratio/float64(pieces))
+				}
+			}
+		}
+	}
+	return r
+}
+
+func addTap(taps []tap, index int, weight float64) []tap {
+	for i := range taps {
+		if taps[i].index == index {
+			taps[i].weight += weight
+			return taps
+		}
+	}
+	return append(taps, tap{index, weight})
+}
+
+// squared returns the resampling that carries the variances of independent values.
+func (r resampling) squared() resampling {
+	var out resampling
+	for axis, rows := range r {
+		out[axis] = make([][]tap, len(rows))
+		for i, taps := range rows {
+			for _, t := range taps {
+				out[axis][i] = append(out[axis][i], tap{t.index, t.weight * t.weight})
+			}
+		}
+	}
+	return out
+}
+
+func (r resampling) apply(in *tensor.Tensor) *tensor.Tensor {
+	return r.sample([3]int(in.Shape()), func(i int) float64 { return in.Data()[i] })
+}
+
+// sample resamples a volume that is given by its value at each flat index, so
+// that derived volumes need no memory of their own.
+func (r resampling) sample(shape [3]int, value func(flat int) float64) *tensor.Tensor {
+	return tensor.FromFunc(func(i []int) float64 {
+		sum := 0.0
+		for _, x := range r[0][i[0]] {
+			for _, y := range r[1][i[1]] {
+				for _, z := range r[2][i[2]] {
+					sum += x.weight * y.weight * z.weight * value((x.index*shape[1]+y.index)*shape[2]+z.index)
+				}
+			}
+		}
+		return sum
+	}, len(r[0]), len(r[1]), len(r[2]))
+}
