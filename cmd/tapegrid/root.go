@@ -9,6 +9,7 @@ func newRootCommand() *cobra.Command {
 	// One line for each subcommand.
 	commands = append(commands, newSimulateCommand())
 	commands = append(commands, newInfoCommand(), newConvertCommand())
+	commands = append(commands, newReconstructCommand())
 
 	return rootOf(commands...)
 }

@@ -85,3 +85,8 @@ func roundCells(n float64) int {
 	}
 	return best
 }
+
+// unflatten returns the index that a position in C order stands for.
+func unflatten(flat int, shape [3]int) [3]int {
+	return [3]int{flat / (shape[1] * shape[2]), flat / shape[2] % shape[1], flat % shape[2]}
+}

@@ -43,34 +43,54 @@ func (g Grid) fromVoxels(voxels [3]int) resampling {
 	return r
 }
 
-// fromGrid carries a source from another grid with the same origin. Each old
-// node's share is spread over the new nodes around it, so that a source one
-// node thick keeps its power and its depth.
+// fromGrid carries a source from another grid with the same origin.
 func (g Grid) fromGrid(from Grid) resampling {
 	var r resampling
 	for axis, n := range g.Nodes {
-		r[axis] = make([][]tap, n)
-		ratio := from.Spacing()[axis] / g.Spacing()[axis]
-		if math.Abs(ratio-1) < 1e-6 {
-			for node := range min(n, from.Nodes[axis]) {
-				r[axis][node] = []tap{{node, 1}}
+		old, ratio := from.Nodes[axis], from.Spacing()[axis]/g.Spacing()[axis]
+		if n == old && math.Abs(ratio-1) < 0.02 { // spreading would blur it by more than this shifts it
+			for node := range n {
+				r[axis] = append(r[axis], []tap{{node, ratio}})
 			}
 			continue
 		}
-		pieces := 8 * int(math.Ceil(ratio))
-		for piece := range pieces * (from.Nodes[axis] - 1) {
-			position := (float64(piece) + 0.5) / float64(pieces)
-			if position*ratio > float64(n-1) {
-				break
+		r[axis] = spreadCells(old-1, ratio, n, func(position float64) []tap { return linearTaps(position, old) })
+	}
+	return r
+}
+
+// fromVoxelSource carries a source from voxels that fill the box.
+func (g Grid) fromVoxelSource(voxels [3]int) resampling {
+	var r resampling
+	for axis, n := range g.Nodes {
+		ratio := float64(n-1) / float64(voxels[axis])
+		r[axis] = spreadCells(voxels[axis], ratio, n, func(position float64) []tap { return []tap{{int(position), 1}} })
+	}
+	return r
+}
+
+// spreadCells shares the content of cells out to the n nodes around them, so
+// that a thin source keeps its power and its depth, which interpolation would
+// not. A cell is ratio node spacings long, and old gives the value within.
+func spreadCells(cells int, ratio float64, n int, old func(position float64) []tap) [][]tap {
+	rows := make([][]tap, n)
+	pieces := 8 * int(math.Ceil(ratio))
+	for piece := range pieces * cells {
+		position := (float64(piece) + 0.5) / float64(pieces)
+		if position*ratio > float64(n-1) {
+			break
+		}
+		for _, to := range linearTaps(position*ratio, n) {
+			share := to.weight * ratio / float64(pieces)
+			if to.index == 0 || to.index == n-1 {
+				share *= 2 // a node on a face stands for half a cell
 			}
-			for _, to := range linearTaps(position*ratio, n) {
-				for _, old := range linearTaps(position, from.Nodes[axis]) {
-					r[axis][to.index] = addTap(r[axis][to.index], old.index, old.weight*to.weight*ratio/float64(pieces))
-				}
+			for _, from := range old(position) {
+				rows[to.index] = addTap(rows[to.index], from.index, from.weight*share)
 			}
 		}
 	}
-	return r
+	return rows
 }
 
 func addTap(taps []tap, index int, weight float64) []tap {

@@ -1,0 +1,139 @@
+package main
+
+import (
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tapegrid/tapegrid/models/radiative"
+	"github.com/tapegrid/tapegrid/tensor/volume"
+	"github.com/tapegrid/tapegrid/vi"
+)
+
+type reconstructFlags struct {
+	data, sigma, source, sourceFrom []string
+	sourceScale                     float64
+	volumes                         *volumeFlags
+	medium                          *mediumFlags
+
+	infer, preset, boundary, adjoint, method choiceValue
+	grid                                     []int
+	priors                                   map[string]priorSetting
+	plain                                    radiative.Settings // those that are a flag as they stand
+
+	out    string
+	format *formatFlag
+	resume bool
+}
+
+func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
+	f := &reconstructFlags{
+		infer:    choiceValue{value: "source", choices: []string{"source", "absorption"}},
+		preset:   choiceValue{choices: []string{"paper"}},
+		boundary: choiceValue{choices: []string{"dirichlet", "neumann", "robin"}},
+		adjoint:  choiceValue{value: "hand", choices: []string{"hand", "auto"}},
+		method:   choiceValue{value: "mgvi", choices: []string{"mgvi", "geovi", "map"}},
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringArrayVar(&f.data, "data", nil, "`volume` of absorbed energy; repeat it for several illuminations with --infer absorption")
+	f.medium, f.volumes = addMediumFlags(cmd), addVolumeFlags(cmd)
+	flags.BoolVar(&f.plain.AddNoise, "add-noise", false, "add the paper's noise: 5% of each value, and at least 1% of the largest")
+	flags.StringArrayVar(&f.sigma, "sigma", nil, "deviation of the data's noise: a `volume` or one number (default: the paper's rule)")
+	flags.StringVar(&f.out, "out", "", "`directory` for the results (default: a new tapegrid-run)")
+	f.format = addFormatFlag(cmd)
+	flags.BoolVar(&f.resume, "resume", false, "go on from the checkpoint in --out")
+
+	f.infer.declare(cmd, "infer", "what to infer; for absorption, --mua is the centre of the prior")
+	flags.StringArrayVar(&f.sourceFrom, "source-from", nil, "earlier `run` whose source to use, one for each --data")
+	flags.StringArrayVar(&f.source, "source", nil, "`volume` of the known source, one for each --data")
+	flags.Float64Var(&f.sourceScale, "source-scale", 0, "`factor` on the source (default: the ratio of the voxel volumes for --source-from)")
+
+	f.preset.declare(cmd, "preset", "the paper's priors, grid and 15 cycles as defaults")
+	flags.IntSliceVar(&f.grid, "grid", nil, "node counts `NX,NY,NZ` (default: about 129,65,65, and not much finer than the data)")
+	flags.Float64Var(&f.plain.Margin, "margin", 0, "`depth` below each face that is not fitted, in --unit (default 0.2 cm)")
+	f.boundary.declare(cmd, "boundary", "boundary condition (default dirichlet, or that of --source-from)")
+	flags.Float64Var(&f.plain.RefractiveIndex, "refractive-index", 0, "the body's `index` over its surroundings', for --boundary robin (default 1)")
+	names := slices.Concat(radiative.SourceParameters(), slices.DeleteFunc(radiative.AbsorptionParameters(),
+		func(name string) bool { return slices.Contains(radiative.SourceParameters(), name) }))
+	f.priors = addPriorFlag(cmd, names)
+
+	f.method.declare(cmd, "method", "approximation of the posterior")
+	flags.IntVar(&f.plain.Samples, "samples", 8, "posterior samples, an even `number`")
+	flags.IntVar(&f.plain.Iterations, "iterations", 0, "`limit` on the iterations (default 10)")
+	flags.Uint64Var(&f.plain.Seed, "seed", 0, "`seed` of the samples and of the added noise")
+	flags.Float64Var(&f.plain.Tolerance, "tol", 0, "relative `residual` at which a solve ends (default 1e-5)")
+	flags.IntVar(&f.plain.Cycles, "cycles", 0, "fixed `number` of V-cycles for a solve, in place of --tol")
+	f.adjoint.declare(cmd, "adjoint", "the solver's hand-derived transpose, or automatic differentiation")
+
+	markPaths(cmd, "data", "sigma", "source", "source-from", "out")
+	cmd.MarkFlagsMutuallyExclusive("add-noise", "sigma")
+	cmd.MarkFlagsMutuallyExclusive("source", "source-from")
+	cmd.MarkFlagsMutuallyExclusive("tol", "cycles")
+	return f
+}
+
+// settings returns what the flags ask for, with lengths in cm as the volumes are read.
+func (f *reconstructFlags) settings(cmd *cobra.Command) (s radiative.Settings, err error) {
+	if err := f.checkNumbers(cmd); err != nil {
+		return s, err
+	}
+	s = f.plain
+	s.Infer, s.Preset, s.Boundary, s.Adjoint = radiative.Unknown(f.infer.value), f.preset.value, f.boundary.value, f.adjoint.value
+	copy(s.Grid[:], f.grid)
+	if s.Method, err = vi.ParseMethod(f.method.value); err != nil {
+		return s, usageError{err}
+	}
+	if s.Margin = f.volumes.Unit().Length(s.Margin, volume.Centimetre); s.Margin == 0 && cmd.Flags().Changed("margin") {
+		s.Margin = -1
+	}
+	given := radiative.Priors{}
+	for name, prior := range f.priors {
+		given[name] = radiative.LogNormal(prior)
+	}
+	s.Priors = given.InCentimetres(f.volumes.Unit())
+	if err := s.Check(); err != nil {
+		return s, usageError{err}
+	}
+	return s, f.checkCounts()
+}
+
+// checkNumbers refuses a 0 that the library would take for "not given".
+func (f *reconstructFlags) checkNumbers(cmd *cobra.Command) error {
+	for _, flag := range []struct {
+		name  string
+		value float64
+	}{
+		{"samples", float64(f.plain.Samples)}, {"iterations", float64(f.plain.Iterations)}, {"cycles", float64(f.plain.Cycles)},
+		{"tol", f.plain.Tolerance}, {"refractive-index", f.plain.RefractiveIndex}, {"source-scale", f.sourceScale},
+	} {
+		if cmd.Flags().Changed(flag.name) && !(flag.value > 0) {
+			return usageErrorf("--%s is %g; it must be positive", flag.name, flag.value)
+		}
+	}
+	if f.plain.Margin < 0 {
+		return usageErrorf("--margin is %g; give a length from 0 up", f.plain.Margin)
+	}
+	if f.grid != nil && (len(f.grid) != 3 || slices.Min(f.grid) < 3) {
+		return usageErrorf("--grid is %s; give three node counts from 3 up, such as 129,65,65", joinNumbers(f.grid, ","))
+	}
+	return nil
+}
+
+// checkCounts pairs the flags that are given once for each illumination.
+func (f *reconstructFlags) checkCounts() error {
+	sources := len(f.source) + len(f.sourceFrom)
+	switch absorption := f.infer.value == string(radiative.InferAbsorption); {
+	case len(f.data) == 0 && (absorption || f.medium.given() || len(f.sigma) > 0 || f.volumes.spacing != nil):
+		return usageErrorf("--data is missing; give the volume of absorbed energy")
+	case !absorption && (sources > 0 || f.sourceScale != 0):
+		return usageErrorf("a source is given, but the source is what is inferred; add --infer absorption")
+	case !absorption && len(f.data) > 1:
+		return usageErrorf("a source is inferred from one --data; make one run for each, or add --infer absorption")
+	case absorption && sources != len(f.data):
+		return usageErrorf("--infer absorption needs one --source-from or --source for each --data, but got %d for %d", sources, len(f.data))
+	case len(f.sigma) > 1 && len(f.sigma) != len(f.data):
+		return usageErrorf("give --sigma once, or once for each --data, not %d times for %d", len(f.sigma), len(f.data))
+	}
+	return nil
+}

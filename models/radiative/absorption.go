@@ -1,0 +1,139 @@
+package radiative
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/multigrid"
+	"github.com/tapegrid/tapegrid/ops"
+	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/vi"
+)
+
+// absorptionModel infers μa = centre · level · exp(spread · φ) from known sources.
+func (j *job) absorptionModel(context.Context) (*model, error) {
+	sources, err := j.sources()
+	if err = cmp.Or(err, j.checkCentre()); err != nil {
+		return nil, err
+	}
+	boundary, options, err := j.solver()
+	if err != nil {
+		return nil, err
+	}
+	m := &model{
+		prior: &vi.Prior{}, priors: absorptionPriors(j.medium.Grid).with(j.Priors),
+		scalars: map[string]vi.Quantity{}, name: "mua", known: tensor.Set{},
+	}
+	declare(m.prior, m.scalars, m.priors, absorptionParameters)
+	phi := j.medium.Grid.matern(m.prior, m.scalars["cutoff"], m.scalars["slope"])
+	centre, scattering := ad.Const(j.medium.Absorption), ad.Const(j.medium.solvableScattering())
+	problem := j.medium.problem(boundary)
+
+	m.field = func(theta ad.Vars) ad.Value {
+		contrast := ops.Exp(ops.Mul(m.scalars["mua_spread"](theta), phi(theta)))
+		return ops.Mul(centre, ops.Mul(m.scalars["mua_level"](theta), contrast))
+	}
+	m.absorbed = func(mua ad.Value) (absorbed []ad.Value) {
+		fields := multigrid.Fields{Diffusion: diffusion(mua, scattering), Absorption: mua}
+		for _, q := range sources {
+			absorbed = append(absorbed, ops.Mul(mua, multigrid.Solve(ad.Const(q), fields, problem, options)))
+		}
+		return absorbed
+	}
+	for i, q := range sources {
+		m.known[numbered("source", i)] = q
+	}
+	return m, nil
+}
+
+// absorptionPriors allow a contrast of tens, in structures a few nodes wide.
+func absorptionPriors(grid Grid) Priors {
+	h := grid.Spacing()
+	return Priors{
+		"mua_level":  about(1, 0.3),
+		"mua_spread": about(0.8, 0.1),
+		"cutoff":     about(0.05/math.Cbrt(h[0]*h[1]*h[2]), 0.1),
+		"slope":      about(4, 0.1),
+	}
+}
+
+func (j *job) checkCentre() error {
+	for node, mua := range j.medium.Absorption.Data() {
+		if mua == 0 && j.medium.Scattering.Data()[node] > 0 {
+			return errors.New("mua is the centre of a prior on log mua, so it cannot be 0 in the body; give a typical positive value")
+		}
+	}
+	return nil
+}
+
+// withoutAir sets the prior's centre to 0 where nothing scatters, so that one
+// value for it does not turn the air into body.
+func withoutAir(centre, mus *tensor.Tensor) *tensor.Tensor {
+	if !slices.Contains(mus.Data(), 0) {
+		return centre
+	}
+	out := tensor.Zeros(mus.Shape()...)
+	for i, scattering := range mus.Data() {
+		if scattering > 0 {
+			out.Data()[i] = valueAt(centre, i)
+		}
+	}
+	return out
+}
+
+// sources returns each illumination's source on the nodes.
+func (j *job) sources() (sources []*tensor.Tensor, err error) {
+	grid := j.medium.Grid
+	for _, light := range j.data.Illuminations {
+		var q *tensor.Tensor
+		scale := 1.0
+		switch {
+		case light.SourceFrom != nil:
+			if q, scale, err = j.inferredSource(light); err != nil {
+				return nil, err
+			}
+		case [3]int(light.Source.Shape()) == j.data.voxels():
+			q = grid.fromVoxelSource(j.data.voxels()).apply(light.Source)
+		default:
+			q = grid.fromGrid(Grid{[3]int(light.Source.Shape()), grid.Size}).apply(light.Source)
+		}
+		if slices.Max(q.Data()) <= 0 {
+			return nil, errors.New("the source is nowhere positive in this volume; check it")
+		}
+		floats.Scale(cmp.Or(light.SourceScale, scale), q.Data())
+		sources = append(sources, q)
+	}
+	return sources, nil
+}
+
+// inferredSource returns the mean source of an earlier run, and the factor
+// that keeps its power if the data are energies per voxel.
+func (j *job) inferredSource(light Illumination) (q *tensor.Tensor, scale float64, err error) {
+	earlier := light.SourceFrom
+	if err := earlier.checkHasSource(); err != nil {
+		return nil, 0, err
+	}
+	if q, err = earlier.Field("source_mean"); err != nil {
+		return nil, 0, err
+	}
+	scale = 1
+	for axis, n := range j.data.voxels() {
+		scale *= (j.medium.Grid.Size[axis] / float64(n)) / (earlier.Summary.Size[axis] / float64(earlier.Summary.Voxels[axis]))
+	}
+	if math.Abs(scale-1) > 1e-3 && light.SourceScale == 0 {
+		j.warnings = append(j.warnings, fmt.Sprintf("The voxels have %.4g times the volume of those that the source was inferred from, "+
+			"so the source is scaled by that, which is right for energies per voxel. For energy densities, set the source's scale to 1.", scale))
+	}
+	if earlier.Summary.Settings.Boundary != j.Boundary {
+		j.warnings = append(j.warnings, fmt.Sprintf("The source was inferred with the %s boundary, but is used with %s, which changes how much light it gives.",
+			earlier.Summary.Settings.Boundary, j.Boundary))
+	}
+	return j.medium.Grid.fromGrid(earlier.Grid()).apply(q), scale, nil
+}

@@ -1,0 +1,132 @@
+package radiative
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/tensor/volume"
+)
+
+// Medium holds the optical coefficients on the nodes of a grid, in 1/cm.
+type Medium struct {
+	Grid Grid
+	// Absorption is μa, and Scattering the reduced coefficient (1−g)μs.
+	Absorption, Scattering *tensor.Tensor
+	// Body is 1 in the body and 0 in air, or nil if there is no air.
+	Body *tensor.Tensor
+}
+
+// Medium resamples voxel volumes, in 1/cm, that fill the grid's box. Each may
+// be one value instead. Voxels that neither absorb nor scatter are air.
+func (g Grid) Medium(mua, mus, anisotropy *tensor.Tensor) (Medium, error) {
+	shape := []int{1, 1, 1}
+	for _, field := range []*tensor.Tensor{anisotropy, mus, mua} {
+		if field != nil && len(field.Shape()) == 3 && field.Size() > 1 {
+			shape = field.Shape()
+		}
+	}
+	if err := checkCoefficients(shape, mua, mus, anisotropy); err != nil {
+		return Medium{}, err
+	}
+	return newSampler(g, [3]int(shape), mua, mus, anisotropy, volume.Centimetre).medium()
+}
+
+// sampler takes the volumes of one body from the voxels to the nodes.
+type sampler struct {
+	grid                   Grid
+	voxels                 [3]int
+	toNodes                resampling
+	absorption, scattering func(voxel int) float64
+	// share is how much of each node's neighbourhood is body, or nil if all is.
+	share *tensor.Tensor
+}
+
+func newSampler(grid Grid, voxels [3]int, mua, mus, g *tensor.Tensor, unit volume.Unit) *sampler {
+	perCentimetre := unit.Coefficient(1, volume.Centimetre)
+	s := &sampler{
+		grid: grid, voxels: voxels, toNodes: grid.fromVoxels(voxels),
+		absorption: func(i int) float64 { return perCentimetre * valueAt(mua, i) },
+		scattering: func(i int) float64 { return perCentimetre * valueAt(mus, i) * (1 - valueAt(g, i)) },
+	}
+	for i := range voxels[0] * voxels[1] * voxels[2] {
+		if s.isAir(i) {
+			s.share = s.sumOverBody(s.toNodes, func(int) float64 { return 1 })
+			break
+		}
+	}
+	return s
+}
+
+func (s *sampler) isAir(voxel int) bool { return s.absorption(voxel)+s.scattering(voxel) == 0 }
+
+func (s *sampler) sumOverBody(weights resampling, value func(voxel int) float64) *tensor.Tensor {
+	return weights.sample(s.voxels, func(i int) float64 {
+		if s.isAir(i) {
+			return 0
+		}
+		return value(i)
+	})
+}
+
+// inBody says whether a node is nearer to the body than to air. The slack puts
+// a node on the surface inside, however its share was rounded.
+func (s *sampler) inBody(node int) bool { return s.share == nil || s.share.Data()[node] > 0.5-1e-9 }
+
+// nodes interpolates between the voxels of the body, so that air does not thin
+// its surface out. Nodes in air get 0.
+func (s *sampler) nodes(value func(voxel int) float64) *tensor.Tensor {
+	if s.share == nil {
+		return s.toNodes.sample(s.voxels, value)
+	}
+	out := s.sumOverBody(s.toNodes, value)
+	for node, share := range s.share.Data() {
+		if s.inBody(node) {
+			out.Data()[node] /= share
+		} else {
+			out.Data()[node] = 0
+		}
+	}
+	return out
+}
+
+func (s *sampler) field(voxels *tensor.Tensor) *tensor.Tensor {
+	return s.nodes(func(i int) float64 { return valueAt(voxels, i) })
+}
+
+func (s *sampler) medium() (Medium, error) {
+	m := Medium{Grid: s.grid, Absorption: s.nodes(s.absorption), Scattering: s.nodes(s.scattering)}
+	if s.share == nil {
+		return m, nil
+	}
+	m.Body = s.nodes(func(int) float64 { return 1 })
+	if !slices.Contains(m.Body.Data(), 1) {
+		return Medium{}, errors.New("the medium is all air: D = 1/(3(mua + (1-g)·mus)) is nowhere finite; check mua, mus and g")
+	}
+	return m, nil
+}
+
+// solvableScattering fills the air, which the solver ignores, with a value
+// that keeps D finite.
+func (m Medium) solvableScattering() *tensor.Tensor {
+	if m.Body == nil {
+		return m.Scattering
+	}
+	filled := m.Scattering.Clone()
+	for node, inside := range m.Body.Data() {
+		if inside == 0 {
+			filled.Data()[node] = 1
+		}
+	}
+	return filled
+}
+
+// noiseLeft returns, for each node, the share of the voxels' variance that
+// interpolation leaves.
+func (s *sampler) noiseLeft(sigma *tensor.Tensor) *tensor.Tensor {
+	left := s.toNodes.squared().sample(s.voxels, func(i int) float64 { return valueAt(sigma, i) * valueAt(sigma, i) })
+	for node, whole := range s.toNodes.sample(s.voxels, func(i int) float64 { return valueAt(sigma, i) }).Data() {
+		left.Data()[node] /= whole * whole
+	}
+	return left
+}

@@ -1,0 +1,108 @@
+package radiative
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/multigrid"
+	"github.com/tapegrid/tapegrid/ops"
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+// Response turns a source into absorbed energy in one medium.
+type Response struct {
+	absorption *tensor.Tensor
+	solver     *multigrid.Solver
+}
+
+// NewResponse sets the solver up for a medium.
+func NewResponse(medium Medium, boundary multigrid.Boundary, options multigrid.Options) (*Response, error) {
+	solver, err := multigrid.New(medium.problem(boundary), options)
+	if err != nil {
+		return nil, err
+	}
+	return &Response{medium.Absorption, solver}, nil
+}
+
+// Apply returns λ·S(q) on all nodes.
+func (r *Response) Apply(q ad.Value) ad.Value {
+	return ops.Mul(ad.Const(r.absorption), r.solver.Apply(q))
+}
+
+// Absorbed is Apply outside a model.
+func (r *Response) Absorbed(ctx context.Context, q *tensor.Tensor) (*tensor.Tensor, error) {
+	absorbed := tensor.Zeros(r.absorption.Shape()...)
+	if _, err := r.solver.Solve(ctx, absorbed, q); err != nil {
+		return nil, err
+	}
+	for node, mua := range r.absorption.Data() {
+		absorbed.Data()[node] *= mua
+	}
+	return absorbed, nil
+}
+
+// diffusion returns D = 1/(3(μa + μs′)).
+func diffusion(absorption, scattering ad.Value) ad.Value {
+	return ops.Reciprocal(ops.Scale(ops.Add(absorption, scattering), 3))
+}
+
+func (m Medium) diffusion() *tensor.Tensor {
+	return diffusion(ad.Const(m.Absorption), ad.Const(m.solvableScattering())).Tensor()
+}
+
+// bodyDiffusion is D with 0 in air.
+func (m Medium) bodyDiffusion() *tensor.Tensor {
+	if m.Body == nil {
+		return m.diffusion()
+	}
+	return ops.Mask(ad.Const(m.diffusion()), m.Body).Tensor()
+}
+
+func (m Medium) problem(boundary multigrid.Boundary) multigrid.Problem {
+	spacing := m.Grid.Spacing()
+	return multigrid.Problem{
+		Spacing: spacing[:], Diffusion: m.diffusion(), Absorption: m.Absorption, Mask: m.Body, Boundary: boundary,
+	}
+}
+
+func (s Settings) boundary() (multigrid.Boundary, error) {
+	switch s.Boundary {
+	case "dirichlet":
+		return multigrid.Dirichlet(), nil
+	case "neumann":
+		return multigrid.Neumann(), nil
+	case "robin":
+		return multigrid.TissueSurface(cmp.Or(s.RefractiveIndex, 1)), nil
+	}
+	return multigrid.Boundary{}, fmt.Errorf("unknown boundary %q; use dirichlet, neumann or robin", s.Boundary)
+}
+
+func (s Settings) solverOptions() (multigrid.Options, error) {
+	options := multigrid.Options{Cycles: s.Cycles, Tolerance: s.Tolerance}
+	switch s.Adjoint {
+	case "hand":
+		options.Adjoint = multigrid.Hand
+	case "auto":
+		options.Adjoint = multigrid.Auto
+	default:
+		return options, fmt.Errorf("unknown adjoint %q; use hand or auto", s.Adjoint)
+	}
+	return options, nil
+}
+
+// solver returns how a run solves the diffusion equation.
+func (s Settings) solver() (multigrid.Boundary, multigrid.Options, error) {
+	boundary, badBoundary := s.boundary()
+	options, badAdjoint := s.solverOptions()
+	return boundary, options, cmp.Or(badBoundary, badAdjoint)
+}
+
+func (s Settings) response(medium Medium) (*Response, error) {
+	boundary, options, err := s.solver()
+	if err != nil {
+		return nil, err
+	}
+	return NewResponse(medium, boundary, options)
+}

@@ -1,0 +1,131 @@
+package radiative
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"math"
+
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/report"
+	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/tensor/volume"
+	"github.com/tapegrid/tapegrid/vi"
+)
+
+// conclude turns the posterior into the run's results, and saves them.
+func (j *job) conclude(ctx context.Context, m *model, posterior *vi.Posterior) (*Run, error) {
+	j.announce("summing up")
+	mean, std, err := posterior.MomentsOf(m.quantities)
+	if err != nil {
+		return nil, err
+	}
+	run := &Run{Summary: j.summarize(m, posterior, mean, std)}
+	if run.fields, err = j.fields(m, mean, std); err != nil {
+		return nil, err
+	}
+	for i := 0; j.Infer == InferSource && i < posterior.Len(); i++ {
+		q, err := ad.Eval(m.field, posterior.Sample(i))
+		if err != nil {
+			return nil, err
+		}
+		run.samples = append(run.samples, q[ad.Out])
+	}
+	page := j.page(run)
+	run.Summary.Warnings = append([]string{}, report.Warnings(page)...)
+	if j.out == nil {
+		return run, nil
+	}
+	if err := j.save(ctx, run, page); err != nil {
+		return nil, err
+	}
+	return &Run{Dir: j.Dir, Summary: run.Summary}, nil
+}
+
+// quantities returns all whose posterior mean and deviation are reported.
+func (m *model) quantities(theta ad.Vars) ad.Vars {
+	all := ad.Vars{m.name: m.field(theta)}
+	for i, absorbed := range m.absorbed(all[m.name]) {
+		all[numbered("response", i)] = absorbed
+	}
+	for name, scalar := range m.scalars {
+		all[name] = scalar(theta)
+	}
+	return all
+}
+
+// numbered names a field of illumination i: "data", "data2", "data3", ….
+func numbered(name string, i int) string {
+	if i == 0 {
+		return name
+	}
+	return fmt.Sprint(name, i+1)
+}
+
+func (j *job) fields(m *model, mean, std tensor.Set) (tensor.Set, error) {
+	theta, err := m.prior.Sample(j.Seed)
+	if err != nil {
+		return nil, err
+	}
+	sample, err := ad.Eval(m.field, theta)
+	if err != nil {
+		return nil, err
+	}
+	fields := tensor.Set{
+		"mask": j.mask, "absorption": j.medium.Absorption, "diffusion": j.medium.bodyDiffusion(),
+		"prior_sample": sample[ad.Out], m.name + "_mean": mean[m.name], m.name + "_std": std[m.name],
+	}
+	maps.Copy(fields, m.known)
+	for i, o := range j.observations {
+		response := numbered("response", i)
+		fields[numbered("data", i)], fields[numbered("sigma", i)] = o.data, o.sigma
+		fields[response+"_mean"], fields[response+"_std"] = mean[response], std[response]
+	}
+	return fields, nil
+}
+
+func (j *job) summarize(m *model, posterior *vi.Posterior, mean, std tensor.Set) Summary {
+	grid := j.medium.Grid
+	s := Summary{
+		FormatVersion: formatVersion, Converged: posterior.Converged, History: posterior.History,
+		// vi evaluates the model once to identify a checkpoint, and we once for each sample.
+		Solves: j.setUpSolves + j.solvesOf(posterior) + len(j.observations)*posterior.Len(),
+		Grid:   grid.Nodes, Spacing: grid.Spacing(), Size: grid.Size, Unit: volume.Centimetre, Voxels: j.data.voxels(),
+		Settings: j.Settings, Inputs: j.Inputs, Parameters: map[string]Parameter{},
+	}
+	if j.Dir != "" || j.Cluster.Size() > 1 {
+		s.Solves += len(j.observations)
+	}
+	for name, prior := range m.priors {
+		s.Parameters[name] = Parameter{mean[name].Item(), std[name].Item(), prior.Mean, prior.Std, parameterUnits[name]}
+	}
+	for i, o := range j.observations {
+		chi2, relativeError := o.compare(mean[numbered("response", i)])
+		count := float64(len(j.observations))
+		s.Chi2 += chi2 / count
+		s.NoiseChi2 += o.noiseChi2 / count
+		s.RelativeError += relativeError / count
+	}
+	return s
+}
+
+// compare returns the reduced χ² of a response, and its relative L2 distance
+// from the noise-free data, or 0 if those are unknown.
+func (o observation) compare(response *tensor.Tensor) (chi2, relativeError float64) {
+	var count, distance, norm float64
+	for node, predicted := range response.Data() {
+		if o.mask.Data()[node] == 0 {
+			continue
+		}
+		residual := (o.data.Data()[node] - predicted) / o.sigma.Data()[node]
+		chi2, count = chi2+residual*residual, count+1
+		if o.clean != nil {
+			clean := o.clean.Data()[node]
+			distance, norm = distance+(predicted-clean)*(predicted-clean), norm+clean*clean
+		}
+	}
+	if norm > 0 {
+		relativeError = math.Sqrt(distance / norm)
+	}
+	return chi2 / count, relativeError
+}
