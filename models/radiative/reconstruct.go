@@ -111,6 +111,10 @@ func (j *job) sourceModel(ctx context.Context) (*model, error) {
 	if err != nil {
 		return nil, err
 	}
+	return j.sourceModelOn(ctx, response)
+}
+
+func (j *job) sourceModelOn(ctx context.Context, response *Response) (*model, error) {
 	j.announce("locating the source")
 	priors, err := j.sourcePriors(ctx, response)
 	if err != nil {

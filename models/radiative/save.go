@@ -63,7 +63,7 @@ func (j *job) page(run *Run) report.Run {
 	page := report.Run{
 		Size: s.Size, Mask: f["mask"], Diffusion: f["diffusion"], Absorption: f["absorption"], PriorSample: f["prior_sample"],
 		SourceMean: f["source_mean"], SourceStd: f["source_std"], MuaMean: f["mua_mean"], MuaStd: f["mua_std"],
-		Chi2: s.Chi2, NoiseChi2: s.NoiseChi2, Facts: s.facts(), Warnings: slices.Clone(j.warnings),
+		Chi2: s.Chi2, Facts: s.facts(), Warnings: slices.Clone(j.warnings),
 	}
 	for i := range j.observations {
 		response := numbered("response", i)

@@ -1,0 +1,102 @@
+package radiative
+
+import (
+	"math"
+	"testing"
+
+	"github.com/tapegrid/tapegrid/multigrid"
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+func succeed(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// scene is a Gaussian source in a box. Its data come from a solve on a grid
+// twice as fine, whose odd nodes are the voxel centres, so they owe nothing
+// to the resampling under test.
+type scene struct {
+	voxels        [3]int
+	size          [3]float64
+	centre, width [3]float64
+	mua           func(x, y, z float64) float64
+}
+
+const sceneScattering = 10
+
+func smallScene() scene {
+	return scene{
+		voxels: [3]int{12, 10, 8}, size: [3]float64{3, 2.2, 1.6},
+		centre: [3]float64{1.1, 1.3, 0.6}, width: [3]float64{0.35, 0.25, 0.2},
+		mua: func(x, _, _ float64) float64 { return 0.2 + 0.1*x },
+	}
+}
+
+func (s scene) source(x, y, z float64) float64 {
+	return math.Exp(-0.5 * (math.Pow((x-s.centre[0])/s.width[0], 2) + math.Pow((y-s.centre[1])/s.width[1], 2) + math.Pow((z-s.centre[2])/s.width[2], 2)))
+}
+
+func onNodes(g Grid, f func(x, y, z float64) float64) *tensor.Tensor {
+	h := g.Spacing()
+	return tensor.FromFunc(func(i []int) float64 {
+		return f(float64(i[0])*h[0], float64(i[1])*h[1], float64(i[2])*h[2])
+	}, g.Nodes[:]...)
+}
+
+func (s scene) fine() Grid {
+	return Grid{[3]int{2*s.voxels[0] + 1, 2*s.voxels[1] + 1, 2*s.voxels[2] + 1}, s.size}
+}
+
+func (s scene) dataset(t testing.TB) Dataset {
+	fine := s.fine()
+	medium := Medium{Grid: fine, Absorption: onNodes(fine, s.mua), Scattering: tensor.Full(sceneScattering, fine.Nodes[:]...)}
+	response := must(NewResponse(medium, multigrid.Dirichlet(), multigrid.Options{Tolerance: 1e-8}))
+	centres := func(field *tensor.Tensor) *tensor.Tensor {
+		return tensor.FromFunc(func(i []int) float64 { return field.At(2*i[0]+1, 2*i[1]+1, 2*i[2]+1) }, s.voxels[:]...)
+	}
+	h := fine.Spacing()
+	return Dataset{
+		Illuminations: []Illumination{{Absorbed: centres(must(response.Absorbed(t.Context(), onNodes(fine, s.source))))}},
+		Mua:           centres(medium.Absorption), Mus: tensor.Scalar(10 * sceneScattering), G: tensor.Scalar(0.9),
+		Spacing: [3]float64{2 * h[0], 2 * h[1], 2 * h[2]},
+	}
+}
+
+// quick makes a run of a fraction of a second.
+func quick() Options {
+	return Options{Settings: Settings{Grid: [3]int{9, 9, 9}, AddNoise: true, Samples: 2, Iterations: 2, Seed: 1}}
+}
+
+func skipIfShort(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs whole reconstructions")
+	}
+}
+
+func scaled(field *tensor.Tensor, factor float64) *tensor.Tensor {
+	out := field.Clone()
+	for i := range out.Data() {
+		out.Data()[i] *= factor
+	}
+	return out
+}
+
+// distance returns |a − b| / |b|.
+func distance(a, b *tensor.Tensor) float64 {
+	var difference, norm float64
+	for i, want := range b.Data() {
+		difference += (a.Data()[i] - want) * (a.Data()[i] - want)
+		norm += want * want
+	}
+	return math.Sqrt(difference / norm)
+}
