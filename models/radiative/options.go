@@ -106,9 +106,10 @@ func (s Settings) resolve(d *Dataset) (Settings, error) {
 	s.Margin, s.Priors = d.Unit.Length(s.Margin, volume.Centimetre), s.Priors.InCentimetres(d.Unit)
 	if s.Preset == presetPaper {
 		s.Grid = cmp.Or(s.Grid, paperNodes)
-		if s.Tolerance == 0 {
-			s.Cycles = cmp.Or(s.Cycles, paperCycles)
-		}
+	}
+	// With a tolerance, the automatic adjoint must trace every solve anew.
+	if (s.Preset == presetPaper || s.Adjoint == "auto") && s.Tolerance == 0 {
+		s.Cycles = cmp.Or(s.Cycles, paperCycles)
 	}
 	if earlier := d.Illuminations[0].SourceFrom; earlier != nil {
 		s.inherit(earlier.Summary, d.size())
