@@ -37,7 +37,7 @@ func Compile(nodes, inputs, outputs []*Node) *Program {
 	}
 	p := &Program{}
 	p.addStages(steps)
-	p.stages = append(p.stages, copies...)
+	p.stages = append(joinWavefronts(p.stages), copies...)
 	return p
 }
 
