@@ -53,7 +53,7 @@ def solve_screened(b: Array, k: Array) -> Array:
     def operator(x: Array) -> Array:
         return (2 + k**2) * x - jnp.roll(x, 1) - jnp.roll(x, -1)
 
-    solution: Array = cg(operator, b, tol=1e-14)[0]
+    solution: Array = cg(operator, b, tol=1e-14)[0]  # type: ignore[no-untyped-call]
     return solution
 
 
@@ -169,8 +169,9 @@ def evaluate(row: str, given: dict[str, Array]) -> dict[str, Array]:
 
 
 def main(source: str, target: str) -> None:
-    jax.config.update("jax_enable_x64", True)
-    jax.config.update("jax_disable_most_optimizations", True)  # compiles faster
+    # The second setting only shortens the compilation.
+    for setting in ("jax_enable_x64", "jax_disable_most_optimizations"):
+        jax.config.update(setting, True)  # type: ignore[no-untyped-call]
     rows: dict[str, dict[str, Array]] = {}
     for key, array in np.load(source).items():
         row, role = key.split("|")
