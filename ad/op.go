@@ -41,11 +41,11 @@ type Op struct {
 	// args[arg] it may use only the shape.
 	Transpose func(cotangent Value, args []Value, arg int) Value
 
-	fusion
+	fusion //nolint:unused // read by package fuse, through a promoted method
 }
 
 // fusion lets the ops of this module join fused loops in place of an Eval.
-type fusion = fuse.Slot
+type fusion = fuse.Slot //nolint:unused // as above
 
 // Apply records the op on its arguments. If they do not fit, it calls [Fail].
 func (op *Op) Apply(args ...Value) Value {

@@ -154,7 +154,7 @@ func (t *Tape) fold(outputs []Value) {
 		}
 	}
 	arrays := allocate(missing)
-	if err := compile(nil, missing, t.folded, t.trace.options).run(&fuse.Pool{}, nil, arrays); err != nil {
+	if err := compile(nil, missing, t.folded, t.trace.options).run(&t.pool, nil, arrays); err != nil {
 		panic(err)
 	}
 	for i, v := range missing {
