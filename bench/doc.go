@@ -1,0 +1,6 @@
+// Package bench measures Tapegrid; docs/performance.md has the figures.
+//
+//	go test -bench . ./bench/   # small sizes, for benchstat
+//	go run ./bench/sweep        # the paper's sweep and its four plots
+//	go run ./bench/compare      # against hypre, JAX and NIFTy.re
+package bench
