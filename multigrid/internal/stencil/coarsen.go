@@ -138,24 +138,32 @@ func (h *halving) across(r run, other int) {
 	}
 	c, free := h.fine.Coupling[other], h.fine.Free
 	fineNext, coarseNext := Strides(h.fine.Shape)[other], Strides(h.Shape)[other]
-	// A coupling is shared out by the mean weight of its free ends.
-	share := func(weights []float64, k, i int) float64 {
-		sum := (weights[k] + weights[k+coarseNext]) * c[i]
-		if free[i] && free[i+fineNext] {
-			return sum / 2
-		}
-		return sum
-	}
+	along := h.Coupling[h.axis]
 	for n := range out {
 		k, i, sum := r.coarse+n, r.fine+n*r.step, 0.0
 		if r.here {
 			sum = c[i]
 		}
-		if r.below {
-			sum += share(h.Below, k, i-h.fineStride)
+		// A coupling is shared out by the mean weight of its free ends.
+		if j := i - h.fineStride; r.below {
+			coupling := c[j]
+			if free[j] && free[j+fineNext] {
+				coupling /= 2
+			}
+			sum += coupling * (h.Below[k] + h.Below[k+coarseNext])
 		}
-		if r.above {
-			sum += share(h.Above, k, i+h.fineStride)
+		if j := i + h.fineStride; r.above {
+			coupling, near, far := c[j], h.Above[k], h.Above[k+coarseNext]
+			if free[j] && free[j+fineNext] {
+				coupling /= 2
+				// Where the ends interpolate differently, a slope along the
+				// halved axis drives a current between them. Without this term
+				// cycles can diverge on a ragged mask.
+				shear := coupling * (near - far) * (near - far)
+				along[k] += shear
+				along[k+coarseNext] += shear
+			}
+			sum += coupling * (near + far)
 		}
 		out[n] = sum
 	}

@@ -62,17 +62,23 @@ func (o *operator) halve(axis int, linear bool) (*operator, halving) {
 	parted := ops.Where(live, zero, ops.Mul(h.ends(free)))
 	through := ops.Add(ops.Mul(lower, ops.Square(h.rest)), ops.Mul(upper, ops.Square(h.share)))
 	coarse := &operator{free: free, mass: h.collect(h.restrict(o.mass), ops.Mul(parted, lower), ops.Mul(parted, upper))}
-	coarse.coupling[axis] = ops.Pad(ops.Where(live, through, ops.Where(parted, zero, both)), axis, 0, 1)
+	through = ops.Where(live, through, ops.Where(parted, zero, both))
 
 	for other, c := range o.coupling {
 		if other == axis || c.IsZero() {
 			continue
 		}
 		even, odd := h.split(c)
-		odd = ops.Div(odd, ops.Shift(ops.Mul(middleFree, next(middleFree, other)), 1))
+		bothFree := ops.Mul(middleFree, next(middleFree, other))
+		odd = ops.Div(odd, ops.Shift(bothFree, 1))
 		shared := func(weight ad.Value) ad.Value { return ops.Mul(ops.Add(weight, next(weight, other)), odd) }
 		coarse.coupling[other] = h.collect(even, shared(h.share), shared(h.rest))
+		if !linear {
+			shear := ops.Mul(ops.Mul(bothFree, odd), ops.Square(ops.Sub(h.share, next(h.share, other))))
+			through = ops.Add(through, ops.Add(shear, previous(shear, other)))
+		}
 	}
+	coarse.coupling[axis] = ops.Pad(through, axis, 0, 1)
 	coarse.sumDiagonal()
 	if linear {
 		h.share, h.rest = ad.Scalar(0.5), ad.Scalar(0.5)
