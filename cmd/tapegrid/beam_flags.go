@@ -35,10 +35,6 @@ func addBeamFlags(cmd *cobra.Command) *beamFlags {
 	return f
 }
 
-func (f *beamFlags) given() bool {
-	return slices.ContainsFunc([]string{"beam", "beam-center", "beam-radius", "beam-blur", "beam-image"}, f.cmd.Flags().Changed)
-}
-
 // namesProfile reports whether the flags describe a beam of their own, and do
 // not just adjust one.
 func (f *beamFlags) namesProfile() bool { return f.profile.given || f.image != "" }

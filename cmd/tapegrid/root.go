@@ -8,6 +8,7 @@ func newRootCommand() *cobra.Command {
 	var commands []*cobra.Command
 	// One line for each subcommand.
 	commands = append(commands, newSimulateCommand())
+	commands = append(commands, newValidateCommand())
 	commands = append(commands, newInfoCommand(), newConvertCommand())
 	commands = append(commands, newReconstructCommand())
 

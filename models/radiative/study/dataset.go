@@ -143,10 +143,8 @@ func (s Simulation) write(dir string, record *Dataset, r *transport.Result) erro
 			return err
 		}
 	}
-	for name, content := range s.Files {
-		if err := atomicfile.WriteBytes(filepath.Join(dir, name), content); err != nil {
-			return err
-		}
+	if err := writeFiles(dir, s.Files); err != nil {
+		return err
 	}
 	return writeJSON(filepath.Join(dir, datasetName), record)
 }
@@ -190,6 +188,15 @@ func decodeVersioned(content []byte, newest int, into any) error {
 		return fmt.Errorf("it has format version %d, and this tapegrid reads only up to %d; use a newer tapegrid", head.FormatVersion, newest)
 	}
 	return json.Unmarshal(content, into)
+}
+
+func writeFiles(dir string, files map[string][]byte) error {
+	for name, content := range files {
+		if err := atomicfile.WriteBytes(filepath.Join(dir, name), content); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func writeJSON(path string, value any) error {

@@ -3,6 +3,7 @@ package study
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
@@ -106,3 +107,21 @@ func inside(mask, field *tensor.Tensor) []float64 {
 }
 
 func rms(x []float64) float64 { return floats.Norm(x, 2) / math.Sqrt(float64(len(x))) }
+
+func medianScore(cases []Case) Score {
+	median := func(measure func(Case) float64) float64 {
+		values := make([]float64, len(cases))
+		for i, c := range cases {
+			values[i] = measure(c)
+		}
+		slices.Sort(values)
+		return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+	}
+	return Score{
+		RMSE:        median(func(c Case) float64 { return c.RMSE }),
+		RMSEStd:     median(func(c Case) float64 { return c.RMSEStd }),
+		RelativeL2:  median(func(c Case) float64 { return c.RelativeL2 }),
+		ResidualRMS: median(func(c Case) float64 { return c.ResidualRMS }),
+		ResidualMax: median(func(c Case) float64 { return c.ResidualMax }),
+	}
+}
