@@ -1,6 +1,9 @@
 package transport
 
 import (
+	"unsafe"
+
+	"github.com/tapegrid/tapegrid/internal/huge"
 	"github.com/tapegrid/tapegrid/internal/par"
 )
 
@@ -29,6 +32,14 @@ func paddedCount(shape []int) float64 {
 	return (float64(shape[0]) + 2) * (float64(shape[1]) + 2) * (float64(shape[2]) + 2)
 }
 
+// onHugePages makes an array that photons reach at random, without a miss in
+// the translation buffer for each of them.
+func onHugePages[T cell | uint64](n int) []T {
+	s := make([]T, n)
+	huge.Advise(unsafe.Slice((*float32)(unsafe.Pointer(&s[0])), n*int(unsafe.Sizeof(s[0]))/4))
+	return s
+}
+
 func newGrid(m Medium) *grid {
 	g := &grid{shape: [3]int(m.Mua.Shape()), spacing: m.Spacing, unit: m.unit(), ambient: 1}
 	if m.N != nil && m.Ambient != 0 {
@@ -38,7 +49,7 @@ func newGrid(m Medium) *grid {
 		g.halfWidth[axis] = float32(h / g.unit / 2)
 	}
 	g.stride = [3]int32{int32((g.shape[1] + 2) * (g.shape[2] + 2)), int32(g.shape[2] + 2), 1}
-	g.cells = make([]cell, int(paddedCount(g.shape[:])))
+	g.cells = onHugePages[cell](int(paddedCount(g.shape[:])))
 	for i := range g.cells {
 		g.cells[i].index = outside
 	}

@@ -36,7 +36,7 @@ func newSimulation(m Medium, beam Beam, o Options, threads, tallies int) *simula
 		tallies:   make([]tally, tallies),
 	}
 	for i := range s.tallies {
-		s.tallies[i].ticks = make([]uint64, len(s.grid.cells))
+		s.tallies[i].ticks = onHugePages[uint64](len(s.grid.cells))
 	}
 	emitter := newEmitter(beam)
 	for i := range threads {

@@ -145,6 +145,8 @@ logarithm:
 	VBLENDVPS    crossed, Y6, Y5, Y5;             \
 	VMOVUPS      Y5, POSITION(axis)
 
+// Does both advance and attenuate.
+
 // func advanceAVX2(s *swarm, box *grid, n int)
 TEXT ·advanceAVX2(SB), NOSPLIT, $0-24
 	MOVQ         s+0(FP), SI
@@ -233,10 +235,8 @@ attenuate:
 	ADDQ       AX, AX;                   \
 	PREFETCHT0 (DI)(AX*8)
 
-// The scattering is split into three loops, each short enough for the
-// processor to overlap its iterations. They pass on their results in the
-// arrays of random numbers, which are spent. Meanwhile they prefetch the cells
-// and the tally's entries, which would otherwise take most of the time.
+// The scattering takes three loops here. Meanwhile they prefetch the cells and
+// the tally's entries, which would otherwise take most of the time.
 
 // func scatterAVX2(s *swarm, cells *cell, sums *uint64, n int)
 TEXT ·scatterAVX2(SB), NOSPLIT, $0-32

@@ -81,5 +81,5 @@ func BenchmarkVessels(b *testing.B) {
 }
 
 func BenchmarkPaperSize(b *testing.B) {
-	benchmarkPhotons(b, phantom.Vessels([3]int{512, 256, 256}), phantom.Beam(), 2_000_000)
+	benchmarkPhotons(b, phantom.Vessels([3]int{512, 256, 256}), phantom.Beam(), 1_000_000)
 }
