@@ -25,7 +25,7 @@ type beamFlags struct {
 func addBeamFlags(cmd *cobra.Command) *beamFlags {
 	f := &beamFlags{cmd: cmd}
 	f.profile.choices = []string{"elliptical", "gaussian", "rectangular", "pencil", "image"}
-	f.profile.declare(cmd, "beam", "profile of the beam, which enters at z = 0 along +z")
+	f.profile.declare(cmd, "beam", "the beam's `profile`: elliptical (the usual one), gaussian, rectangular, pencil or image")
 	flags := cmd.Flags()
 	flags.Float64SliceVar(&f.center, "beam-center", nil, "`X,Y` of the beam's centre, in --unit (default: the middle of the face)")
 	flags.Float64SliceVar(&f.radius, "beam-radius", nil, "`RX,RY` or one length, in --unit: semi-axes, standard deviations or half sides")

@@ -14,8 +14,8 @@ type sums struct {
 }
 
 // simulation works in rounds of photons. After each, the integer tallies are
-// emptied into the sums, long before they could overflow. The rounds depend on
-// the medium's size alone, so neither threads nor restarts change a result.
+// emptied into the sums, long before they could overflow. The rounds have a
+// fixed size, so neither threads nor restarts change a result.
 type simulation struct {
 	sums
 	beam      Beam
@@ -31,7 +31,7 @@ func newSimulation(m Medium, beam Beam, o Options, threads, tallies int) *simula
 		sums:      sums{track: make([]float64, m.Mua.Size())},
 		beam:      beam,
 		options:   o,
-		roundSize: int64(min(max(1<<20, m.Mua.Size()/8), 1<<22)),
+		roundSize: 1 << 20,
 		grid:      newGrid(m),
 		tallies:   make([]tally, tallies),
 	}
