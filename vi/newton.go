@@ -1,6 +1,7 @@
 package vi
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -8,12 +9,11 @@ import (
 	"github.com/tapegrid/tapegrid/internal/krylov"
 )
 
-var Debug = func(string, ...any) {}
-
 // newton minimises an objective by damped Gauss-Newton steps (Levenberg and
 // Marquardt), with the metric as the curvature.
 type newton struct {
 	steps     int
+	cgSteps   int // to which a step's solve is cut short; 0 for cgLimit
 	cgLimit   int
 	tolerance float64
 	// approximation preconditions every step. If nil, each step learns its own.
@@ -28,9 +28,9 @@ type descent struct {
 	solves   []Solve
 }
 
-var forcing = 0.1
-
 const (
+	// forcing is the share of a step's gain that its solve may leave to the next.
+	forcing       = 0.1
 	maxBacktracks = 12
 	// energyRounding is the relative change of an energy that may be rounding.
 	energyRounding = 1e-13
@@ -59,14 +59,17 @@ func (n newton) minimize(o *objective, mean []float64) (descent, error) {
 		if err != nil {
 			return descent{}, err
 		}
-		Debug("  step: cg %d gained %.4g actual %.4g length %.3g damping %.3g |step| %.3g chi2 %.4f", solve.Steps, solve.Gained, before-d.energy, length, damping, math.Sqrt(krylov.Dot(step, step)), d.chi2[0])
 		if length == 0 && solve.Gained > n.tolerance+energyNoise*math.Abs(d.energy) {
 			d.solves = append(d.solves, Solve{purposeSearch, maxBacktracks, false})
 		}
 		if settled || length == 0 {
 			break
 		}
-		damping = nextDamping(damping, length, (before-d.energy)/solve.Gained)
+		ratio := (before - d.energy) / solve.Gained
+		if math.Abs(ratio-1) < 1e-3 { // the energy is quadratic, so cutting a solve short gains nothing
+			n.cgSteps = 0
+		}
+		damping = nextDamping(damping, length, ratio)
 	}
 	d.decrease = start.energy - d.energy
 	return d, nil
@@ -82,8 +85,8 @@ func (n newton) direction(o *objective, gradient []float64, damping float64) (st
 	}
 	step, residual := o.parameters.zeros(), o.parameters.zeros()
 	krylov.Scale(residual, -1, gradient)
-	stop := krylov.Stop{Limit: n.cgLimit, Absolute: n.tolerance / (4 * (1 + damping)), Relative: forcing}
-	result, err = krylov.CG(shifted(1+damping, o.fisher), approximation.Inverse(1+damping), step, residual, stop)
+	stop := krylov.Stop{Limit: min(cmp.Or(n.cgSteps, n.cgLimit), n.cgLimit), Absolute: n.tolerance / (4 * (1 + damping)), Relative: forcing}
+	result, err = krylov.CG(krylov.Shifted(1+damping, o.fisher), approximation.Inverse(1+damping), step, residual, stop)
 	return step, result, err
 }
 

@@ -7,9 +7,11 @@ import (
 	"github.com/tapegrid/tapegrid/internal/krylov"
 )
 
-// curvatureSamples bounds the linearisations that are kept, and so the memory
-// and the cost of a product, however many samples there are.
-var curvatureSamples = 8
+// keepLimit is the number of linearisations that a rank keeps: 8, or more if
+// they are small. A product with any other sample's metric runs the model again.
+func (p *problem) keepLimit() int {
+	return max(8, 1<<22/(p.parameters.size()+p.coordinates.size()+1024))
+}
 
 // objective is the energy averaged over samples, as a function of the mean
 // that they move with. With no residuals it is the energy itself.
@@ -18,13 +20,13 @@ type objective struct {
 	cluster   *Cluster
 	residuals [][]float64
 	held      blocks
-	kept      []*point // this rank's linearisations at the last mean
+	mean      []float64      // of the last gradient
+	kept      map[int]*point // linearisations there, by sample
 	buffers   [2][]float64
 }
 
 func newObjective(p *problem, cluster *Cluster, residuals [][]float64, held blocks) *objective {
-	o := &objective{problem: p, cluster: cluster, residuals: residuals, held: held}
-	o.kept = make([]*point, min(o.count(), curvatureSamples))
+	o := &objective{problem: p, cluster: cluster, residuals: residuals, held: held, kept: map[int]*point{}}
 	o.buffers = cluster.scratch(1 + len(p.terms) + p.parameters.size())
 	return o
 }
@@ -45,6 +47,7 @@ func (o *objective) evaluate(mean []float64, derive bool) (score, error) {
 	if derive {
 		length += len(mean)
 		o.release()
+		o.mean = mean
 	}
 	unpack := func(v []float64) score { return score{v[0], v[1:][:len(o.terms)], v[1+len(o.terms):]} }
 	average, err := o.average(o.count(), make([]float64, length), func(i int, out []float64) (err error) {
@@ -63,7 +66,7 @@ func (o *objective) evaluateSample(i int, x []float64, out score) (float64, erro
 		return 0, err
 	}
 	derive := len(out.gradient) > 0
-	if derive && i < len(o.kept) {
+	if derive && len(o.kept) < o.keepLimit() {
 		o.kept[i] = pt
 	} else {
 		defer pt.release()
@@ -87,12 +90,20 @@ func (o *objective) release() {
 	for _, pt := range o.kept {
 		pt.release()
 	}
+	clear(o.kept)
 }
 
-// fisher applies the average of the kept samples' JᵀJ.
+// fisher applies the average of the samples' JᵀJ.
 func (o *objective) fisher(dst, v []float64) error {
-	_, err := o.average(len(o.kept), dst, func(i int, out []float64) error {
-		return o.kept[i].fisher(o.kept[i], o.held)(out, v)
+	_, err := o.average(o.count(), dst, func(i int, out []float64) (err error) {
+		pt := o.kept[i]
+		if pt == nil {
+			if pt, err = o.at(displaced(o.mean, o.residuals, i)); err != nil {
+				return err
+			}
+			defer pt.release()
+		}
+		return pt.fisher(pt, o.held)(out, v)
 	})
 	return err
 }

@@ -64,8 +64,9 @@ type Options struct {
 	Iterations int
 	// Tolerance is the stopping rule: the run ends with the first iteration
 	// that lowers the energy by less. Moving the mean by one posterior
-	// deviation is worth 0.5. The inner solves follow it. The default is 1e-5
-	// for each datum.
+	// deviation is worth 0.5. The inner solves follow it. With n the number
+	// of data or of parameters, whichever is less, the default is the smaller
+	// of n/400 and √n/2.
 	Tolerance float64
 	// CGLimit limits the steps of each linear solve. The default is 200.
 	CGLimit int
@@ -105,8 +106,10 @@ const (
 	defaultSamples    = 8
 	defaultIterations = 10
 	defaultCGLimit    = 200
-	tolerancePerDatum = 1e-5
 )
+
+// innerShare is the share of the tolerance that an inner solve may miss by.
+const innerShare = 0.02
 
 func (o *Options) check(parameters layout) error {
 	if _, err := ParseMethod(o.Method.String()); err != nil {
@@ -136,7 +139,8 @@ func (o *Options) check(parameters layout) error {
 	return nil
 }
 
-func (o *Options) setDefaults(data int) {
+// setDefaults takes the most directions that the data could inform.
+func (o *Options) setDefaults(directions int) {
 	if o.Samples == 0 {
 		o.Samples = defaultSamples
 	}
@@ -144,7 +148,7 @@ func (o *Options) setDefaults(data int) {
 		o.Iterations = len(o.EarlySamples) + defaultIterations
 	}
 	if o.Tolerance == 0 {
-		o.Tolerance = tolerancePerDatum * float64(data)
+		o.Tolerance = min(float64(directions)/400, math.Sqrt(float64(directions))/2)
 	}
 	if o.CGLimit == 0 {
 		o.CGLimit = defaultCGLimit

@@ -80,8 +80,9 @@ func (p *Posterior) Moments(q Quantity) (mean, std *tensor.Tensor, err error) {
 // MomentsOf is [Posterior.Moments] for several quantities that share work.
 // It holds one sample's values at a time.
 func (p *Posterior) MomentsOf(quantities func(ad.Vars) ad.Vars) (mean, std tensor.Set, err error) {
+	evaluate := p.evaluator(quantities)
 	for i := range p.Len() {
-		values, err := p.evaluate(quantities, i)
+		values, err := evaluate(i)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -115,9 +116,9 @@ func (p *Posterior) Quantiles(q Quantity, levels ...float64) ([]*tensor.Tensor, 
 	if i := slices.IndexFunc(levels, func(l float64) bool { return !(l >= 0 && l <= 1) }); i >= 0 {
 		return nil, fmt.Errorf("the level of a quantile must lie between 0 and 1, got %g", levels[i])
 	}
-	samples := make([]*tensor.Tensor, p.Len())
+	samples, evaluate := make([]*tensor.Tensor, p.Len()), p.evaluator(named(q))
 	for i := range samples {
-		values, err := p.evaluate(named(q), i)
+		values, err := evaluate(i)
 		if err != nil {
 			return nil, err
 		}
@@ -157,15 +158,25 @@ func named(q Quantity) func(ad.Vars) ad.Vars {
 	return func(x ad.Vars) ad.Vars { return ad.Vars{quantityName: q(x)} }
 }
 
-func (p *Posterior) evaluate(quantities func(ad.Vars) ad.Vars, i int) (tensor.Set, error) {
-	values, err := ad.Eval(quantities, p.Sample(i))
-	if err != nil {
-		return nil, fmt.Errorf("sample %d: %w", i, err)
-	}
-	for _, name := range values.Names() {
-		if !allFinite(values[name].Data()) {
-			return nil, fmt.Errorf("sample %d: %s is not finite", i, name)
+// evaluator returns the quantities as a function of the sample's number.
+func (p *Posterior) evaluator(quantities func(ad.Vars) ad.Vars) func(i int) (tensor.Set, error) {
+	// A function that cannot be recorded may branch on values. If it is at fault, Eval says so.
+	tape, _ := ad.Record(quantities, p.Mean)
+	return func(i int) (values tensor.Set, err error) {
+		if tape == nil {
+			values, err = ad.Eval(quantities, p.Sample(i))
+		} else {
+			values = tape.NewOutputs()
+			err = tape.Eval(values, p.Sample(i))
 		}
+		if err != nil {
+			return nil, fmt.Errorf("sample %d: %w", i, err)
+		}
+		for _, name := range values.Names() {
+			if !allFinite(values[name].Data()) {
+				return nil, fmt.Errorf("sample %d: %s is not finite", i, name)
+			}
+		}
+		return values, nil
 	}
-	return values, nil
 }

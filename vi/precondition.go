@@ -10,6 +10,12 @@ import (
 // denseLimit is the number of values whose block of the metric is formed.
 const denseLimit = 24
 
+// maxRank bounds the preconditioner's columns by their memory, which every
+// step of a solve reads twice.
+func maxRank(parameters int) int {
+	return min(max(1<<25/parameters, denseLimit+8), 128)
+}
+
 // scalars returns the smallest parameters that fit in the dense block. Each
 // acts on all the data, so they give the metric its largest eigenvalues.
 func scalars(parameters layout, held blocks) blocks {

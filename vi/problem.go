@@ -209,12 +209,3 @@ func (pt *point) fisher(other *point, held blocks) krylov.Operator {
 		return pt.pull(dst, pt.scratch, held)
 	}
 }
-
-// shifted returns shift + a.
-func shifted(shift float64, a krylov.Operator) krylov.Operator {
-	return func(dst, v []float64) error {
-		err := a(dst, v)
-		krylov.Axpy(dst, shift, v, dst)
-		return err
-	}
-}

@@ -11,7 +11,7 @@ import (
 )
 
 // The effort of each kind of minimisation: Newton steps, and CG steps in each.
-var (
+const (
 	scalarSteps = 20
 	modeSteps   = 10
 	modeCG      = 30
@@ -74,7 +74,7 @@ func newRun(ctx context.Context, prior *Prior, model Model, options Options) (r 
 	if r.problem, err = newProblem(ctx, model, parameters, r.start, r.Method == GeoVI); err != nil {
 		return nil, err
 	}
-	r.setDefaults(r.dataCount())
+	r.setDefaults(min(r.dataCount(), parameters.size()))
 	vectors := 3 * slices.Max(append([]int{r.Samples}, r.EarlySamples...)) // the old samples, the new, and geoVI's
 	if err := memory.Check(8*float64(vectors)*float64(parameters.size()), "storing the samples"); err != nil && r.Method != MAP {
 		return nil, err
@@ -99,14 +99,14 @@ func (r *run) iterate(last *Posterior) (*Posterior, error) {
 		return r.conclude(nil, d, nil)
 	}
 	r.progress = Progress{Iteration: len(last.History), Iterations: r.Iterations}
-	solver := newton{steps: modeSteps, cgLimit: r.CGLimit, tolerance: r.Tolerance}
+	solver := newton{steps: modeSteps, cgLimit: r.CGLimit, tolerance: innerShare * r.Tolerance}
 	var residuals [][]float64
 	if count := r.samplesAt(len(last.History)); count > 0 {
 		var err error
 		if residuals, solver.approximation, err = r.draw(last, count); err != nil {
 			return nil, err
 		}
-		solver.steps, solver.cgLimit = meanSteps, min(meanCG, r.CGLimit)
+		solver.steps, solver.cgSteps, solver.tolerance = meanSteps, meanCG, r.Tolerance/2
 	}
 	d, err := r.minimize("moving the mean", solver, last.mean, residuals, nil)
 	if err != nil {
@@ -118,7 +118,9 @@ func (r *run) iterate(last *Posterior) (*Posterior, error) {
 // fitMode goes towards the mode, where a step costs one sample's products.
 // The scalars go first, so that the fields do not take on their work.
 func (r *run) fitMode() (descent, error) {
-	solver := newton{steps: scalarSteps, cgLimit: min(modeCG, r.CGLimit), tolerance: 10 * r.Tolerance}
+	const roughness = 1e-5 // of the energy of a datum; later iterations do the rest
+	tolerance := max(innerShare*r.Tolerance, roughness*float64(r.dataCount()))
+	solver := newton{steps: scalarSteps, cgSteps: modeCG, cgLimit: r.CGLimit, tolerance: tolerance}
 	mean, decrease := r.start, 0.0
 	first := scalars(r.parameters, nil)
 	fields := r.parameters.filter(func(b block) bool { return !first.has(b) })
@@ -148,15 +150,24 @@ func (r *run) minimize(stage string, solver newton, mean []float64, residuals []
 // draw returns count residuals, and a preconditioner for moving the mean.
 func (r *run) draw(last *Posterior, count int) ([][]float64, *krylov.LowRank, error) {
 	r.enter("drawing samples")
+	first := r.parameters.zeros()
+	var firstSolve krylov.Result
 	s, err := newSampler(r.problem, last.mean, r.held, &r.Options)
+	if err == nil {
+		defer s.centre.release()
+		firstSolve, err = s.linear(first, 0, last.residuals)
+	}
 	if r.Cluster.Rank() > 0 {
 		r.work = work{} // every rank did the same; count it once
 	}
 	if err = r.Cluster.agree(err); err != nil {
 		return nil, nil, err
 	}
-	defer s.centre.release()
 	pairs, err := r.solveEach("pair", count/2, func(pair int, out []float64) (krylov.Result, error) {
+		if pair == 0 {
+			copy(out, first)
+			return firstSolve, nil
+		}
 		return s.linear(out, pair, last.residuals)
 	})
 	if err != nil {
@@ -253,7 +264,6 @@ func (r *run) publish(p *Posterior) error {
 }
 
 func (r *run) enter(stage string) {
-	Debug(" %s at %d", stage, r.work.replays/2)
 	r.progress.Stage = stage
 	r.report()
 }

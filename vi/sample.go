@@ -13,12 +13,9 @@ type sampler struct {
 	mean          []float64
 	held          blocks
 	approximation *krylov.LowRank // of JᵀJ
-	inverse       krylov.Operator // of M, roughly
 	seed          uint64
 	stop          krylov.Stop
 }
-
-var sampleShare = 0.25
 
 func newSampler(p *problem, mean []float64, held blocks, o *Options) (*sampler, error) {
 	centre, err := p.at(mean)
@@ -31,8 +28,8 @@ func newSampler(p *problem, mean []float64, held blocks, o *Options) (*sampler, 
 	}
 	return &sampler{
 		centre: centre, mean: mean, held: held, seed: o.Seed,
-		approximation: approximation, inverse: approximation.Inverse(1),
-		stop: krylov.Stop{Limit: o.CGLimit, Absolute: o.Tolerance * sampleShare},
+		approximation: approximation,
+		stop:          krylov.Stop{Limit: o.CGLimit, Absolute: innerShare * o.Tolerance},
 	}, nil
 }
 
@@ -52,6 +49,8 @@ func (s *sampler) target(pair int) (target, xi []float64, err error) {
 // linear solves M·r = target for an MGVI residual r. earlier holds the last
 // iteration's residuals. A pair that is not among them starts from the prior
 // sample ξ, which is already right wherever the data say nothing.
+//
+// Pair 0 teaches the preconditioner, so it must come first on every rank.
 func (s *sampler) linear(r []float64, pair int, earlier [][]float64) (krylov.Result, error) {
 	residual, xi, err := s.target(pair)
 	if err != nil {
@@ -63,12 +62,16 @@ func (s *sampler) linear(r []float64, pair int, earlier [][]float64) (krylov.Res
 	} else {
 		copy(r, xi)
 	}
-	metric, product := shifted(1, s.centre.fisher(s.centre, s.held)), xi
-	if err := metric(product, r); err != nil {
+	fisher, product := s.centre.fisher(s.centre, s.held), xi
+	if err := krylov.Shifted(1, fisher)(product, r); err != nil {
 		return krylov.Result{}, err
 	}
 	krylov.Axpy(residual, -1, product, residual)
-	return krylov.CG(metric, s.inverse, r, residual, s.stop)
+	rank := 0
+	if pair == 0 {
+		rank = maxRank(len(r))
+	}
+	return s.approximation.Solve(fisher, r, residual, s.stop, rank)
 }
 
 // curveSteps limits geoVI's Newton steps for one sample.
@@ -95,13 +98,11 @@ func (s *sampler) curve(r []float64, sample int) (result krylov.Result, err erro
 	origin := bend{r: make([]float64, len(r)), at: s.centre, mismatch: slices.Clone(target), energy: s.energy(target)}
 	current, ok := s.approach(origin, r, target)
 	for ; ok && current.energy > s.stop.Absolute && result.Steps < curveSteps; result.Steps++ {
-		step, jacobian := make([]float64, len(r)), shifted(1, s.centre.fisher(current.at, s.held))
+		step, jacobian := make([]float64, len(r)), krylov.Shifted(1, s.centre.fisher(current.at, s.held))
 		stop := krylov.Stop{Limit: s.stop.Limit, Absolute: s.stop.Absolute / 2, Relative: 0.01}
-		solve, err := krylov.GCR(jacobian, s.inverse, step, current.mismatch, stop)
-		if err != nil {
+		if _, err := krylov.GCR(jacobian, s.approximation.Inverse(1), step, current.mismatch, stop); err != nil {
 			return result, err
 		}
-		Debug("   curve %d: energy %.4g gcr %d", sample, current.energy, solve.Steps)
 		current, ok = s.approach(current, step, target)
 	}
 	if current.at == s.centre { // no trial was better than none: keep the linear sample
@@ -149,6 +150,6 @@ func (s *sampler) try(r, target []float64) (bend, error) {
 
 func (s *sampler) energy(mismatch []float64) float64 {
 	weighted := make([]float64, len(mismatch))
-	_ = s.inverse(weighted, mismatch) // a low-rank inverse cannot fail
+	_ = s.approximation.Inverse(1)(weighted, mismatch) // a low-rank inverse cannot fail
 	return krylov.Dot(mismatch, weighted) / 2
 }

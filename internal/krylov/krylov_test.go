@@ -95,6 +95,25 @@ func TestWholeBlockSolvesInOneStep(t *testing.T) {
 	}
 }
 
+func TestOneSolveShortensTheNext(t *testing.T) {
+	random := rand.New(rand.NewPCG(13, 14))
+	a := fisher(random, 80, 60)
+	stop := Stop{Limit: 200, Absolute: 1e-8}
+	var l LowRank
+	var steps [3]int
+	for i, maxRank := range []int{0, 60, 0} {
+		x, b := make([]float64, 60), normals(random, 60)
+		result, err := l.Solve(operator(a), x, slices.Clone(b), stop, maxRank)
+		if left := errorEnergy(t, plusIdentity(a), x, b); err != nil || !result.Converged || left > stop.Absolute {
+			t.Fatalf("%+v, %v, error %g", result, err, left)
+		}
+		steps[i] = result.Steps
+	}
+	if steps[1] > steps[0] || steps[2] > steps[0]/2 {
+		t.Errorf("steps without learning, with it, and after it: %v", steps)
+	}
+}
+
 func TestCGToleratesInexactProducts(t *testing.T) {
 	random := rand.New(rand.NewPCG(5, 6))
 	a := fisher(random, 60, 40)

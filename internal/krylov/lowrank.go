@@ -16,6 +16,8 @@ const minPivot = 1e-6
 type LowRank struct {
 	columns [][]float64
 	gram    [][]float64 // lower triangle of UᵀU
+	inverse Operator    // the latest, for shift
+	shift   float64
 }
 
 // Rank returns the number of columns of U.
@@ -32,13 +34,20 @@ func (l *LowRank) Learn(p, product []float64) bool {
 	column := make([]float64, len(p))
 	combine(column, 1/math.Sqrt(pivot), product, known, l.columns)
 	l.columns = append(l.columns, column)
-	l.gram = append(l.gram, dots(l.columns, column))
+	l.gram, l.inverse = append(l.gram, dots(l.columns, column)), nil
 	return true
 }
 
 // Inverse returns (shift + U·Uᵀ)⁻¹ for a positive shift. Learning more later
 // does not change it.
 func (l *LowRank) Inverse(shift float64) Operator {
+	if l.inverse == nil || l.shift != shift {
+		l.inverse, l.shift = l.invert(shift), shift
+	}
+	return l.inverse
+}
+
+func (l *LowRank) invert(shift float64) Operator {
 	k := l.Rank()
 	var core mat.Cholesky
 	for k > 0 && !core.Factorize(l.core(k, shift)) {
@@ -65,4 +74,32 @@ func (l *LowRank) core(k int, shift float64) *mat.SymDense {
 		core.SetSym(i, i, row[i]+shift)
 	}
 	return core
+}
+
+// Solve is [CG] for (1 + A)·x = b that learns each product until the rank is
+// maxRank. Every step is then preconditioned by all before it, so rounding
+// cannot bring a direction back, and later solves need far fewer steps.
+func (l *LowRank) Solve(a Operator, x, residual []float64, stop Stop, maxRank int) (Result, error) {
+	var learnt Result
+	direction, product := make([]float64, len(x)), make([]float64, len(x))
+	for more := true; more && l.Rank() < maxRank && learnt.Steps < stop.Limit; learnt.Steps++ {
+		_ = l.Inverse(1)(direction, residual) // it cannot fail
+		rho := Dot(residual, direction)
+		if learnt.Converged = stop.reached(rho/2, learnt.Gained); learnt.Converged {
+			return learnt, nil
+		}
+		if err := a(product, direction); err != nil {
+			return learnt, err
+		}
+		more = l.Learn(direction, product)
+		Axpy(product, 1, direction, product)
+		length, err := descend(x, residual, direction, product, rho)
+		if err != nil {
+			return learnt, err
+		}
+		learnt.Gained += length * rho / 2
+	}
+	stop.Limit -= learnt.Steps
+	rest, err := CG(Shifted(1, a), l.Inverse(1), x, residual, stop)
+	return Result{learnt.Steps + rest.Steps, rest.Converged, learnt.Gained + rest.Gained}, err
 }

@@ -62,17 +62,27 @@ func CG(a, inverse Operator, x, residual []float64, stop Stop) (Result, error) {
 		if err := a(work, direction); err != nil {
 			return result, err
 		}
-		curvature := Dot(direction, work)
-		if !finite(curvature) || curvature <= 0 {
-			return result, ErrBreakdown
+		length, err := descend(x, residual, direction, work, rho)
+		if err != nil {
+			return result, err
 		}
-		length := rho / curvature
-		Axpy(x, length, direction, x)
-		Axpy(residual, -length, work, residual)
 		result.Steps++
 		result.Gained += length * rho / 2
 		slack = bound - length*rho
 	}
+}
+
+// descend moves x to the minimum along direction, given product = A·direction
+// and rho = residual·direction, and returns the step's length.
+func descend(x, residual, direction, product []float64, rho float64) (float64, error) {
+	curvature := Dot(direction, product)
+	if !finite(curvature) || curvature <= 0 {
+		return 0, ErrBreakdown
+	}
+	length := rho / curvature
+	Axpy(x, length, direction, x)
+	Axpy(residual, -length, product, residual)
+	return length, nil
 }
 
 // gcrMemory is the number of directions that GCR keeps, at three vectors each.

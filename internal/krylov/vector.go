@@ -14,6 +14,15 @@ const grain = 1 << 14
 // Operator stores the product of a matrix and x in dst, which is not x.
 type Operator func(dst, x []float64) error
 
+// Shifted returns shift + a.
+func Shifted(shift float64, a Operator) Operator {
+	return func(dst, v []float64) error {
+		err := a(dst, v)
+		Axpy(dst, shift, v, dst)
+		return err
+	}
+}
+
 // Dot returns the inner product of a and b.
 func Dot(a, b []float64) float64 {
 	if len(a) <= grain {
