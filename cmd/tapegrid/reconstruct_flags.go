@@ -62,7 +62,7 @@ func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
 	flags.IntVar(&f.plain.Samples, "samples", 8, "posterior samples, an even `number`")
 	flags.IntVar(&f.plain.Iterations, "iterations", 0, "`limit` on the iterations (default 10)")
 	flags.Uint64Var(&f.plain.Seed, "seed", 0, "`seed` of the samples and of the added noise")
-	flags.Float64Var(&f.plain.Tolerance, "tol", 0, "relative `residual` at which a solve ends (default 1e-5)")
+	flags.Float64Var(&f.plain.Tolerance, "tol", 0, "relative `residual` at which a solve ends (default 1e-4)")
 	flags.IntVar(&f.plain.Cycles, "cycles", 0, "fixed `number` of V-cycles for a solve, in place of --tol")
 	f.adjoint.declare(cmd, "adjoint", "the solver's hand-derived transpose, or automatic differentiation")
 

@@ -52,7 +52,7 @@ func (d *Dataset) voxels() [3]int { return [3]int(d.Illuminations[0].Absorbed.Sh
 // size returns the sides of the box in cm.
 func (d *Dataset) size() (size [3]float64) {
 	for axis, n := range d.voxels() {
-		size[axis] = float64(n) * d.Unit.Length(d.Spacing[axis], volume.Centimetre)
+		size[axis] = sixDigits(float64(n) * d.Unit.Length(d.Spacing[axis], volume.Centimetre))
 	}
 	return size
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/vi"
 )
@@ -20,7 +21,7 @@ func (j *job) sourcePriors(ctx context.Context, response *Response) (Priors, err
 		priors := scaledPaperPriors(j.medium.Grid.Size).with(j.Priors)
 		c1, _, err := j.amplitude(ctx, response, priors)
 		priors["c1"] = about(c1, 0.2)
-		return priors.with(j.Priors), errors.Join(err, checkAmplitude(c1))
+		return priors.rounded().with(j.Priors), errors.Join(err, checkAmplitude(c1))
 	}
 	rough, err := j.searchProfile(ctx, response)
 	if err != nil {
@@ -31,19 +32,24 @@ func (j *job) sourcePriors(ctx context.Context, response *Response) (Priors, err
 		return nil, err
 	}
 	width := math.Sqrt(fit["sigma_x"] * fit["sigma_y"])
+	fit["c2"], fit["cutoff"], fit["slope"] = 0.5, 0.6/width, 5
+	x, y, err := j.fitCentre(ctx, response, fit)
+	if err != nil {
+		return nil, err
+	}
 	return Priors{
 		"c1":      about(fit["c1"], 0.3),
-		"x_cen":   {fit["x_cen"], 0.1 * min(fit["sigma_x"], fit["x_cen"])},
-		"sigma_x": about(fit["sigma_x"], 0.25),
-		"y_cen":   {fit["y_cen"], 0.1 * min(fit["sigma_y"], fit["y_cen"])},
-		"sigma_y": about(fit["sigma_y"], 0.25),
-		"w":       about(fit["w"], 0.3),
-		"z_cen":   about(fit["z_cen"], 0.2),
+		"x_cen":   {x, 0.02 * min(fit["sigma_x"], x)},
+		"sigma_x": about(fit["sigma_x"], 0.1),
+		"y_cen":   {y, 0.02 * min(fit["sigma_y"], y)},
+		"sigma_y": about(fit["sigma_y"], 0.1),
+		"w":       about(fit["w"], 0.2),
+		"z_cen":   about(fit["z_cen"], 0.1),
 		"k":       about(fit["k"], 0.1),
-		"c2":      about(0.2, 0.1),
-		"cutoff":  about(0.6/width, 0.2),
-		"slope":   {5, 1},
-	}.with(j.Priors), nil
+		"c2":      about(fit["c2"], 0.05),
+		"cutoff":  about(fit["cutoff"], 0.1),
+		"slope":   about(fit["slope"], 0.1),
+	}.rounded().with(j.Priors), nil
 }
 
 // scaledPaperPriors stretches the paper's lateral centres and widths to a box.
@@ -117,16 +123,60 @@ func (j *job) amplitude(ctx context.Context, response *Response, priors Priors) 
 	return factor * priors["c1"].Mean, factor * overlap, nil
 }
 
-// fitProfile returns the most probable profile without the field.
-func (j *job) fitProfile(ctx context.Context, response *Response, priors Priors) (map[string]float64, error) {
-	p, o := newProfilePrior(j.medium.Grid, priors), j.observations[0]
-	mode, err := vi.Run(ctx, &p.Prior, func(theta ad.Vars) vi.Likelihood {
-		return o.likelihood(response.Apply(p.profile(theta)))
-	}, vi.Options{Method: vi.MAP, Iterations: 1, Callback: func(*vi.Posterior) error { return vi.ErrStop }})
+// fitRoughly goes most of the way to the mode of a source's posterior.
+func (j *job) fitRoughly(ctx context.Context, response *Response, prior *vi.Prior, source vi.Quantity) (*vi.Posterior, error) {
+	o := j.observations[0]
+	mode, err := vi.Run(ctx, prior, func(theta ad.Vars) vi.Likelihood {
+		return o.likelihood(response.Apply(source(theta)))
+	}, vi.Options{
+		Method: vi.MAP, Tolerance: 1e-5 * o.dot(o.data, o.data), CGLimit: 15,
+		Callback: func(*vi.Posterior) error { return vi.ErrStop },
+	})
 	if err != nil {
 		return nil, err
 	}
 	j.setUpSolves += j.solvesOf(mode)
+	return mode, nil
+}
+
+// fitCentre returns the lateral centroid of the source once the field has
+// corrected the profile. The profile's own centre is no good: a Gaussian
+// fitted to a flat beam leans to the side where the data are more precise.
+func (j *job) fitCentre(ctx context.Context, response *Response, fixed map[string]float64) (x, y float64, err error) {
+	grid := j.medium.Grid
+	p := &SourcePrior{grid: grid, scalars: map[string]vi.Quantity{}}
+	for name, value := range fixed {
+		p.scalars[name] = vi.Fixed(value)
+	}
+	p.phi = grid.matern(&p.Prior, p.scalars["cutoff"], p.scalars["slope"])
+	mode, err := j.fitRoughly(ctx, response, &p.Prior, p.Source)
+	if err != nil {
+		return 0, 0, err
+	}
+	centre, _, err := mode.MomentsOf(func(theta ad.Vars) ad.Vars {
+		// Light from near the surface mostly escapes, so the data say little of it.
+		weight := ops.Mul(p.Source(theta), ad.Const(grid.coordinates(2)))
+		if j.medium.Body != nil {
+			weight = ops.Mask(weight, j.medium.Body)
+		}
+		along := func(axis int) ad.Value {
+			return ops.Div(ops.Sum(ops.Mul(weight, ad.Const(grid.coordinates(axis)))), ops.Sum(weight))
+		}
+		return ad.Vars{"x": along(0), "y": along(1)}
+	})
+	if err != nil {
+		return 0, 0, err
+	}
+	return centre["x"].Item(), centre["y"].Item(), nil
+}
+
+// fitProfile returns the most probable profile without the field.
+func (j *job) fitProfile(ctx context.Context, response *Response, priors Priors) (map[string]float64, error) {
+	p := newProfilePrior(j.medium.Grid, priors)
+	mode, err := j.fitRoughly(ctx, response, &p.Prior, p.profile)
+	if err != nil {
+		return nil, err
+	}
 	fit := map[string]float64{}
 	for name, scalar := range p.scalars {
 		value, _, err := mode.Moments(scalar)

@@ -2,6 +2,7 @@ package radiative
 
 import (
 	"errors"
+	"math"
 	"slices"
 
 	"github.com/tapegrid/tapegrid/tensor"
@@ -38,6 +39,7 @@ type sampler struct {
 	voxels                 [3]int
 	toNodes                resampling
 	absorption, scattering func(voxel int) float64
+	isAir                  func(voxel int) bool
 	// share is how much of each node's neighbourhood is body, or nil if all is.
 	share *tensor.Tensor
 }
@@ -46,8 +48,9 @@ func newSampler(grid Grid, voxels [3]int, mua, mus, g *tensor.Tensor, unit volum
 	perCentimetre := unit.Coefficient(1, volume.Centimetre)
 	s := &sampler{
 		grid: grid, voxels: voxels, toNodes: grid.fromVoxels(voxels),
-		absorption: func(i int) float64 { return perCentimetre * valueAt(mua, i) },
-		scattering: func(i int) float64 { return perCentimetre * valueAt(mus, i) * (1 - valueAt(g, i)) },
+		absorption: func(i int) float64 { return sixDigits(perCentimetre * valueAt(mua, i)) },
+		scattering: func(i int) float64 { return sixDigits(perCentimetre*valueAt(mus, i)) * (1 - sixDigits(valueAt(g, i))) },
+		isAir:      func(i int) bool { return valueAt(mua, i) == 0 && (valueAt(mus, i) == 0 || valueAt(g, i) > 1-1e-6) },
 	}
 	for i := range voxels[0] * voxels[1] * voxels[2] {
 		if s.isAir(i) {
@@ -58,7 +61,18 @@ func newSampler(grid Grid, voxels [3]int, mua, mus, g *tensor.Tensor, unit volum
 	return s
 }
 
-func (s *sampler) isAir(voxel int) bool { return s.absorption(voxel)+s.scattering(voxel) == 0 }
+// sixDigits rounds off what float32 and a change of unit do to a number, so
+// that the same medium gives the same bits however it was stored.
+func sixDigits(x float64) float64 { return round(x, 6) }
+
+// round keeps the leading decimal digits.
+func round(x float64, digits int) float64 {
+	if size := math.Abs(x); size < 1e-100 || size > 1e100 {
+		return x
+	}
+	scale := math.Pow10(digits - 1 - int(math.Floor(math.Log10(math.Abs(x))+1e-6)))
+	return math.Round(x*scale) / scale
+}
 
 func (s *sampler) sumOverBody(weights resampling, value func(voxel int) float64) *tensor.Tensor {
 	return weights.sample(s.voxels, func(i int) float64 {

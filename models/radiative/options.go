@@ -89,7 +89,7 @@ const (
 	defaultMargin     = 0.2 // cm
 	defaultSamples    = 8
 	defaultIterations = 10
-	defaultTolerance  = 1e-5
+	defaultTolerance  = 1e-4
 )
 
 // resolve checks the settings, fills in the defaults and converts to cm.

@@ -57,6 +57,16 @@ func about(mean, share float64) LogNormal { return LogNormal{mean, share * mean}
 
 func (l LogNormal) times(factor float64) LogNormal { return LogNormal{factor * l.Mean, factor * l.Std} }
 
+// rounded keeps four digits, so that the last bits of a fit, which differ
+// between processors, do not keep a run from being resumed on another.
+func (p Priors) rounded() Priors {
+	out := Priors{}
+	for name, prior := range p {
+		out[name] = LogNormal{round(prior.Mean, 4), round(prior.Std, 2)}
+	}
+	return out
+}
+
 // with returns p with some priors replaced.
 func (p Priors) with(others Priors) Priors {
 	merged := maps.Clone(p)

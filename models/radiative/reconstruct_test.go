@@ -45,7 +45,9 @@ func TestVesselsOfAnotherSimulator(t *testing.T) {
 }
 
 func referenceVessels(tb testing.TB) Dataset {
-	read := func(name string) *tensor.Tensor { return must(volume.Read(refdata.Path(tb, "vessels/"+name+".npy"))).Data }
+	read := func(name string) *tensor.Tensor {
+		return must(volume.Read(refdata.Path(tb, "vessels/"+name+".npy"))).Data
+	}
 	return Dataset{
 		Illuminations: []Illumination{{Absorbed: read("absorbed")}},
 		Mua:           read("mua"), Mus: read("mus"), G: read("g"), Spacing: [3]float64{0.055, 0.055, 0.055},
