@@ -29,8 +29,9 @@ type autoSolver struct {
 
 func newAutoSolver(m *medium, c coefficients, o Options) (*autoSolver, error) {
 	a := &autoSolver{grid: m.grid, options: o, coefficients: c, plan: m.plan(), tapes: map[cycle.Request]*ad.Tape{}}
-	var err error
-	if o.Tolerance > 0 {
+	const bytesPerNode = 200
+	err := m.grid.checkMemory(bytesPerNode * float64(stencil.Size(m.Shape)))
+	if err == nil && o.Tolerance > 0 {
 		a.counter, err = newTuned(m, VCycles)
 	}
 	return a, err

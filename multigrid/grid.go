@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/tapegrid/tapegrid/internal/memory"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
 	"github.com/tapegrid/tapegrid/tensor"
 )
@@ -98,6 +99,10 @@ func (g *grid) checkField(name string, t *tensor.Tensor, rule string, valid func
 		}
 	}
 	return nil
+}
+
+func (g *grid) checkMemory(bytes float64) error {
+	return memory.Check(bytes, fmt.Sprintf("a solve on %v nodes", g.shape))
 }
 
 func (g *grid) index(node int) []int {

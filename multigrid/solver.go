@@ -81,13 +81,17 @@ func New(p Problem, o Options) (*Solver, error) {
 
 func newTuned(m *medium, method Method) (backend, error) {
 	family, err := kernel.Choose()
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
-	case method == VCycles:
-		return cycle.NewCycles(&m.Medium, m.plan(), family), nil
 	}
-	return cycle.NewKrylov(&m.Medium, m.plan(), m.survey(), family), nil
+	plan := m.plan()
+	if err := m.grid.checkMemory(cycle.Bytes(&m.Geometry, plan, method != VCycles)); err != nil {
+		return nil, err
+	}
+	if method == VCycles {
+		return cycle.NewCycles(&m.Medium, plan, family), nil
+	}
+	return cycle.NewKrylov(&m.Medium, plan, m.survey(), family)
 }
 
 func (s *Solver) counting(next func(Stats)) func(Stats) {

@@ -11,6 +11,7 @@ func newRootCommand() *cobra.Command {
 	commands = append(commands, newValidateCommand())
 	commands = append(commands, newInfoCommand(), newConvertCommand())
 	commands = append(commands, newReconstructCommand())
+	commands = append(commands, newSolveCommand())
 
 	return rootOf(commands...)
 }

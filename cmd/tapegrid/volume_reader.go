@@ -25,6 +25,8 @@ type volumeReader struct {
 	progress *progress
 	files    []namedVolume
 	warned   map[string]bool
+
+	allowNonFinite bool // for a caller that checks the part that it reads
 }
 
 type namedVolume struct {
@@ -55,7 +57,7 @@ func (r *volumeReader) File(flag, source string) (*tensor.Tensor, error) {
 	if len(v.Data.Shape()) == 0 {
 		return nil, fmt.Errorf("%s holds the single number %v, not a volume", file.name, v.Data.Item())
 	}
-	if err := checkVoxels(file.name, v.Data, "finite", func(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }); err != nil {
+	if err := checkVoxels(file.name, v.Data, "finite", func(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }); err != nil && !r.allowNonFinite {
 		return nil, err
 	}
 	if err := r.checkGrid(file); err != nil {

@@ -10,7 +10,7 @@ const undecided = -2
 const (
 	// A node whose sink is this share of its diagonal needs no coarse level.
 	dominance = 0.5
-	// No merge may cost more; on a uniform grid the best costs about 7.
+	// What a merge may cost; on a uniform grid the best costs 9.
 	acceptableCost = 16
 	// A new pair is preferred to a larger group up to this ratio of costs.
 	pairPreference = 2
@@ -52,12 +52,11 @@ func newGroups(of []int32, count int) *Groups {
 }
 
 // coarsen merges nodes in pairs, and those pairs again.
-func coarsen(g *Graph) (*Groups, *Graph) {
-	mass := g.diagonal()
+func coarsen(g *Graph, mass []float64, acceptable float64) (*Groups, *Graph) {
 	var of []int32
 	for range pairings {
 		var pairs *Groups
-		pairs, mass = pair(g, mass)
+		pairs, mass = pair(g, mass, acceptable)
 		g = g.contract(pairs)
 		if of == nil {
 			of = pairs.Of
@@ -72,6 +71,17 @@ func coarsen(g *Graph) (*Groups, *Graph) {
 	return newGroups(of, g.size()), g
 }
 
+// shrink coarsens a graph that is its smoother's operator. It accepts dearer
+// merges if it must, as where nodes have many equal neighbours.
+func shrink(g *Graph) (groups *Groups, coarse *Graph) {
+	for acceptable := float64(acceptableCost); acceptable < 1e6; acceptable *= 4 {
+		if groups, coarse = coarsen(g, g.diagonal(), acceptable); 2*coarse.size() <= g.size() {
+			break
+		}
+	}
+	return groups, coarse
+}
+
 // mergeCost bounds how much an error that differs between two nodes can
 // escape both relaxation and the coarse level once they are merged. mass is
 // the sum of the smoother's diagonal over what a node stands for.
@@ -81,11 +91,11 @@ func mergeCost(massA, massB, weight float64) float64 {
 
 // pair matches each node with its cheapest free neighbour. A node whose good
 // neighbours are all taken joins one of their groups, or else stays alone.
-func pair(g *Graph, mass []float64) (*Groups, []float64) {
+func pair(g *Graph, mass []float64, acceptable float64) (*Groups, []float64) {
 	of := make([]int32, g.size())
 	for i := range of {
 		of[i] = undecided
-		if len(g.rows[i]) == 0 || g.sink[i] >= dominance*mass[i] {
+		if g.sink[i] >= dominance*mass[i] {
 			of[i] = Ungrouped
 		}
 	}
@@ -112,10 +122,10 @@ func pair(g *Graph, mass []float64) (*Groups, []float64) {
 			}
 		}
 		switch {
-		case partnerCost <= min(acceptableCost, pairPreference*hostCost):
+		case partnerCost <= min(acceptable, pairPreference*hostCost):
 			of[i], of[partner] = int32(len(groupMass)), int32(len(groupMass))
 			groupMass = append(groupMass, mass[i]+mass[partner])
-		case hostCost <= acceptableCost:
+		case hostCost <= acceptable:
 			of[i] = host
 			groupMass[host] += mass[i]
 		default:

@@ -8,9 +8,10 @@ type Hierarchy struct {
 	levels []*level
 }
 
-// New coarsens fine, which it does not keep.
-func New(fine *Graph) *Hierarchy {
-	groups, g := coarsen(fine)
+// New coarsens fine, which it does not keep. diagonal is what the caller's
+// smoother divides by on each node.
+func New(fine *Graph, diagonal []float64) *Hierarchy {
+	groups, g := coarsen(fine, diagonal, acceptableCost)
 	h := &Hierarchy{Groups: groups}
 	// Each Krylov level doubles the visits below it, so it must be paid for
 	// by the shrinking of the graphs.
@@ -23,7 +24,7 @@ func New(fine *Graph) *Hierarchy {
 			l.krylov = true
 			affordable /= shrinkPerDoubling
 		}
-		groups, coarse := coarsen(g)
+		groups, coarse := shrink(g)
 		if coarse.size() == 0 || 10*coarse.size() > 9*g.size() {
 			break
 		}

@@ -1,6 +1,7 @@
 package cycle
 
 import (
+	"github.com/tapegrid/tapegrid/internal/memory"
 	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/multigrid/internal/amg"
 )
@@ -29,7 +30,7 @@ func (l *level[T]) links(half int) []link {
 	return append(links, link{2, z, z}, link{2, z + 1, 0})
 }
 
-func newAggregates(l *level[float64], scale float64) *aggregates {
+func newAggregates(l *level[float64], scale float64) (*aggregates, error) {
 	a := &aggregates{scale: scale, planeStart: make([]int, l.planes()+1)}
 	number := make([]int32, l.length())
 	for plane := range l.planes() {
@@ -42,13 +43,20 @@ func newAggregates(l *level[float64], scale float64) *aggregates {
 		}
 		a.planeStart[plane+1] = len(a.slot)
 	}
+	if err := memory.Check(algebraicBytes*2*float64(len(a.slot)), "coarsening this medium algebraically"); err != nil {
+		return nil, err
+	}
 	e := elimination{level: l, number: number, scale: scale, around: [2][]link{l.links(0), l.links(1)}}
 	e.findSinks()
-	a.Hierarchy = amg.New(amg.NewGraph(len(a.slot), func(_, i int, edges []amg.Edge) ([]amg.Edge, float64) {
+	diagonal := make([]float64, len(a.slot))
+	graph := amg.NewGraph(len(a.slot), func(_, i int, edges []amg.Edge) ([]amg.Edge, float64) {
 		plane, offset := int(a.slot[i])/l.half-1, int(a.slot[i])%l.half
-		return e.row(l.run(plane, red, offset).At, red.half(plane), edges)
-	}))
-	return a
+		node := l.run(plane, red, offset).At
+		diagonal[i] = scale / l.Inverse[node]
+		return e.row(node, red.half(plane), edges)
+	})
+	a.Hierarchy = amg.New(graph, diagonal)
+	return a, nil
 }
 
 // elimination forms the Schur complement on the red nodes.

@@ -19,7 +19,7 @@ type Krylov struct {
 	scale float64 // brings the operator into the range of single precision
 
 	geometric *level[float32] // nil if the medium defeats it
-	algebraic func() *aggregates
+	algebraic func() (*aggregates, error)
 	spares    spares[krylovWork]
 }
 
@@ -40,16 +40,18 @@ var CoarseSweeps, GeoSweeps, AlgSweeps = 2, 2, 3
 var Drop = 1e-4
 
 // NewKrylov builds the hierarchy. It keeps no reference to the medium.
-func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family kernel.Family) *Krylov {
+func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family kernel.Family) (*Krylov, error) {
 	k := &Krylov{exact: newLevel[float64](m.Shape, family), scale: powerOfTwo(1 / survey.Largest)}
 	k.cells = newCells(&m.Geometry, &k.exact.layout)
 	k.geometric = build[float32](m, recipe{plan: plan, scale: k.scale, family: family, exact: k.exact})
-	k.algebraic = sync.OnceValue(func() *aggregates { return newAggregates(k.exact, k.scale) })
+	k.algebraic = sync.OnceValues(func() (*aggregates, error) { return newAggregates(k.exact, k.scale) })
 	if survey.Rough && !k.geometricSuits() {
 		k.geometric, k.spares.idle = nil, nil
-		k.algebraic()
+		if _, err := k.algebraic(); err != nil {
+			return nil, err
+		}
 	}
-	return k
+	return k, nil
 }
 
 // geometricSuits tries the geometric cycle on a uniform source. Deciding here,
@@ -83,12 +85,16 @@ func (k *Krylov) geometricWork(w *krylovWork) *gradients[float32] {
 	return w.geometric
 }
 
-func (k *Krylov) algebraicWork(w *krylovWork) *gradients[float64] {
+func (k *Krylov) algebraicWork(w *krylovWork) (*gradients[float64], error) {
 	if w.algebraic == nil {
+		levels, err := k.algebraic()
+		if err != nil {
+			return nil, err
+		}
 		w.algebraic = newGradients(k.exact, 1, AlgSweeps, w.workers)
-		w.algebraic.below = k.algebraic().below(w.algebraic.grid)
+		w.algebraic.below = levels.below(w.algebraic.grid)
 	}
-	return w.algebraic
+	return w.algebraic, nil
 }
 
 // Solve writes its best solution to dst, which may be q, unless it fails.
@@ -123,7 +129,10 @@ func (k *Krylov) solve(ctx context.Context, w *krylovWork, r Request) (result Re
 			clear(w.u)
 		}
 	}
-	err = iterate(ctx, w.system, k.algebraicWork(w), r, &result, false)
+	algebraic, err := k.algebraicWork(w)
+	if err == nil {
+		err = iterate(ctx, w.system, algebraic, r, &result, false)
+	}
 	return result, err
 }
 

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
+	"github.com/tapegrid/tapegrid/internal/huge"
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
 )
 
@@ -157,8 +158,7 @@ func allocate[T kernel.Float](n int) []T {
 		stagger = int(arrays.Add(1)) * 7 * line % page
 	}
 	data := make([]T, n+(line+stagger)/size)
-	address := unsafe.Pointer(&data[0])
-	adviseHugePages(address, len(data)*size)
-	skip := (int(-uintptr(address)%line) + stagger) / size
+	huge.Advise(data)
+	skip := (int(-uintptr(unsafe.Pointer(&data[0]))%line) + stagger) / size
 	return data[skip:][:n:n]
 }

@@ -1,0 +1,120 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tapegrid/tapegrid/internal/atomicfile"
+	"github.com/tapegrid/tapegrid/multigrid"
+	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/tensor/volume"
+)
+
+const (
+	solveReportVersion = 1
+	// Cycles that leave more than this have not solved the problem.
+	acceptableResidual = 1e-6
+	fallbackTolerance  = 1e-8
+)
+
+// solveReport is the file of --report.
+type solveReport struct {
+	FormatVersion int     `json:"format_version"`
+	Iterations    int     `json:"iterations"`
+	Residual      float64 `json:"residual"`
+	SetupSeconds  float64 `json:"setup_seconds"`
+	SolveSeconds  float64 `json:"solve_seconds"`
+}
+
+func newSolveCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "solve",
+		Short: "Solve the diffusion equation on a grid of nodes",
+		Long: `Solve -div(D grad rho) + lambda rho = q on 1 to 3 axes of at least 3 nodes.
+All volumes hold node values in one system of units, and have one shape.
+
+--tol is the fast and robust way. With neither --tol nor --cycles, 15 V-cycles
+are run; if they leave a relative residual above 1e-6, the solve is repeated
+with --tol 1e-8.`,
+		Example: `  tapegrid solve --diffusion D.npy --absorption 0.1 --source q.npy --spacing 0.05 --out rho.npy
+  tapegrid solve --diffusion D.npy --absorption mua.npy --source q.npy --spacing 1 --mask head.npy \
+      --boundary robin --refractive-index 1.37 --tol 1e-8 --report report.json --out rho.nii.gz
+  tapegrid solve --diffusion kx.npy --diffusion-z kz.npy --source q.npy --spacing 20,10,2 --tol 1e-8 --out p.npy`,
+		Args: cobra.NoArgs,
+	}
+	f := addSolveFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		p := newProgress(cmd)
+		defer p.Close()
+		options, err := f.solverOptions(cmd)
+		if err != nil {
+			return err
+		}
+		in := f.grid.newReader(p)
+		problem, q, err := f.readProblem(cmd, in)
+		if err != nil {
+			return err
+		}
+		rho := tensor.Zeros(q.Shape()...)
+		report, err := timedSolve(cmd.Context(), problem, options, rho, q, f.transpose)
+		poor := errors.Is(err, multigrid.ErrNotConverged) || err == nil && report.Residual > acceptableResidual
+		switch {
+		case !poor || options.Tolerance > 0:
+		case options.Cycles == 0 && options.Adjoint == multigrid.Hand:
+			p.Printf("%d V-cycles leave a relative residual of %.2g; solving to %g instead", report.Iterations, report.Residual, fallbackTolerance)
+			options.Tolerance, options.Method = fallbackTolerance, multigrid.ConjugateGradients
+			report, err = timedSolve(cmd.Context(), problem, options, rho, q, f.transpose)
+		case err == nil:
+			p.Warnf("%d V-cycles leave a relative residual of %.2g; for an accurate solution use --tol", report.Iterations, report.Residual)
+		}
+		if err != nil {
+			return err
+		}
+		if err := f.write(in.Reference().OnVoxels(rho), report); err != nil {
+			return err
+		}
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%d iterations, relative residual %.3g\n", report.Iterations, report.Residual)
+		return err
+	}
+	return cmd
+}
+
+func timedSolve(ctx context.Context, p multigrid.Problem, o multigrid.Options, rho, q *tensor.Tensor, transposed bool) (solveReport, error) {
+	start := time.Now()
+	solver, err := multigrid.New(p, o)
+	if err != nil {
+		return solveReport{}, err
+	}
+	solve := solver.Solve
+	if transposed {
+		solve = solver.SolveTranspose
+	}
+	built := time.Now()
+	stats, err := solve(ctx, rho, q)
+	return solveReport{solveReportVersion, stats.Iterations, stats.Residual, built.Sub(start).Seconds(), time.Since(built).Seconds()}, err
+}
+
+// write leaves both files or neither.
+func (f *solveFlags) write(solution *volume.Volume, report solveReport) error {
+	if f.report == "" {
+		return volume.Write(f.out, solution)
+	}
+	text, err := json.MarshalIndent(report, "", "  ")
+	if err != nil {
+		return err
+	}
+	if err := atomicfile.WriteBytes(f.report, append(text, '\n')); err != nil {
+		return err
+	}
+	if err := volume.Write(f.out, solution); err != nil {
+		_ = os.Remove(f.report) // the error that matters is the one at hand
+		return err
+	}
+	return nil
+}

@@ -1,7 +1,0 @@
-//go:build !linux
-
-package cycle
-
-import "unsafe"
-
-func adviseHugePages(unsafe.Pointer, int) {}
