@@ -75,8 +75,8 @@ func TestPeerJAXRunsOurCycle(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, layout := range peers.JAXLayouts {
-		_, answers, err := c.work.JAX(t.Context(), problem, peers.JAXRun{Python: c.python, Layout: layout, Cycles: 1, Repeats: 1})
+	for _, form := range peers.Forms {
+		_, answers, err := c.work.JAX(t.Context(), problem, peers.JAXRun{Python: c.python, Form: form, Cycles: 1, Repeats: 1})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -84,7 +84,7 @@ func TestPeerJAXRunsOurCycle(t *testing.T) {
 			if err := product.Run(); err != nil {
 				t.Fatal(err)
 			}
-			if err := agree(layout+" "+job.Modes[i], product.Answer(), answers[i], 1e-12); err != nil {
+			if err := agree(form+" "+job.Modes[i], product.Answer(), answers[i], 1e-12); err != nil {
 				t.Error(err)
 			}
 		}
@@ -94,7 +94,7 @@ func TestPeerJAXRunsOurCycle(t *testing.T) {
 func TestPeerNIFTyHasOurMetric(t *testing.T) {
 	c := newComparison(t)
 	c.data = refdata.Path(t, "")
-	if _, err := c.metricOn(t.Context(), []int{17, 9, 9}); err != nil {
+	if _, err := c.metricOn(t.Context(), []int{9, 5, 5}, "tuned"); err != nil {
 		t.Error(err)
 	}
 }

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/tapegrid/tapegrid/bench/internal/job"
@@ -17,7 +19,7 @@ func (c *comparison) jax2D(ctx context.Context) ([]line, error) {
 }
 func (c *comparison) jax3D(ctx context.Context) ([]line, error) { return c.againstJAX(ctx, paperGrid) }
 
-// jaxProduct is one mode in JAX, by layout.
+// jaxProduct is one mode in JAX, by form.
 type jaxProduct struct {
 	results []measure.Result
 	answers []*tensor.Tensor
@@ -25,13 +27,14 @@ type jaxProduct struct {
 
 func (c *comparison) againstJAX(ctx context.Context, shape []int) (lines []line, err error) {
 	products := make([]jaxProduct, len(job.Modes))
-	for _, layout := range peers.JAXLayouts {
-		run := peers.JAXRun{Python: c.python, Layout: layout, Cycles: job.PaperCycles, Repeats: c.repeats}
+	for _, form := range peers.Forms {
+		run := peers.JAXRun{Python: c.python, Form: form, Cycles: job.PaperCycles, Repeats: c.repeats}
 		results, answers, err := c.work.JAX(ctx, job.PaperCase(shape), run)
 		if err != nil {
 			return nil, err
 		}
 		for i, p := range products {
+			results[i].Setting = form
 			products[i] = jaxProduct{append(p.results, results[i]), append(p.answers, answers[i])}
 		}
 	}
@@ -43,9 +46,9 @@ func (c *comparison) againstJAX(ctx context.Context, shape []int) (lines []line,
 				return lines, err
 			}
 			work := fmt.Sprintf("`%s` %s, %s", adjoint, mode, measure.Grid(shape))
-			lines = append(lines, products[i].timeLine(work, ours, target))
+			lines = append(lines, timeLine(work, "JAX", ours, products[i].results, target))
 			if adjoint == "auto" && mode == "VJP" {
-				lines = append(lines, products[i].memoryLine(ours))
+				lines = append(lines, memoryLine("JAX", ours, products[i].results, 1))
 			}
 		}
 	}
@@ -66,27 +69,31 @@ func (c *comparison) checkedCycles(ctx context.Context, shape []int, adjoint, mo
 	return ours, err
 }
 
-// timeLine gives the ratio to each layout, and judges the smaller.
-func (p jaxProduct) timeLine(work string, ours measure.Result, target float64) line {
-	var times, ratios []string
-	best := p.results[0].Seconds.Median()
-	for i, r := range p.results {
-		times = append(times, fmt.Sprintf("%s %s", peers.JAXLayouts[i], r.Seconds))
-		ratios = append(ratios, fmt.Sprintf("%.3g×", r.Seconds.Median()/ours.Seconds.Median()))
-		best = min(best, r.Seconds.Median())
-	}
-	v := faster(ours.Seconds.Median(), best, target)
-	v.result = strings.Join(ratios, " and ") + " as fast"
-	return line{work, ours.Seconds.String(), "JAX: " + strings.Join(times, ", "), v}
-}
-
-func (p jaxProduct) memoryLine(ours measure.Result) line {
-	best := p.results[0]
-	for _, r := range p.results {
-		if r.PeakBytes < best.PeakBytes {
-			best = r
+// timeLine sets our time beside that of each of a peer's forms. The target
+// counts as met only against the fastest.
+func timeLine(work, peer string, ours measure.Result, theirs []measure.Result, target float64) line {
+	var times, ratios, beaten []string
+	for _, r := range theirs {
+		ratio := r.Seconds.Median() / ours.Seconds.Median()
+		times = append(times, fmt.Sprintf("%s %s", r.Setting, r.Seconds))
+		ratios = append(ratios, fmt.Sprintf("%.3g×", ratio))
+		if ratio >= target {
+			beaten = append(beaten, r.Setting)
 		}
 	}
-	against := fmt.Sprintf("JAX: %s, of which arrays %s", measure.Bytes(best.PeakBytes), measure.Bytes(best.Values["buffer_bytes"]))
-	return line{"… its peak memory", measure.Bytes(ours.PeakBytes), against, atMost("%.2f of it", ours.PeakBytes/best.PeakBytes, 1)}
+	v := verdict{strings.Join(ratios, " and ") + " as fast", fmt.Sprint("≥ ", target), yesNo(len(beaten) == len(theirs))}
+	if len(beaten) > 0 && len(beaten) < len(theirs) {
+		v.met = "**only " + strings.Join(beaten, ", ") + "**"
+	}
+	return line{work, ours.Seconds.String(), peer + ": " + strings.Join(times, ", "), v}
+}
+
+// memoryLine sets our peak beside the lowest of a peer's forms.
+func memoryLine(peer string, ours measure.Result, theirs []measure.Result, target float64) line {
+	best := slices.MinFunc(theirs, func(a, b measure.Result) int { return cmp.Compare(a.PeakBytes, b.PeakBytes) })
+	against := peer + ": " + measure.Bytes(best.PeakBytes)
+	if arrays, ok := best.Values["buffer_bytes"]; ok {
+		against += ", of which arrays " + measure.Bytes(arrays)
+	}
+	return line{"… its peak memory", measure.Bytes(ours.PeakBytes), against, atMost("%.2f of it", ours.PeakBytes/best.PeakBytes, target)}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tapegrid/tapegrid/bench/internal/job"
 	"github.com/tapegrid/tapegrid/bench/internal/measure"
+	"github.com/tapegrid/tapegrid/bench/internal/peers"
 	"github.com/tapegrid/tapegrid/internal/cases"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/tensor/volume"
@@ -21,77 +22,76 @@ var smallGrid = []int{65, 33, 33}
 const chi2Slack = 0.005
 
 // reconstruct runs our reconstruction, and returns the directory of its results.
-func (c *comparison) reconstruct(ctx context.Context, shape []int) (measure.Result, string, error) {
+func (c *comparison) reconstruct(ctx context.Context, shape []int, iterations int) (measure.Result, string, error) {
 	dir, err := os.MkdirTemp(c.work.Path(""), "run-")
 	if err != nil {
 		return measure.Result{}, "", err
 	}
-	r, err := job.Run(ctx, &job.Reconstruction{Data: c.data, Dir: dir, Grid: [3]int(shape)})
+	r, err := job.Run(ctx, &job.Reconstruction{Data: c.data, Dir: dir, Grid: [3]int(shape), Iterations: iterations})
 	return r, dir, err
 }
 
-func describeFit(r measure.Result) string {
-	return fmt.Sprintf("%s, χ² %.3f", r.Seconds, r.Values["chi2"])
+func (c *comparison) niftyTuned(ctx context.Context) ([]line, error) { return c.nifty(ctx, "tuned") }
+func (c *comparison) niftyPlain(ctx context.Context) ([]line, error) { return c.nifty(ctx, "plain") }
+
+// nifty gives us the mode and one iteration of MGVI, and NIFTy.re the same, or
+// as many more as it needs for our χ².
+func (c *comparison) nifty(ctx context.Context, form string) ([]line, error) {
+	ours, dir, err := c.reconstruct(ctx, smallGrid, 1)
+	if err != nil {
+		return nil, err
+	}
+	path := filepath.Join(dir, "peer_response.npy")
+	theirs, err := c.work.Python(ctx, c.python, "time_reconstruction.py", dir, form, path, ours.Values["chi2"]+chi2Slack)
+	if err != nil {
+		return nil, err
+	}
+	theirs[0].Setting = form
+	l := timeLine("Reconstruction, "+measure.Grid(smallGrid), "NIFTy.re", ours, theirs, 10)
+	l.ours += fmt.Sprintf(", χ² %.3f", ours.Values["chi2"])
+	l.against += fmt.Sprintf(", χ² %.3f", theirs[0].Values["chi2"])
+	return []line{l, memoryLine("NIFTy.re", ours, theirs, 0.5)}, responsesAgree(dir)
 }
 
-func (c *comparison) nifty(ctx context.Context) ([]line, error) {
-	ours, dir, err := c.reconstruct(ctx, smallGrid)
-	if err != nil {
-		return nil, err
+// responsesAgree allows for different samples: the fit itself is about 5% off the truth.
+func responsesAgree(dir string) error {
+	var fields []*tensor.Tensor
+	for _, name := range []string{"response_mean.npy", "peer_response.npy", "mask.npy"} {
+		v, err := volume.Read(filepath.Join(dir, name))
+		if err != nil {
+			return err
+		}
+		fields = append(fields, v.Data)
 	}
-	path := c.work.Path("answer.npy")
-	results, err := c.work.Python(ctx, c.python, "time_reconstruction.py", dir, path, ours.Values["chi2"]+chi2Slack)
-	if err != nil {
-		return nil, err
-	}
-	theirs := results[0]
-	ourResponse, err := volume.Read(filepath.Join(dir, "response_mean.npy"))
-	if err != nil {
-		return nil, err
-	}
-	theirResponse, err := volume.Read(path)
-	if err != nil {
-		return nil, err
-	}
-	mask, err := volume.Read(filepath.Join(dir, "mask.npy"))
-	if err != nil {
-		return nil, err
-	}
-	floats.Mul(ourResponse.Data.Data(), mask.Data.Data())
-	if err := agree("the mean response", ourResponse.Data, theirResponse.Data, 0.05); err != nil {
-		return nil, err
-	}
-	return []line{
-		{"Reconstruction, " + measure.Grid(smallGrid), describeFit(ours), "NIFTy.re: " + describeFit(theirs), faster(ours.Seconds[0], theirs.Seconds[0], 10)},
-		halfMemory(ours, theirs),
-	}, nil
+	floats.Mul(fields[0].Data(), fields[2].Data())
+	return agree("the mean response", fields[0], fields[1], 0.05)
 }
 
-func halfMemory(ours, theirs measure.Result) line {
-	return line{"… its peak memory", measure.Bytes(ours.PeakBytes), "NIFTy.re: " + measure.Bytes(theirs.PeakBytes),
-		atMost("%.2f of it", ours.PeakBytes/theirs.PeakBytes, 0.5)}
+func (c *comparison) metric(ctx context.Context) ([]line, error) {
+	return c.metricOn(ctx, paperGrid, peers.Forms...)
 }
 
-func (c *comparison) metric(ctx context.Context) ([]line, error) { return c.metricOn(ctx, paperGrid) }
-
-func (c *comparison) metricOn(ctx context.Context, shape []int) ([]line, error) {
+func (c *comparison) metricOn(ctx context.Context, shape []int, forms ...string) ([]line, error) {
 	dir := c.work.Path("metric")
 	ours, err := job.Run(ctx, &job.Metric{Data: c.data, Dir: dir, Grid: [3]int(shape), Effort: c.quick()})
 	if err != nil {
 		return nil, err
 	}
-	results, err := c.work.Python(ctx, c.python, "time_metric.py", dir, c.repeats)
-	if err != nil {
-		return nil, err
-	}
-	theirs := results[0]
-	if err := productsAgree(dir); err != nil {
-		return nil, err
+	var theirs []measure.Result
+	for _, form := range forms {
+		results, err := c.work.Python(ctx, c.python, "time_metric.py", dir, form, c.repeats)
+		if err != nil {
+			return nil, err
+		}
+		if err := productsAgree(dir); err != nil {
+			return nil, err
+		}
+		results[0].Setting = form
+		theirs = append(theirs, results[0])
 	}
 	return []line{
-		{"Metric product, " + measure.Grid(shape), ours.Seconds.String(), "NIFTy.re: " + theirs.Seconds.String(),
-			faster(ours.Seconds.Median(), theirs.Seconds.Median(), 10)},
-		halfMemory(ours, theirs),
+		timeLine("Metric product, "+measure.Grid(shape), "NIFTy.re", ours, theirs, 10),
+		memoryLine("NIFTy.re", ours, theirs, 0.5),
 	}, nil
 }
 
@@ -121,7 +121,7 @@ func (c *comparison) reconstruction(ctx context.Context) ([]line, error) {
 		}
 		c.hypreSolve = results[0].Seconds.Median()
 	}
-	r, _, err := c.reconstruct(ctx, paperGrid)
+	r, _, err := c.reconstruct(ctx, paperGrid, 0)
 	if err != nil {
 		return nil, err
 	}

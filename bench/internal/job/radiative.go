@@ -17,12 +17,13 @@ import (
 	"github.com/tapegrid/tapegrid/tensor/volume"
 )
 
-// Reconstruction times a default run on the vessels data set with added noise,
+// Reconstruction times a run on the vessels data set with added noise,
 // from the volumes in memory to the files and the report in Dir. Its result
 // has "chi2", "solves" and "error", the distance from the noise-free data.
 type Reconstruction struct {
-	Data, Dir string
-	Grid      [3]int
+	Data, Dir  string
+	Grid       [3]int
+	Iterations int // 0 for the default
 }
 
 func (j *Reconstruction) run(ctx context.Context) (r measure.Result, err error) {
@@ -35,12 +36,11 @@ func (j *Reconstruction) run(ctx context.Context) (r measure.Result, err error) 
 		Mua:           v["mua"], Mus: v["mus"], G: v["g"],
 		Spacing: [3]float64{vesselsVoxel, vesselsVoxel, vesselsVoxel},
 	}
-	options := radiative.Options{Dir: j.Dir, Settings: radiative.Settings{Grid: j.Grid, AddNoise: true, Samples: 8, Seed: 1}}
+	options := radiative.Options{Dir: j.Dir, Settings: radiative.Settings{Grid: j.Grid, AddNoise: true, Samples: 8, Iterations: j.Iterations, Seed: 1}}
 	r.Seconds, err = measure.Repeat(1, func() error {
 		run, err := radiative.Reconstruct(ctx, data, options)
 		if err == nil {
 			s := run.Summary
-			r.Iterations = len(s.History) - 1
 			r.Values = map[string]float64{"chi2": s.Chi2, "solves": float64(s.Solves), "error": s.RelativeError}
 		}
 		return err

@@ -11,13 +11,13 @@ import (
 	"github.com/tapegrid/tapegrid/tensor/volume"
 )
 
-// JAXLayouts names the two forms of the cycle in JAX: the usual one, and one
-// with the colours stored apart.
-var JAXLayouts = []string{"plain", "split"}
+// Forms names the two forms of the Python peers: as one usually writes JAX,
+// and with the tricks of our own solver.
+var Forms = []string{"plain", "tuned"}
 
 // JAXRun says what JAX is to time.
 type JAXRun struct {
-	Python, Layout  string
+	Python, Form    string
 	Cycles, Repeats int
 }
 
@@ -31,7 +31,7 @@ func (w *Workspace) JAX(ctx context.Context, c *cases.Case, run JAXRun) ([]measu
 	if err := volume.WriteArchive(problem, volume.Archive{Arrays: arrays}); err != nil {
 		return nil, nil, err
 	}
-	results, err := w.Python(ctx, run.Python, "time_vcycle.py", problem, answers, run.Layout, run.Cycles, run.Repeats)
+	results, err := w.Python(ctx, run.Python, "time_vcycle.py", problem, answers, run.Form, run.Cycles, run.Repeats)
 	if err != nil {
 		return nil, nil, err
 	}

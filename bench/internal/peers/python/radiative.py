@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from jax import Array
 
 import vcycle
 
+PAPER_CYCLES = 15
 MODES = "phi"  # the name of the field's standardised parameters
 
 
@@ -22,31 +24,38 @@ def hartley(x: Array) -> Array:
 
 
 class Response(jft.Model):  # type: ignore[misc]
-    """Absorbed energy in units of the noise, and 0 outside the mask."""
+    """Absorbed energy in units of the noise, and 0 outside the mask.
+
+    The form "plain" is the paper's: 15 cycles that JAX transposes. "tuned" stores
+    the colours apart, transposes by hand, and solves no more exactly than the run did.
+    """
 
     # As arguments, not constants, the arrays are not copied into every compiled program.
     levels: Any = dataclasses.field(metadata={"static": False})
     weight: Array = dataclasses.field(metadata={"static": False})
 
-    def __init__(self, run: Path) -> None:
+    def __init__(self, run: Path, form: str) -> None:
         summary = json.loads((run / "summary.json").read_text())
         diffusion, absorption, mask, sigma = (
             np.load(run / f"{name}.npy") for name in ("diffusion", "absorption", "mask", "sigma")
         )
         self.size, self.nodes = tuple(summary["size"]), diffusion.shape
         self.periodic = tuple(n - 1 for n in self.nodes)
-        self.levels = vcycle.hierarchy(diffusion, absorption, list(np.divide(self.size, self.periodic)), "split")
+        self.levels = vcycle.hierarchy(diffusion, absorption, list(np.divide(self.size, self.periodic)), form)
         self.weight = jnp.asarray(absorption * mask / sigma)
         self.priors = tuple(
             (name, jft.lognormal_prior(p["prior_mean"], p["prior_std"])) for name, p in summary["parameters"].items()
         )
         domain = {name: jft.ShapeWithDtype((), jnp.float64) for name, _ in self.priors}
         domain[MODES] = jft.ShapeWithDtype(self.periodic, jnp.float64)
-        # Solve as exactly as the run did, and no more so.
-        settings, centre = summary["settings"], jft.zeros_like(domain)
-        self.cycles = settings.get("cycles") or vcycle.cycles_to_reach(
-            settings["tolerance"], self.levels, self.source(centre)
-        )
+        settings = summary["settings"]
+        self.solve: Callable[[Any, Array, int], Array] = vcycle.solve
+        self.cycles = PAPER_CYCLES
+        if form == "tuned":
+            self.solve = vcycle.solve_with_hand_adjoint
+            self.cycles = settings.get("cycles") or vcycle.cycles_to_reach(
+                settings["tolerance"], self.levels, self.source(jft.zeros_like(domain))
+            )
         super().__init__(domain=domain, target=jft.ShapeWithDtype(self.nodes, jnp.float64), white_init=True)
 
     def field(self, modes: Array, cutoff: Array, slope: Array) -> Array:
@@ -68,7 +77,7 @@ class Response(jft.Model):  # type: ignore[misc]
         return q
 
     def __call__(self, theta: Any) -> Array:
-        return self.weight * vcycle.solve_with_hand_adjoint(self.levels, self.source(theta), self.cycles)
+        return self.weight * self.solve(self.levels, self.source(theta), self.cycles)
 
 
 def whitened_data(run: Path) -> Array:

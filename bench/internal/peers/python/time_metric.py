@@ -1,6 +1,6 @@
 """Times one product with the metric of the radiative model in NIFTy.re.
 
-Usage: time_metric.py DIR REPEATS
+Usage: time_metric.py DIR FORM REPEATS
 
 DIR holds a run's fields and summary, point.npz and tangent.npz, and gets peer_product.npz.
 """
@@ -18,8 +18,8 @@ import radiative
 import timing
 
 
-def main(run: Path, repeats: int) -> None:
-    likelihood = jft.Gaussian(radiative.whitened_data(run)).amend(radiative.Response(run))
+def main(run: Path, form: str, repeats: int) -> None:
+    likelihood = jft.Gaussian(radiative.whitened_data(run)).amend(radiative.Response(run, form))
     point, tangent = (
         jft.Vector({name: jnp.asarray(value) for name, value in np.load(path).items()})
         for path in (run / "point.npz", run / "tangent.npz")
@@ -34,4 +34,4 @@ def main(run: Path, repeats: int) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]))
+    main(Path(sys.argv[1]), sys.argv[2], int(sys.argv[3]))

@@ -1,6 +1,6 @@
 """Times MGVI in NIFTy.re on the data of a Tapegrid run, until its χ² is low enough.
 
-Usage: time_reconstruction.py RUN RESPONSE.npy CHI2
+Usage: time_reconstruction.py RUN FORM RESPONSE.npy CHI2
 """
 
 import sys
@@ -30,8 +30,8 @@ def mean_response(response: Any, samples: Any) -> Array:
     return jnp.mean(jax.lax.map(response, samples), axis=0)
 
 
-def main(run: Path, answer: Path, target: float) -> None:
-    response, data = radiative.Response(run), radiative.whitened_data(run)
+def main(run: Path, form: str, answer: Path, target: float) -> None:
+    response, data = radiative.Response(run, form), radiative.whitened_data(run)
     fitted = np.load(run / "mask.npy").sum()
     optimizer = jft.OptimizeVI(
         jft.Gaussian(data).amend(response), MOST_ITERATIONS, linear_minimizer_jit=False, kl_map="smap"
@@ -59,4 +59,4 @@ def main(run: Path, answer: Path, target: float) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]), float(sys.argv[3]))
+    main(Path(sys.argv[1]), sys.argv[2], Path(sys.argv[3]), float(sys.argv[4]))

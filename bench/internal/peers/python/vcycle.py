@@ -136,7 +136,7 @@ class Split:
         return self.interleave(*(defect if colour == first else jnp.zeros_like(defect) for colour in COLOURS))
 
 
-LAYOUTS: dict[str, type[Plain] | type[Split]] = {"plain": Plain, "split": Split}
+LAYOUTS: dict[str, type[Plain] | type[Split]] = {"plain": Plain, "tuned": Split}
 
 
 def weigh(x: Any, axis: int) -> Any:
