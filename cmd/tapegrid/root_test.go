@@ -114,7 +114,7 @@ func TestExamplesParse(t *testing.T) {
 			line, _, _ = strings.Cut(line, "#")
 			if _, line, ok := strings.Cut(line, " tapegrid "); ok {
 				example, args, err := newRootCommand().Find(strings.Fields(line))
-				if err = errors.Join(err, example.ParseFlags(args)); err != nil && example.HasParent() {
+				if err = errors.Join(err, example.ParseFlags(args)); err != nil {
 					t.Errorf("tapegrid %s: %v", line, err)
 				}
 			}

@@ -23,7 +23,10 @@ type Run struct {
 	MuaMean, MuaStd *tensor.Tensor
 
 	// Chi2 is the reduced χ² of the posterior mean response.
-	Chi2       float64
+	Chi2 float64
+	// NoiseChi2 is the χ² of a perfect model: below 1 if resampling averaged
+	// the noise. Zero means 1.
+	NoiseChi2  float64
 	Parameters []Parameter
 	Iterations []Iteration
 	// Facts are listed as given: input files, method, seed and the like.

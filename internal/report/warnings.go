@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 )
@@ -38,15 +39,17 @@ func (r Run) dataCount() (n int) {
 	return n
 }
 
+func (r Run) perfectChi2() float64 { return cmp.Or(r.NoiseChi2, 1) }
+
 func (r Run) fitWarning() string {
 	slack := chi2Slack
 	if n := r.dataCount(); n > 0 {
 		slack = max(slack, 3*math.Sqrt(2/float64(n)))
 	}
 	switch {
-	case r.Chi2 < 1-slack:
-		return fmt.Sprintf("The fit is closer than the noise allows: reduced χ² is %.3g, not near 1. "+
-			"The noise level is probably set too high, which makes the uncertainties too wide.", r.Chi2)
+	case r.Chi2 < r.perfectChi2()*(1-slack):
+		return fmt.Sprintf("The fit is closer than the noise allows: reduced χ² is %.3g, not near %.2g. "+
+			"The noise level is probably set too high, which makes the uncertainties too wide.", r.Chi2, r.perfectChi2())
 	case r.Chi2 <= 1+slack:
 		return ""
 	}

@@ -26,6 +26,7 @@ func TestWarnings(t *testing.T) {
 		"poor fit":         {func(r *Run) { r.Chi2 = 1.62 }, "fit is poor: reduced χ² is 1.62"},
 		"NaN":              {func(r *Run) { r.Chi2 = math.NaN() }, "fit is poor"},
 		"too good":         {func(r *Run) { r.Chi2 = 0.1 }, "set too high"},
+		"averaged noise":   {func(r *Run) { r.Chi2, r.NoiseChi2 = 0.3, 0.3 }, ""},
 		"early solve":      {func(r *Run) { r.Iterations[1].Unconverged = 1 }, "An inner solve did not converge, in 1 of 4 iterations. The final iteration was not"},
 		"final solves":     {func(r *Run) { r.Iterations[3].Unconverged = 2 }, "2 inner solves did not converge, in 1 of 4 iterations. That includes"},
 		"absorbing layers": {absorbingTop, "doubtful in 27.3% of the fitted volume"},

@@ -58,7 +58,8 @@ func Write(dir string, r Run) error {
 		title = "Absorption reconstruction"
 	}
 	page, err := render("page", map[string]any{
-		"Title": title, "Chi2": r.Chi2, "Warnings": Warnings(r), "Parameters": r.Parameters, "Sections": sections, "Facts": r.facts(),
+		"Title": title, "Chi2": r.Chi2, "PerfectChi2": r.perfectChi2(), "Warnings": Warnings(r),
+		"Parameters": r.Parameters, "Sections": sections, "Facts": r.facts(),
 	})
 	if err != nil {
 		return err
