@@ -87,9 +87,10 @@ func (g *grid) extremes(name string, t *tensor.Tensor, least float64, rule strin
 	par.For(t.Size(), scanGrain, func(lo, hi int) {
 		low, high := math.Inf(1), 0.0
 		for i, value := range t.Data()[lo:hi] {
-			if !(value >= low && value <= high) && g.Inside(lo+i) {
-				low, high = min(low, value), max(high, value)
+			if value >= low && value <= high || !g.Inside(lo+i) {
+				continue
 			}
+			low, high = min(low, value), max(high, value)
 		}
 		lows[lo/scanGrain], highs[lo/scanGrain] = low, high
 	})

@@ -59,7 +59,7 @@ func TestTiledPlanesMatchTheTracedCycle(t *testing.T) {
 		t.Skip("needs large planes")
 	}
 	rng := rand.New(rand.NewPCG(13, 13))
-	for _, shape := range [][]int{{9, 32769}, {9, 257, 129}, {10, 150, 180}} {
+	for _, shape := range [][]int{{9, 32769}, {9, 257, 129}, {10, 150, 180}, {70, 30, 31}} {
 		s, q := box(rng, 10, shape...), noise(rng, shape)
 		got, _ := run(t, mustNew(t, s.Problem, multigrid.Options{Cycles: 2}), q, false)
 		want, _ := run(t, mustNew(t, s.Problem, multigrid.Options{Cycles: 2, Adjoint: multigrid.Auto}), q, false)

@@ -20,6 +20,7 @@ type variant struct {
 	smallest        operand.Constant // bits of the least normal number
 
 	add, mul, div, max, mulAdd, mulSub, move, broadcast instruction
+	unpack                                              [2]instruction // the low halves, the high ones
 }
 
 func main() {
@@ -34,6 +35,9 @@ func main() {
 			v.rowKernels()
 			v.axpy()
 			v.dot()
+			if v.vector == 32 {
+				v.shuffles()
+			}
 		}
 	}
 	build.Generate()
@@ -45,6 +49,7 @@ func single() variant {
 		add: build.VADDPS, mul: build.VMULPS, div: build.VDIVPS, max: build.VMAXPS,
 		mulAdd: build.VFMADD231PS, mulSub: build.VFMSUB213PS,
 		move: build.VMOVUPS, broadcast: build.VBROADCASTSS,
+		unpack: [2]instruction{build.VUNPCKLPS, build.VUNPCKHPS},
 	}
 }
 
@@ -54,6 +59,7 @@ func double() variant {
 		add: build.VADDPD, mul: build.VMULPD, div: build.VDIVPD, max: build.VMAXPD,
 		mulAdd: build.VFMADD231PD, mulSub: build.VFMSUB213PD,
 		move: build.VMOVUPD, broadcast: build.VBROADCASTSD,
+		unpack: [2]instruction{build.VUNPCKLPD, build.VUNPCKHPD},
 	}
 }
 
@@ -85,7 +91,7 @@ func at(base, offset reg.Register) operand.Mem {
 	return operand.Mem{Base: base, Index: offset, Scale: 1}
 }
 
-// loop calls body with byte offsets from 0 up to a positive length.
+// loop calls body with offsets from 0 up to a positive length.
 func loop(length reg.Register, step int, body func(offset reg.Register)) {
 	offset := build.GP64()
 	build.XORQ(offset, offset)

@@ -78,16 +78,7 @@ func (v variant) rows(name string, withBase bool, products int) {
 
 func (v variant) axpy() {
 	v.begin("axpy", "(dst, x, y *byte, length int, a float64)")
-	scalar, a := build.XMM(), v.register()
-	parameter, err := build.Param("a").Resolve()
-	if err != nil {
-		panic(err)
-	}
-	build.VMOVSD(parameter.Addr, scalar)
-	if v.element == 4 {
-		build.VCVTSD2SS(scalar, scalar, scalar)
-	}
-	v.broadcast(scalar, a)
+	a := v.scalar("a")
 	dst, x, y := argument("dst"), argument("x"), argument("y")
 	loop(argument("length"), v.vector, func(offset reg.Register) {
 		sum := v.load(at(y, offset))

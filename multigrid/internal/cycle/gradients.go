@@ -72,11 +72,8 @@ func (g *gradients[T]) refresh(s *system) (truth, norm float64) {
 	g.refreshed = true
 	scale := g.operatorScale / s.residualScale()
 	return g.takeResidual(s, s.smooth([]colour{red})[0], func(plane int) {
-		x, update := s.uOf(plane, black), g.update.plane(plane)
-		x = x[:len(update)]
-		for i, value := range update {
-			x[i] += scale * float64(value)
-		}
+		update := g.update.plane(plane)
+		g.kernels.AddWidened(s.uOf(plane, black), update, scale)
 		clear(update)
 	})
 }
@@ -86,7 +83,7 @@ func (g *gradients[T]) takeResidual(s *system, relaxRed stage, setBlack func(pla
 	scale := s.residualScale()
 	s.pass(stage{whole: func(_, plane int) { setBlack(plane) }}, relaxRed, s.measure(func(plane int, defect []float64) {
 		r := g.q[black].plane(plane)
-		convert(r, defect, scale)
+		g.kernels.Narrow(r, defect, scale)
 		g.sums[0][plane] = g.kernels.Dot(r, r)
 	}))
 	return s.residual(), math.Sqrt(total(g.sums[0]))

@@ -36,13 +36,13 @@ type Survey struct {
 	Rough   bool    // D varies so much that the geometric cycle may fail
 }
 
-var CoarseSweeps, GeoSweeps, AlgSweeps = 2, 2, 3
+var CoarseSweeps, GeoSweeps, AlgSweeps = 3, 2, 3
 var Drop = 1e-4
 
 // NewKrylov builds the hierarchy. It keeps no reference to the medium.
 func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family kernel.Family) (*Krylov, error) {
 	k := &Krylov{exact: newLevel[float64](m.Shape, family), scale: powerOfTwo(1 / survey.Largest)}
-	k.cells = newCells(&m.Geometry, &k.exact.layout)
+	k.cells = newCells(&m.Geometry, k.exact)
 	k.geometric = build[float32](m, recipe{plan: plan, scale: k.scale, family: family, exact: k.exact})
 	k.algebraic = sync.OnceValues(func() (*aggregates, error) { return newAggregates(k.exact, k.scale) })
 	if survey.Rough && !k.geometricSuits() {

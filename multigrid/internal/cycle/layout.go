@@ -89,33 +89,6 @@ func uniformSheaf[T kernel.Float](value T, width int) sheaf[T] {
 
 func (s sheaf[T]) plane(i int) []T { return s.data[(i+1)*s.stride:][:s.width] }
 
-// split deals src out to even and odd, scaled.
-func split[T, S kernel.Float](even, odd []T, src []S, scale S) {
-	pairs := len(src) / 2
-	odd = odd[:pairs]
-	for k, rest := 0, even[:pairs]; k < len(rest); k++ {
-		pair := src[2*k : 2*k+2]
-		rest[k], odd[k] = T(pair[0]*scale), T(pair[1]*scale)
-	}
-	if len(src)%2 == 1 {
-		even[pairs] = T(src[2*pairs] * scale)
-	}
-}
-
-// merge undoes split. Adding zero turns −0, whose sign depends on stale
-// padding, into 0.
-func merge[T kernel.Float](dst, even, odd []T, scale T) {
-	pairs := len(dst) / 2
-	odd = odd[:pairs]
-	for k, value := range even[:pairs] {
-		pair := dst[2*k : 2*k+2]
-		pair[0], pair[1] = value*scale+0, odd[k]*scale+0
-	}
-	if len(dst)%2 == 1 {
-		dst[2*pairs] = even[pairs]*scale + 0
-	}
-}
-
 // rowOf returns where a row's even and odd nodes start within a plane.
 func rowOf[T kernel.Float](l *layout, plane [2][]T, row int) (even, odd []T) {
 	half, offset := l.rowStart(row, 0)
@@ -125,24 +98,28 @@ func rowOf[T kernel.Float](l *layout, plane [2][]T, row int) (even, odd []T) {
 }
 
 // pack stores a plane given in C order.
-func pack[T kernel.Float](l *layout, dst [2][]T, src []float64, scale float64) {
+func (l *level[T]) pack(dst [2][]T, src []float64, scale float64) {
 	n := l.shape[2]
 	if n == l.row {
-		split(dst[0], dst[1], src[:l.shape[1]*n], scale)
+		kernel.Split(l.kernels, dst[0], dst[1], src[:l.shape[1]*n], scale)
 		return
 	}
 	for row := range l.shape[1] {
-		even, odd := rowOf(l, dst, row)
-		split(even, odd, src[row*n:][:n], scale)
+		even, odd := rowOf(&l.layout, dst, row)
+		kernel.Split(l.kernels, even, odd, src[row*n:][:n], scale)
 	}
 }
 
 // unpack undoes pack.
-func unpack(l *layout, dst []float64, src [2][]float64, scale float64) {
+func (l *level[T]) unpack(dst []T, src [2][]T, scale T) {
 	n := l.shape[2]
+	if n == l.row {
+		l.kernels.Merge(dst[:l.shape[1]*n], src[0], src[1], scale)
+		return
+	}
 	for row := range l.shape[1] {
-		even, odd := rowOf(l, src, row)
-		merge(dst[row*n:][:n], even, odd, scale)
+		even, odd := rowOf(&l.layout, src, row)
+		l.kernels.Merge(dst[row*n:][:n], even, odd, scale)
 	}
 }
 

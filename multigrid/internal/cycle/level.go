@@ -16,23 +16,28 @@ type level[T kernel.Float] struct {
 
 func newLevel[T kernel.Float](shape [3]int, family kernel.Family) *level[T] {
 	l := &level[T]{layout: newLayout(shape), kernels: kernel.For[T](family)}
-	l.Plane, l.Reach, l.Inverse = 2*l.half, l.row/2, allocate[T](l.length())
-	for axis := range l.Coupling {
-		if axis != 1 || shape[1] > 1 {
-			l.Coupling[axis] = allocate[T](l.length())
-		}
+	l.Plane, l.Reach = 2*l.half, l.row/2
+	arrays := []*[]T{&l.Inverse, &l.Coupling[0], &l.Coupling[2]}
+	if shape[1] > 1 {
+		arrays = append(arrays, &l.Coupling[1])
 	}
+	// Zeroing recycled memory is worth sharing out.
+	par.For(len(arrays), 1+(1<<16)/l.length(), func(lo, hi int) {
+		for _, array := range arrays[lo:hi] {
+			*array = allocate[T](l.length())
+		}
+	})
 	return l
 }
 
-// setPlane stores the plane `from` of b, with the operator scaled.
-func (l *level[T]) setPlane(plane int, b *stencil.Block, from int, inverse []float64, scale float64) {
+// setPlane stores a plane of the operator, scaled.
+func (l *level[T]) setPlane(index int, p *stencil.Plane, inverse []float64, scale float64) {
 	for axis, c := range l.Coupling {
 		if c != nil {
-			pack(&l.layout, halves(&l.layout, c, plane), b.Coupling[axis][from*len(inverse):], scale)
+			l.pack(halves(&l.layout, c, index), p.Coupling[axis], scale)
 		}
 	}
-	pack(&l.layout, halves(&l.layout, l.Inverse, plane), inverse, 1/scale)
+	l.pack(halves(&l.layout, l.Inverse, index), inverse, 1/scale)
 }
 
 // recipe says how to build a hierarchy.
@@ -44,68 +49,67 @@ type recipe struct {
 	exact  *level[float64] // if not nil, receives the unscaled finest operator
 }
 
-// slab is one worker's scratch space during set-up.
-type slab struct {
-	fine    stencil.Block
-	halved  [3]stencil.Halved
-	inverse []float64
-}
-
 // build returns the finest level of a hierarchy.
 func build[T kernel.Float](m *stencil.Medium, r recipe) *level[T] {
 	finest := newLevel[T](m.Shape, r.family)
-	slabs := make([]slab, par.Workers())
 	var source stencil.Source = m
 	l := finest
 	for _, step := range r.plan {
 		l.down = newTransfer(l, step, r)
-		coarse := stencil.NewBlock(l.down.coarse.shape)
-		l.fill(source, coarse, slabs, r)
+		coarse := stencil.NewStack(l.down.coarse.shape)
+		share := max(8, 8192/(l.shape[1]*l.shape[2]), (len(coarse)-1)/par.Workers()+1)
+		par.For(len(coarse), share, func(lo, hi int) { l.coarsen(source, coarse, lo, hi, r) })
 		l, source, r.exact = l.down.coarse, coarse, nil
 	}
-	l.fill(source, nil, slabs, r)
+	for range l.storing(source.Planes(0, l.planes()), 0, l.planes(), r) {
+	}
 	return finest
 }
 
-// fill stores the operator and, unless coarse is nil, derives the next one.
-// It works on slabs of planes, so that set-up needs little memory of its own.
-func (l *level[T]) fill(source stencil.Source, coarse *stencil.Block, slabs []slab, r recipe) {
-	ratio, planes, area := 1, l.planes(), l.shape[1]*l.shape[2]
-	if coarse != nil && l.down.step[0] {
-		ratio, planes = 2, coarse.Shape[0]
+// coarsen derives the coarse planes lo to hi, and on the way stores this
+// level's planes and weights that belong to them.
+func (l *level[T]) coarsen(source stencil.Source, coarse stencil.Stack, lo, hi int, r recipe) {
+	ratio := 1
+	if l.down.step[0] {
+		ratio = 2
 	}
-	par.ForWorker(planes, max(8, 16384/area), func(worker, lo, hi int) {
-		s := &slabs[worker]
-		// The halo holds all that the slab's own coarse planes depend on.
-		first := max(0, ratio*(lo-1))
-		block := source.Planes(first, min(l.planes(), ratio*(hi+1)+ratio-1), &s.fine)
-		if len(s.inverse) < area {
-			s.inverse = make([]float64, area)
+	planes := source.Planes(max(0, ratio*(lo-stencil.Halo)), min(l.planes(), ratio*(hi+stencil.Halo)))
+	planes = l.storing(planes, ratio*lo, ratio*hi, r)
+	for axis, halved := range l.down.step {
+		if !halved {
+			continue
 		}
-		for plane := ratio * lo; plane < min(ratio*hi, l.planes()); plane++ {
-			for row := range l.shape[1] {
-				block.InverseDiagonal(s.inverse[row*l.shape[2]:], plane-first, row)
-			}
-			l.setPlane(plane, block, plane-first, s.inverse[:area], r.scale)
-			if r.exact != nil {
-				r.exact.setPlane(plane, block, plane-first, s.inverse[:area], 1)
-			}
+		if planes = stencil.Halve(planes, axis, r.linear); !r.linear {
+			planes = tap(planes, lo, hi, func(i int, p, _ *stencil.Plane) { l.down.setWeights(axis, i, p) })
 		}
-		if coarse == nil {
-			return
+	}
+	for range tap(planes, lo, hi, func(i int, p, _ *stencil.Plane) { coarse[i].CopyFrom(p) }) {
+	}
+}
+
+// storing passes planes on, and stores those from lo to hi.
+func (l *level[T]) storing(planes stencil.Stream, lo, hi int, r recipe) stencil.Stream {
+	inverse := make([]float64, l.shape[1]*l.shape[2])
+	return tap(planes, lo, hi, func(i int, p, previous *stencil.Plane) {
+		p.InverseDiagonal(inverse, previous)
+		l.setPlane(i, p, inverse, r.scale)
+		if r.exact != nil {
+			r.exact.setPlane(i, p, inverse, 1)
 		}
-		first /= ratio
-		for axis, halved := range l.down.step {
-			if !halved {
-				continue
-			}
-			h := &s.halved[axis]
-			h.Halve(block, axis, r.linear)
-			block = &h.Block
-			for plane := lo; plane < hi && !r.linear; plane++ {
-				l.down.setWeights(axis, plane, h, plane-first)
-			}
-		}
-		coarse.Planes(lo, hi, nil).CopyFrom(block.Planes(lo-first, hi-first, nil))
 	})
+}
+
+// tap passes planes on, and shows those from lo to hi to see.
+func tap(planes stencil.Stream, lo, hi int, see func(i int, p, previous *stencil.Plane)) stencil.Stream {
+	return func(yield func(int, *stencil.Plane) bool) {
+		var previous *stencil.Plane
+		for i, p := range planes {
+			if i >= lo && i < hi {
+				see(i, p, previous)
+			}
+			if previous = p; !yield(i, p) {
+				return
+			}
+		}
+	}
 }

@@ -35,7 +35,7 @@ type cells struct {
 	area, perArea [2][]float64 // across it, by half; nil if every volume is 1
 }
 
-func newCells(g *stencil.Geometry, l *layout) *cells {
+func newCells(g *stencil.Geometry, l *level[float64]) *cells {
 	lines := g.Lines()
 	c := &cells{width: lines[0].Width}
 	open := false
@@ -54,8 +54,8 @@ func newCells(g *stencil.Geometry, l *layout) *cells {
 	for half := range 2 {
 		c.area[half], c.perArea[half] = allocate[float64](l.half), allocate[float64](l.half)
 	}
-	pack(l, c.area, area, 1)
-	pack(l, c.perArea, perArea, 1)
+	l.pack(c.area, area, 1)
+	l.pack(c.perArea, perArea, 1)
 	return c
 }
 
@@ -119,7 +119,7 @@ func (s *system) loadScaled(q []float64, scale float64) {
 	weighted := !s.transposed && s.cells.area[0] != nil
 	s.pass(stage{whole: func(_, plane int) {
 		dst, sum := s.qOf(plane), 0.0
-		pack(&s.layout, dst, q[plane*s.area():], scale*s.sourceWidth(plane))
+		s.pack(dst, q[plane*s.area():], scale*s.sourceWidth(plane))
 		for half, inverse := range halves(&s.layout, s.Inverse, plane) {
 			values := dst[half][:len(inverse)]
 			for i, free := range inverse {
@@ -183,7 +183,7 @@ func (s *system) store(dst []float64) {
 				s.multiply(values, values, s.cells.area[half])
 			}
 		}
-		unpack(&s.layout, dst[plane*s.area():], u, scale)
+		s.unpack(dst[plane*s.area():], u, scale)
 	}})
 }
 

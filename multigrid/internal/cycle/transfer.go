@@ -40,32 +40,24 @@ func newTransfer[T kernel.Float](fine *level[T], step stencil.Step, r recipe) *t
 	return t
 }
 
-// setWeights stores those of the plane `from` of h for a coarse plane.
-func (t *transfer[T]) setWeights(axis, plane int, h *stencil.Halved, from int) {
-	rows, n := h.Shape[1], h.Shape[2]
+// setWeights stores those of a coarse plane.
+func (t *transfer[T]) setWeights(axis, plane int, p *stencil.Plane) {
+	k, n := t.fine.kernels, p.Length
 	store := func(dst []T, src []float64) {
-		src = src[from*rows*n:]
 		if axis == 0 {
-			pack(&t.fine.layout, [2][]T{dst, dst[t.fine.half:]}, src, 1)
+			t.fine.pack([2][]T{dst, dst[t.fine.half:]}, src, 1)
 			return
 		}
-		for row := range rows {
+		for row := range p.Rows {
 			if axis == 1 {
-				split(dst[row*t.stride:], dst[t.matrix+row*t.stride:], src[row*n:][:n], 1)
+				kernel.Split(k, dst[row*t.stride:], dst[t.matrix+row*t.stride:], src[row*n:][:n], 1)
 			} else {
-				convert(dst[row*t.stride:], src[row*n:][:n], 1)
+				k.Narrow(dst[row*t.stride:], src[row*n:][:n], 1)
 			}
 		}
 	}
-	store(t.below[axis].plane(plane), h.Below)
-	store(t.above[axis].plane(plane), h.Above)
-}
-
-func convert[T kernel.Float](dst []T, src []float64, scale float64) {
-	dst = dst[:len(src)]
-	for i, value := range src {
-		dst[i] = T(value * scale)
-	}
+	store(t.below[axis].plane(plane), p.Below)
+	store(t.above[axis].plane(plane), p.Above)
 }
 
 // padded is a fine plane with room for the rows just outside it, which are
@@ -164,7 +156,7 @@ func (t *transfer[T]) restrict(dst [2][]T, plane int, defect sheaf[T], c colour,
 		k.Combine(even, kernel.Flat(t.matrix), kernel.Terms[T]{
 			Base: even, W1: t.below[2].plane(plane), X1: s.oddSpace, W2: t.above[2].plane(plane), X2: s.byParity[1],
 		})
-		split(dst[0], dst[1], even[:rows*t.stride], 1)
+		kernel.Split(k, dst[0], dst[1], even[:rows*t.stride], 1)
 		return
 	}
 	t.alternateRows(rows, func(first, parity, count, length int) {
@@ -205,7 +197,7 @@ func (t *transfer[T]) expand(coarse []T, plane int, s *planeScratch[T]) padded[T
 	k, fine, rows := t.fine.kernels, t.fine, t.coarse.shape[1]
 	src := halves(&t.coarse.layout, coarse, plane)
 	if even := s.byParity[0]; t.step[2] {
-		merge(even[:rows*t.stride], src[0], src[1], 1)
+		k.Merge(even[:rows*t.stride], src[0], src[1], 1)
 		k.Combine(s.byParity[1], kernel.Flat(rows*t.stride-1), kernel.Terms[T]{
 			W1: t.above[2].plane(plane), X1: even, W2: t.below[2].plane(plane)[1:], X2: even[1:],
 		})

@@ -30,37 +30,46 @@ func assemblyFor(family Family, elementSize int) []*assembly {
 }
 
 var singleAVX2 = assembly{
-	vector: 32,
-	relax:  [2]stencilFunc{relaxSheet32AVX2, relaxVolume32AVX2},
-	defect: [2]stencilFunc{defectSheet32AVX2, defectVolume32AVX2},
-	rows:   [forms]rowFunc{copyRows32AVX2, product32AVX2, twoProducts32AVX2, basePlusProducts32AVX2},
-	axpy:   axpy32AVX2,
-	dot:    dot32AVX2,
+	vector:   32,
+	relax:    [2]stencilFunc{relaxSheet32AVX2, relaxVolume32AVX2},
+	defect:   [2]stencilFunc{defectSheet32AVX2, defectVolume32AVX2},
+	rows:     [forms]rowFunc{copyRows32AVX2, product32AVX2, twoProducts32AVX2, basePlusProducts32AVX2},
+	axpy:     axpy32AVX2,
+	dot:      dot32AVX2,
+	shuffles: singleShuffles,
 }
 
 var doubleAVX2 = assembly{
-	vector: 32,
-	relax:  [2]stencilFunc{relaxSheet64AVX2, relaxVolume64AVX2},
-	defect: [2]stencilFunc{defectSheet64AVX2, defectVolume64AVX2},
-	rows:   [forms]rowFunc{copyRows64AVX2, product64AVX2, twoProducts64AVX2, basePlusProducts64AVX2},
-	axpy:   axpy64AVX2,
-	dot:    dot64AVX2,
+	vector:   32,
+	relax:    [2]stencilFunc{relaxSheet64AVX2, relaxVolume64AVX2},
+	defect:   [2]stencilFunc{defectSheet64AVX2, defectVolume64AVX2},
+	rows:     [forms]rowFunc{copyRows64AVX2, product64AVX2, twoProducts64AVX2, basePlusProducts64AVX2},
+	axpy:     axpy64AVX2,
+	dot:      dot64AVX2,
+	shuffles: doubleShuffles,
 }
 
 var singleAVX512 = assembly{
-	vector: 64,
-	relax:  [2]stencilFunc{relaxSheet32AVX512, relaxVolume32AVX512},
-	defect: [2]stencilFunc{defectSheet32AVX512, defectVolume32AVX512},
-	rows:   [forms]rowFunc{copyRows32AVX512, product32AVX512, twoProducts32AVX512, basePlusProducts32AVX512},
-	axpy:   axpy32AVX512,
-	dot:    dot32AVX512,
+	vector:   64,
+	relax:    [2]stencilFunc{relaxSheet32AVX512, relaxVolume32AVX512},
+	defect:   [2]stencilFunc{defectSheet32AVX512, defectVolume32AVX512},
+	rows:     [forms]rowFunc{copyRows32AVX512, product32AVX512, twoProducts32AVX512, basePlusProducts32AVX512},
+	axpy:     axpy32AVX512,
+	dot:      dot32AVX512,
+	shuffles: singleShuffles,
 }
 
 var doubleAVX512 = assembly{
-	vector: 64,
-	relax:  [2]stencilFunc{relaxSheet64AVX512, relaxVolume64AVX512},
-	defect: [2]stencilFunc{defectSheet64AVX512, defectVolume64AVX512},
-	rows:   [forms]rowFunc{copyRows64AVX512, product64AVX512, twoProducts64AVX512, basePlusProducts64AVX512},
-	axpy:   axpy64AVX512,
-	dot:    dot64AVX512,
+	vector:   64,
+	relax:    [2]stencilFunc{relaxSheet64AVX512, relaxVolume64AVX512},
+	defect:   [2]stencilFunc{defectSheet64AVX512, defectVolume64AVX512},
+	rows:     [forms]rowFunc{copyRows64AVX512, product64AVX512, twoProducts64AVX512, basePlusProducts64AVX512},
+	axpy:     axpy64AVX512,
+	dot:      dot64AVX512,
+	shuffles: doubleShuffles,
 }
+
+var (
+	singleShuffles = shuffles{split32AVX2, splitNarrow64AVX2, merge32AVX2, narrow64AVX2, addWidened64AVX2}
+	doubleShuffles = shuffles{split: split64AVX2, splitDoubles: split64AVX2, merge: merge64AVX2}
+)

@@ -64,6 +64,7 @@ type assembly struct {
 	rows          [forms]rowFunc
 	axpy          func(dst, x, y *byte, length int, a float64)
 	dot           func(x, y *byte, length int) float64
+	shuffles
 }
 
 func sizeOf[T Float]() int { return int(unsafe.Sizeof(T(0))) }

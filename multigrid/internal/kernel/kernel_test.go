@@ -39,6 +39,8 @@ func TestKernelsMatchTheirFormulas(t *testing.T) {
 			checkRows(t, For[float64](family))
 			checkVectors(t, For[float32](family))
 			checkVectors(t, For[float64](family))
+			checkShuffles(t, For[float32](family))
+			checkShuffles(t, For[float64](family))
 		})
 	}
 }
@@ -116,6 +118,30 @@ func checkVectors[T Float](t *testing.T, k Set[T]) {
 		agree(t, "dot", []T{T(k.Dot(x[1:n+1], y[1:]))}, []T{dot})
 		k.Axpy(y[1:n+1], -0.75, x[1:], y[1:])
 		agree(t, "axpy", y, want)
+	}
+}
+
+func checkShuffles[T Float](t *testing.T, k Set[T]) {
+	rng := rand.New(rand.NewPCG(7, 8))
+	for n := 1; n < 70; n++ {
+		doubles, values := random[float64](rng, n), make([]T, n+1)
+		k.Narrow(values, doubles, 2)
+		want := [2][]T{make([]T, n+1), make([]T, n+1)}
+		sums := append(slices.Clone(doubles), 0)
+		for i, x := range doubles {
+			agree(t, "narrow", values[i:], []T{T(2 * x)})
+			want[i%2][i/2] = T(2 * x)
+		}
+		k.AddWidened(sums, values[:n], -0.5)
+		agree(t, "narrow, then add widened", []T{T(slices.Min(sums)), T(slices.Max(sums)), values[n]}, []T{0, 0, 0})
+
+		even, odd := make([]T, n+1), make([]T, n+1)
+		Split(k, even, odd, doubles, 2)
+		agree(t, "split doubles", slices.Concat(even, odd), slices.Concat(want[:]...))
+		Split(k, even, odd, values[:n], 4)
+		merged := make([]T, n+1)
+		k.Merge(merged[:n], even, odd, 0.25)
+		agree(t, "split, then merge", merged, values)
 	}
 }
 

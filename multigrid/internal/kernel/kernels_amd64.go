@@ -24,6 +24,10 @@ func axpy32AVX2(dst *byte, x *byte, y *byte, length int, a float64)
 
 func dot32AVX2(x *byte, y *byte, length int) float64
 
+func split32AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
+
+func merge32AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
+
 func relaxVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 
 func relaxSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
@@ -43,6 +47,16 @@ func basePlusProducts64AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte,
 func axpy64AVX2(dst *byte, x *byte, y *byte, length int, a float64)
 
 func dot64AVX2(x *byte, y *byte, length int) float64
+
+func split64AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
+
+func merge64AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
+
+func splitNarrow64AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
+
+func narrow64AVX2(double *byte, single *byte, count int, scale float64)
+
+func addWidened64AVX2(double *byte, single *byte, count int, scale float64)
 
 func relaxVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 

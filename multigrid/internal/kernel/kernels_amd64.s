@@ -428,6 +428,69 @@ next:
 	MOVSD        X0, ret+24(FP)
 	RET
 
+// func split32AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
+// Requires: AVX, AVX2
+TEXT ·split32AVX2(SB), NOSPLIT, $0-40
+	VMOVSD       scale+32(FP), X0
+	VCVTSD2SS    X0, X0, X0
+	VBROADCASTSS X0, Y0
+	MOVQ         whole+0(FP), AX
+	MOVQ         even+8(FP), CX
+	MOVQ         odd+16(FP), DX
+	MOVQ         count+24(FP), BX
+	XORQ         SI, SI
+
+next:
+	VMOVUPS (AX), Y1
+	VMOVUPS 32(AX), Y2
+	ADDQ    $0x40, AX
+	VSHUFPS $0x88, Y2, Y1, Y3
+	VPERMPD $0xd8, Y3, Y3
+	VMULPS  Y0, Y3, Y3
+	VMOVUPS Y3, (CX)(SI*4)
+	VSHUFPS $0xdd, Y2, Y1, Y1
+	VPERMPD $0xd8, Y1, Y1
+	VMULPS  Y0, Y1, Y1
+	VMOVUPS Y1, (DX)(SI*4)
+	ADDQ    $0x00000008, SI
+	CMPQ    SI, BX
+	JLT     next
+	VZEROUPPER
+	RET
+
+// func merge32AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
+// Requires: AVX, AVX2
+TEXT ·merge32AVX2(SB), NOSPLIT, $0-40
+	VMOVSD       scale+32(FP), X0
+	VCVTSD2SS    X0, X0, X0
+	VBROADCASTSS X0, Y0
+	MOVQ         whole+0(FP), AX
+	MOVQ         even+8(FP), CX
+	MOVQ         odd+16(FP), DX
+	VXORPS       Y1, Y1, Y1
+	MOVQ         count+24(FP), BX
+	XORQ         SI, SI
+
+next:
+	VMOVUPS   (CX)(SI*4), Y2
+	VMOVUPS   (DX)(SI*4), Y3
+	VPERMPD   $0xd8, Y2, Y2
+	VPERMPD   $0xd8, Y3, Y3
+	VUNPCKLPS Y3, Y2, Y4
+	VMULPS    Y0, Y4, Y4
+	VADDPS    Y1, Y4, Y4
+	VMOVUPS   Y4, (AX)
+	VUNPCKHPS Y3, Y2, Y2
+	VMULPS    Y0, Y2, Y2
+	VADDPS    Y1, Y2, Y2
+	VMOVUPS   Y2, 32(AX)
+	ADDQ      $0x40, AX
+	ADDQ      $0x00000008, SI
+	CMPQ      SI, BX
+	JLT       next
+	VZEROUPPER
+	RET
+
 // func relaxVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 // Requires: AVX, FMA3
 TEXT ·relaxVolume64AVX2(SB), NOSPLIT, $0-88
@@ -855,6 +918,139 @@ next:
 	VHADDPD      X0, X0, X0
 	VZEROUPPER
 	MOVSD        X0, ret+24(FP)
+	RET
+
+// func split64AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
+// Requires: AVX, AVX2
+TEXT ·split64AVX2(SB), NOSPLIT, $0-40
+	VMOVSD       scale+32(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVQ         whole+0(FP), AX
+	MOVQ         even+8(FP), CX
+	MOVQ         odd+16(FP), DX
+	MOVQ         count+24(FP), BX
+	XORQ         SI, SI
+
+next:
+	VMOVUPD   (AX), Y1
+	VMOVUPD   32(AX), Y2
+	ADDQ      $0x40, AX
+	VUNPCKLPD Y2, Y1, Y3
+	VPERMPD   $0xd8, Y3, Y3
+	VMULPD    Y0, Y3, Y3
+	VMOVUPD   Y3, (CX)(SI*8)
+	VUNPCKHPD Y2, Y1, Y1
+	VPERMPD   $0xd8, Y1, Y1
+	VMULPD    Y0, Y1, Y1
+	VMOVUPD   Y1, (DX)(SI*8)
+	ADDQ      $0x00000004, SI
+	CMPQ      SI, BX
+	JLT       next
+	VZEROUPPER
+	RET
+
+// func merge64AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
+// Requires: AVX, AVX2
+TEXT ·merge64AVX2(SB), NOSPLIT, $0-40
+	VMOVSD       scale+32(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVQ         whole+0(FP), AX
+	MOVQ         even+8(FP), CX
+	MOVQ         odd+16(FP), DX
+	VXORPS       Y1, Y1, Y1
+	MOVQ         count+24(FP), BX
+	XORQ         SI, SI
+
+next:
+	VMOVUPD   (CX)(SI*8), Y2
+	VMOVUPD   (DX)(SI*8), Y3
+	VPERMPD   $0xd8, Y2, Y2
+	VPERMPD   $0xd8, Y3, Y3
+	VUNPCKLPD Y3, Y2, Y4
+	VMULPD    Y0, Y4, Y4
+	VADDPD    Y1, Y4, Y4
+	VMOVUPD   Y4, (AX)
+	VUNPCKHPD Y3, Y2, Y2
+	VMULPD    Y0, Y2, Y2
+	VADDPD    Y1, Y2, Y2
+	VMOVUPD   Y2, 32(AX)
+	ADDQ      $0x40, AX
+	ADDQ      $0x00000004, SI
+	CMPQ      SI, BX
+	JLT       next
+	VZEROUPPER
+	RET
+
+// func splitNarrow64AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
+// Requires: AVX, AVX2
+TEXT ·splitNarrow64AVX2(SB), NOSPLIT, $0-40
+	VMOVSD       scale+32(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVQ         whole+0(FP), AX
+	MOVQ         even+8(FP), CX
+	MOVQ         odd+16(FP), DX
+	MOVQ         count+24(FP), BX
+	XORQ         SI, SI
+
+next:
+	VMOVUPD    (AX), Y1
+	VMOVUPD    32(AX), Y2
+	ADDQ       $0x40, AX
+	VUNPCKLPD  Y2, Y1, Y3
+	VPERMPD    $0xd8, Y3, Y3
+	VMULPD     Y0, Y3, Y3
+	VCVTPD2PSY Y3, X3
+	VMOVUPD    X3, (CX)(SI*4)
+	VUNPCKHPD  Y2, Y1, Y1
+	VPERMPD    $0xd8, Y1, Y1
+	VMULPD     Y0, Y1, Y1
+	VCVTPD2PSY Y1, X1
+	VMOVUPD    X1, (DX)(SI*4)
+	ADDQ       $0x00000004, SI
+	CMPQ       SI, BX
+	JLT        next
+	VZEROUPPER
+	RET
+
+// func narrow64AVX2(double *byte, single *byte, count int, scale float64)
+// Requires: AVX, AVX2
+TEXT ·narrow64AVX2(SB), NOSPLIT, $0-32
+	VMOVSD       scale+24(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVQ         double+0(FP), AX
+	MOVQ         single+8(FP), CX
+	MOVQ         count+16(FP), DX
+	XORQ         BX, BX
+
+next:
+	VMULPD     (AX)(BX*8), Y0, Y1
+	VCVTPD2PSY Y1, X1
+	VMOVUPD    X1, (CX)(BX*4)
+	ADDQ       $0x00000004, BX
+	CMPQ       BX, DX
+	JLT        next
+	VZEROUPPER
+	RET
+
+// func addWidened64AVX2(double *byte, single *byte, count int, scale float64)
+// Requires: AVX, AVX2, FMA3
+TEXT ·addWidened64AVX2(SB), NOSPLIT, $0-32
+	VMOVSD       scale+24(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVQ         double+0(FP), AX
+	MOVQ         single+8(FP), CX
+	MOVQ         count+16(FP), DX
+	XORQ         BX, BX
+
+next:
+	VMOVUPD     (AX)(BX*8), Y2
+	VCVTPS2PD   (CX)(BX*4), Y1
+	VFMADD231PD Y0, Y1, Y2
+	VMOVUPD     Y2, (AX)(BX*8)
+	ADDQ        $0x00000004, BX
+	CMPQ        BX, DX
+	JLT         next
+	VZEROUPPER
 	RET
 
 // func relaxVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)

@@ -1,170 +1,187 @@
 package stencil
 
-// Halved is a block after one axis was halved, with the interpolation back.
-type Halved struct {
-	Block
-	// Below and Above are the shares of a coarse node's value that go to the
-	// two fine nodes beside it.
-	Below, Above []float64
-}
+import "github.com/tapegrid/tapegrid/internal/vec"
 
-// Halve coarsens fine along one axis. The result is PᵀAP with its diagonal
+// Halve coarsens a stream along one axis. The result is PᵀAP with its diagonal
 // couplings lumped onto the axes, which keeps the stencil at seven points.
 // Interpolation is linear, or else weighted by the couplings.
 //
 // With linear weights, couplings are averaged along the axis and fully
 // weighted across it. That overestimates PᵀAP, so the cycle cannot diverge.
-func (h *Halved) Halve(fine *Block, axis int, linear bool) {
-	var step Step
-	step[axis] = true
-	h.resize(step.Coarse(fine.Shape))
-	n := Size(h.Shape)
-	h.Below, h.Above = resized(h.Below, n), resized(h.Above, n)
-	clear(h.Below)
-	clear(h.Mass)
-	pass := halving{h, fine, axis, Strides(fine.Shape)[axis], Strides(h.Shape)[axis], linear}
-	pass.each(pass.along)
-	pass.each(pass.lumpMass)
-	for other := range 3 {
-		if other != axis {
-			pass.each(func(r run) { pass.across(r, other) })
-		}
+//
+// A stream to be halved in x must start on an even plane. If it is only a part
+// of its level, the planes within [Halo] of its ends come out wrong.
+func Halve(fine Stream, axis int, linear bool) Stream {
+	if axis == 0 {
+		return halveAcrossPlanes(fine, linear)
 	}
+	return halveWithinPlanes(fine, axis, linear)
 }
 
+// Halo is how many coarse planes a [Step] spoils at either end of a stream.
+const Halo = 2
+
+// halving folds the odd fine nodes into the coarse nodes below and above them,
+// which start out as copies of the even ones. The three are aligned.
 type halving struct {
-	*Halved
-	fine                     *Block
-	axis                     int
-	fineStride, coarseStride int
-	linear                   bool
+	axis              int
+	odd, below, above *Plane
 }
 
-// run is a stretch of coarse nodes along z that have the same fine nodes
-// around them.
-type run struct {
-	index               [3]int // of the first coarse node
-	coarse, fine, count int
-	step                int  // between the fine nodes
-	below, here, above  bool // which fine nodes exist along the halved axis
-	beyond              bool // whether the next coarse node has a fine one
-}
-
-func (h *halving) each(visit func(run)) {
-	fineLength, strides := h.fine.Shape[h.axis], Strides(h.fine.Shape)
-	start := func(index [3]int, count int) {
-		r := run{index: index, coarse: (index[0]*h.Shape[1]+index[1])*h.Shape[2] + index[2], count: count, step: 1}
-		index[h.axis] *= 2
-		at := index[h.axis]
-		r.fine = index[0]*strides[0] + index[1]*strides[1] + index[2]
-		r.below, r.here, r.above, r.beyond = at > 0, at < fineLength, at+1 < fineLength, at+2 < fineLength
-		if h.axis == 2 {
-			r.step = 2
+// fold does all that needs no other x plane.
+func (h halving) fold(linear bool) {
+	h.along(linear)
+	vec.MulAdd(h.below.Mass, h.below.Above, h.odd.Mass, h.below.Mass)
+	vec.MulAdd(h.above.Mass, h.above.Below, h.odd.Mass, h.above.Mass)
+	for other := 1; other < 3; other++ {
+		if other != h.axis && (other == 2 || h.odd.Rows > 1) {
+			stride := h.odd.stride(other)
+			next := halving{h.axis, h.odd.shifted(other), h.below.shifted(other), &Plane{Below: h.above.Below[stride:]}}
+			h.across(other, next, len(h.odd.Mass)-stride)
 		}
-		visit(r)
 	}
-	n := h.Shape[2]
-	for i := range h.Shape[0] {
-		for j := range h.Shape[1] {
-			if h.axis != 2 {
-				start([3]int{i, j, 0}, n)
+}
+
+// along sets the weights, and the couplings along the halved axis.
+func (h halving) along(linear bool) {
+	n := len(h.odd.Free)
+	coupling, upper := h.below.Coupling[h.axis][:n], h.odd.Coupling[h.axis][:n]
+	shares, rests := h.below.Above[:n], h.above.Below[:n]
+	for k, free := range h.odd.Free {
+		lower, upper := coupling[k], upper[k]
+		share, rest, both := 0.0, 0.0, lower+upper
+		switch {
+		case free && linear:
+			share, rest, both = 0.5, 0.5, both/4
+		case free && both > 0:
+			scale := 1 / both
+			share, rest = lower*scale, upper*scale
+			both = lower * rest
+		case h.below.Free[k] && h.above.Free[k]:
+			// A fixed node parts the two: each leaks into it.
+			h.below.Mass[k] += lower
+			h.above.Mass[k] += upper
+			both = 0
+		}
+		shares[k], rests[k], coupling[k] = share, rest, both
+	}
+}
+
+// across shares out the first n couplings along another axis, each by the mean
+// weight of its free ends. Their far ends are in next.
+func (h halving) across(other int, next halving, n int) {
+	down, up := h.below.Coupling[other][:n], h.above.Coupling[other][:n]
+	shares, rests, farShares := h.below.Above[:n], h.above.Below[:n], next.below.Above[:n]
+	free, farFree := h.odd.Free[:n], next.odd.Free[:n]
+	farRests := next.above.Below[:n]
+	for k, coupling := range h.odd.Coupling[other][:n] {
+		near, far := shares[k], farShares[k]
+		if free[k] && farFree[k] {
+			coupling /= 2
+			// Where the ends interpolate differently, a slope along the halved
+			// axis drives a current between them. Without this term cycles can
+			// diverge on a ragged mask.
+			if near != far {
+				shear := coupling * (near - far) * (near - far)
+				h.below.Coupling[h.axis][k] += shear
+				next.below.Coupling[h.axis][k] += shear
+			}
+		}
+		down[k] += coupling * (near + far)
+		up[k] += coupling * (rests[k] + farRests[k])
+	}
+}
+
+func halveAcrossPlanes(fine Stream, linear bool) Stream {
+	return func(yield func(int, *Plane) bool) {
+		var ring []Plane
+		var odd *Plane
+		index := -1 // of the coarse plane that is being made
+		finish := func() bool {
+			below, above := &ring[index%3], &ring[(index+1)%3]
+			halving{0, odd, below, above}.fold(linear)
+			odd = nil
+			return yield(index, below)
+		}
+		for i, p := range fine {
+			if i%2 == 1 {
+				odd = p
 				continue
 			}
-			start([3]int{i, j, 0}, 1)
-			if n > 3 {
-				start([3]int{i, j, 1}, n-3)
+			if ring == nil {
+				ring = newPlanes(3, p.Rows, p.Length, true)
 			}
-			for k := max(1, n-2); k < n; k++ {
-				start([3]int{i, j, k}, 1)
+			ring[i/2%3].CopyFrom(p)
+			if odd != nil && !finish() {
+				return
 			}
+			index = i / 2
 		}
+		if odd != nil {
+			// An even count of planes ends on one beyond the grid.
+			ring[(index+1)%3].CopyFrom(&newPlanes(1, odd.Rows, odd.Length, false)[0])
+			if !finish() {
+				return
+			}
+			index++
+		}
+		clear(ring[index%3].Above)
+		yield(index, &ring[index%3])
 	}
 }
 
-// along sets the weights and the couplings along the halved axis.
-func (h *halving) along(r run) {
-	c, free, out := h.fine.Coupling[h.axis], h.fine.Free, h.Coupling[h.axis]
-	for k, i := r.coarse, r.fine; k < r.coarse+r.count; k, i = k+1, i+r.step {
-		h.Free[k], h.Above[k], out[k] = r.here && free[i], 0, 0
-		if !r.above {
-			continue
-		}
-		middle, next := i+h.fineStride, k+h.coarseStride
-		lower, upper := c[i], c[middle]
-		switch {
-		case free[middle] && lower+upper > 0:
-			share, rest := 0.5, 0.5
-			if !h.linear {
-				total := 1 / (lower + upper)
-				share, rest = lower*total, upper*total
+func halveWithinPlanes(fine Stream, axis int, linear bool) Stream {
+	return func(yield func(int, *Plane) bool) {
+		var coarse, odd []Plane
+		var previous halving
+		last := 0
+		for i, p := range fine {
+			if coarse == nil {
+				shape := Step{false, axis == 1, axis == 2}.Coarse([3]int{1, p.Rows, p.Length})
+				coarse, odd = newPlanes(3, shape[1], shape[2], true), newPlanes(2, shape[1], shape[2], false)
 			}
-			h.Above[k], h.Below[next] = share, rest
-			out[k] = lower*rest*rest + upper*share*share
-		case free[i] && r.beyond && free[middle+h.fineStride]:
-			// A fixed node parts the two: each leaks into it.
-			h.Mass[k] += lower
-			h.Mass[next] += upper
-		default:
-			out[k] = lower + upper
+			h := halving{axis, &odd[i%2], &coarse[i%3], coarse[i%3].shifted(axis)}
+			p.deal(h.below, axis, 0)
+			p.deal(h.odd, axis, 1)
+			h.fold(linear)
+			if previous.odd != nil {
+				previous.across(0, h, len(h.odd.Mass))
+				if !yield(i-1, previous.below) {
+					return
+				}
+			}
+			previous, last = h, i
 		}
+		yield(last, previous.below)
 	}
 }
 
-func (h *halving) lumpMass(r run) {
-	mass := h.fine.Mass
-	for k, i := r.coarse, r.fine; k < r.coarse+r.count; k, i = k+1, i+r.step {
-		sum := h.Mass[k]
-		if r.here {
-			sum += mass[i]
+// deal copies the nodes whose index along y or z has a parity, and zeroes what
+// is left of dst.
+func (p *Plane) deal(dst *Plane, axis, parity int) {
+	if axis == 1 {
+		rows := (p.Rows + 1 - parity) / 2
+		for i, to := range dst.numbers() {
+			vec.CopyRows(to, p.numbers()[i][parity*p.Length:], rows, p.Length, p.Length, 2*p.Length)
+			clear(to[rows*p.Length:])
 		}
-		if r.below {
-			sum += h.Below[k] * mass[i-h.fineStride]
+		for row := range rows {
+			copy(dst.Free[row*p.Length:][:p.Length], p.Free[(2*row+parity)*p.Length:])
 		}
-		if r.above {
-			sum += h.Above[k] * mass[i+h.fineStride]
-		}
-		h.Mass[k] = sum
-	}
-}
-
-// across lumps the couplings along another axis.
-func (h *halving) across(r run, other int) {
-	out := h.Coupling[other][r.coarse:][:r.count]
-	if other == 2 {
-		out[r.count-1], out = 0, out[:r.count-1]
-	} else if r.index[other] == h.Shape[other]-1 {
-		clear(out)
 		return
 	}
-	c, free := h.fine.Coupling[other], h.fine.Free
-	fineNext, coarseNext := Strides(h.fine.Shape)[other], Strides(h.Shape)[other]
-	along := h.Coupling[h.axis]
-	for n := range out {
-		k, i, sum := r.coarse+n, r.fine+n*r.step, 0.0
-		if r.here {
-			sum = c[i]
+	count := (p.Length + 1 - parity) / 2
+	for i, to := range dst.numbers() {
+		from := p.numbers()[i]
+		for row := range p.Rows {
+			line := to[row*dst.Length:][:dst.Length]
+			line[len(line)-1] = 0
+			vec.Evens(line[:count], from[row*p.Length+parity:])
 		}
-		// A coupling is shared out by the mean weight of its free ends.
-		if j := i - h.fineStride; r.below {
-			coupling := c[j]
-			if free[j] && free[j+fineNext] {
-				coupling /= 2
-			}
-			sum += coupling * (h.Below[k] + h.Below[k+coarseNext])
+	}
+	for row := range p.Rows {
+		for k := range count {
+			dst.Free[row*dst.Length+k] = p.Free[row*p.Length+2*k+parity]
 		}
-		if j := i + h.fineStride; r.above {
-			coupling, near, far := c[j], h.Above[k], h.Above[k+coarseNext]
-			if free[j] && free[j+fineNext] {
-				coupling /= 2
-				// Where the ends interpolate differently, a slope along the
-				// halved axis drives a current between them. Without this term
-				// cycles can diverge on a ragged mask.
-				shear := coupling * (near - far) * (near - far)
-				along[k] += shear
-				along[k+coarseNext] += shear
-			}
-			sum += coupling * (near + far)
-		}
-		out[n] = sum
 	}
 }

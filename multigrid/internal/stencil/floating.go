@@ -7,11 +7,8 @@ import "math"
 // solution. It returns −1 if there is no such part.
 func (m *Medium) Floating() int {
 	lines, strides := m.Lines(), Strides(m.Shape)
-	index := func(node int) [3]int {
-		return [3]int{node / strides[0], node % strides[0] / strides[1], node % strides[1]}
-	}
 	drains := func(node int) bool {
-		for axis, i := range index(node) {
+		for axis, i := range m.index(node) {
 			if !lines[axis].Free[i] || lines[axis].Leak[i] > 0 {
 				return true
 			}
@@ -39,7 +36,7 @@ func (m *Medium) Floating() int {
 		for queue = append(queue, seed); len(queue) > 0; queue = queue[1:] {
 			node := queue[0]
 			drained = drained || drains(node)
-			for axis, i := range index(node) {
+			for axis, i := range m.index(node) {
 				for _, direction := range [2]int{-1, 1} {
 					next := node + direction*strides[axis]
 					if i+direction >= 0 && i+direction < m.Shape[axis] && !seen[next] && m.Inside(next) {

@@ -10,27 +10,40 @@ type Entry struct {
 // also returns the values that count: those on fixed nodes of the body.
 func (m *Medium) Lift(values []float64) (source, fixed []Entry) {
 	lines, strides := m.Lines(), Strides(m.Shape)
-	var buffer Block
-	for plane := range m.Shape[0] {
-		first := max(0, plane-1)
-		b := m.Planes(first, min(m.Shape[0], plane+2), &buffer)
-		for node := plane * strides[0]; node < (plane+1)*strides[0]; node++ {
-			local := node - first*strides[0]
-			if b.Free[local] || !m.Inside(node) || values[node] == 0 {
+	// volume is that of a node's cell, or 0 on a Dirichlet face.
+	volume := func(at [3]int) float64 {
+		product := 1.0
+		for axis, i := range at {
+			if product *= lines[axis].Width[i]; !lines[axis].Free[i] {
+				return 0
+			}
+		}
+		return product
+	}
+	var previous *Plane
+	for i, p := range m.Planes(0, m.Shape[0]) {
+		for k, free := range p.Free {
+			node := i*strides[0] + k
+			if free || !m.Inside(node) || values[node] == 0 {
 				continue
 			}
 			fixed = append(fixed, Entry{node, values[node]})
 			for axis, stride := range strides {
 				for _, direction := range [2]int{-1, 1} {
-					at := [3]int{plane, node % strides[0] / strides[1], node % strides[1]}
-					at[axis] += direction
-					if neighbour := local + direction*stride; at[axis] >= 0 && at[axis] < m.Shape[axis] && b.Free[neighbour] {
-						volume := lines[0].Width[at[0]] * lines[1].Width[at[1]] * lines[2].Width[at[2]]
-						source = append(source, Entry{node + direction*stride, b.Coupling[axis][min(local, neighbour)] * values[node] / volume})
+					at, neighbour := m.index(node), node+direction*stride
+					if at[axis] += direction; at[axis] < 0 || at[axis] == m.Shape[axis] || volume(at) == 0 || !m.Inside(neighbour) {
+						continue
 					}
+					lower := p
+					if axis == 0 && direction < 0 {
+						lower = previous
+					}
+					coupling := lower.Coupling[axis][min(node, neighbour)%strides[0]]
+					source = append(source, Entry{neighbour, coupling * values[node] / volume(at)})
 				}
 			}
 		}
+		previous = p
 	}
 	return source, fixed
 }

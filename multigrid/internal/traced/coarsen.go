@@ -42,7 +42,7 @@ func (h halving) interpolate(v ad.Value) ad.Value {
 	return ops.Slice(fine, h.axis, 0, h.length, 1)
 }
 
-// halve coarsens one axis as [stencil.Halved] does.
+// halve coarsens one axis as [stencil.Halve] does.
 func (o *operator) halve(axis int, linear bool) (*operator, halving) {
 	h := halving{axis: axis, length: o.mass.Shape()[axis]}
 	free, middleFree := h.split(o.free)

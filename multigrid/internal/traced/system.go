@@ -18,7 +18,7 @@ type Coefficients struct {
 	Absorption ad.Value
 }
 
-// operator is a [stencil.Block] of values.
+// operator is a stack of [stencil.Plane], as values.
 type operator struct {
 	coupling             [3]ad.Value
 	mass, free, diagonal ad.Value
