@@ -27,23 +27,15 @@ func (j *job) absorptionModel(context.Context) (*model, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &model{
-		prior: &vi.Prior{}, priors: absorptionPriors(j.medium.Grid).with(j.Priors),
-		scalars: map[string]vi.Quantity{}, name: "mua", known: tensor.Set{},
-	}
-	declare(m.prior, m.scalars, m.priors, absorptionParameters)
-	phi := j.medium.Grid.matern(m.prior, m.scalars["cutoff"], m.scalars["slope"])
-	centre, scattering := ad.Const(j.medium.Absorption), ad.Const(j.medium.solvableScattering())
+	m := newAbsorptionPrior(j.medium, j.Priors)
+	// D keeps the prior's centre for μa. If it fell as μa rises, a far too
+	// large μa would explain a node's energy as well as the true one.
 	problem := j.medium.problem(boundary)
-
-	m.field = func(theta ad.Vars) ad.Value {
-		contrast := ops.Exp(ops.Mul(m.scalars["mua_spread"](theta), phi(theta)))
-		return ops.Mul(centre, ops.Mul(m.scalars["mua_level"](theta), contrast))
-	}
 	m.absorbed = func(mua ad.Value) (absorbed []ad.Value) {
-		fields := multigrid.Fields{Diffusion: diffusion(mua, scattering), Absorption: mua}
+		lambda := effectiveAbsorption(mua, ad.Const(j.secondMoment))
 		for _, q := range sources {
-			absorbed = append(absorbed, ops.Mul(mua, multigrid.Solve(ad.Const(q), fields, problem, options)))
+			fluence := multigrid.Solve(ad.Const(q), multigrid.Fields{Absorption: lambda}, problem, options)
+			absorbed = append(absorbed, ops.Mul(lambda, fluence))
 		}
 		return absorbed
 	}
@@ -53,15 +45,38 @@ func (j *job) absorptionModel(context.Context) (*model, error) {
 	return m, nil
 }
 
-// absorptionPriors allow a contrast of tens, in structures a few nodes wide.
-func absorptionPriors(grid Grid) Priors {
-	h := grid.Spacing()
-	return Priors{
+// effectiveAbsorption returns λ = μa / (1 + ⅘ μa/(μa + (1−g²)μs)), the
+// second-order (SP₂) correction of the diffusion equation. Without it a blood
+// vessel absorbs too much, and so is inferred too weak.
+func effectiveAbsorption(mua, secondMoment ad.Value) ad.Value {
+	return ops.Div(mua, ops.Shift(ops.Scale(ops.Div(mua, ops.Add(mua, secondMoment)), 0.8), 1))
+}
+
+// newAbsorptionPrior allows a contrast of tens in structures a few nodes wide.
+// The spectrum of φ is not inferred: sharp edges would drive it towards white
+// noise, which leaves nothing to average the data's noise with.
+func newAbsorptionPrior(medium Medium, given Priors) *model {
+	h := medium.Grid.Spacing()
+	priors := Priors{
 		"mua_level":  about(1, 0.3),
-		"mua_spread": about(0.8, 0.1),
-		"cutoff":     about(0.05/math.Cbrt(h[0]*h[1]*h[2]), 0.1),
-		"slope":      about(4, 0.1),
+		"mua_spread": {Mean: 1},
+		"cutoff":     {Mean: 0.1 / math.Cbrt(h[0]*h[1]*h[2])},
+		"slope":      {Mean: 4},
+	}.rounded().with(given)
+	m := &model{prior: &vi.Prior{}, priors: priors, scalars: map[string]vi.Quantity{}, name: "mua", known: tensor.Set{}}
+	for _, name := range absorptionParameters {
+		if prior := priors[name]; prior.Std > 0 {
+			m.scalars[name] = m.prior.LogNormal(name, prior.Mean, prior.Std)
+		} else {
+			m.scalars[name] = vi.Fixed(prior.Mean)
+		}
 	}
+	phi := medium.Grid.matern(m.prior, m.scalars["cutoff"], m.scalars["slope"])
+	m.field = func(theta ad.Vars) ad.Value {
+		contrast := ops.Exp(ops.Mul(m.scalars["mua_spread"](theta), phi(theta)))
+		return ops.Mul(ad.Const(medium.Absorption), ops.Mul(m.scalars["mua_level"](theta), contrast))
+	}
+	return m
 }
 
 func (j *job) checkCentre() error {

@@ -116,7 +116,7 @@ func (d *directory) abandon() {
 
 // checkpoint names all that the result depends on and vi cannot see for itself.
 func (j *job) checkpoint(m *model) vi.Checkpoint {
-	inputs := tensor.Set{"mua": j.medium.Absorption, "scattering": j.medium.Scattering}
+	inputs := tensor.Set{"mua": j.medium.Absorption, "scattering": j.medium.Scattering, "anisotropy": j.secondMoment}
 	for name, field := range m.known {
 		inputs[name] = field
 	}

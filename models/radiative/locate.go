@@ -37,11 +37,14 @@ func (j *job) sourcePriors(ctx context.Context, response *Response) (Priors, err
 	if err != nil {
 		return nil, err
 	}
+	// The field can make up for any shift of the profile, so only a narrow
+	// prior keeps the centre on the beam.
+	pinned := 0.005 * min(width, x, y)
 	return Priors{
 		"c1":      about(fit["c1"], 0.3),
-		"x_cen":   {x, 0.02 * min(fit["sigma_x"], x)},
+		"x_cen":   {x, pinned},
 		"sigma_x": about(fit["sigma_x"], 0.1),
-		"y_cen":   {y, 0.02 * min(fit["sigma_y"], y)},
+		"y_cen":   {y, pinned},
 		"sigma_y": about(fit["sigma_y"], 0.1),
 		"w":       about(fit["w"], 0.2),
 		"z_cen":   about(fit["z_cen"], 0.1),

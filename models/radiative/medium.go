@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/tensor/volume"
 )
@@ -120,19 +122,13 @@ func (s *sampler) medium() (Medium, error) {
 	return m, nil
 }
 
-// solvableScattering fills the air, which the solver ignores, with a value
-// that keeps D finite.
-func (m Medium) solvableScattering() *tensor.Tensor {
+// filled returns a coefficient with 1 in the air, which the solver ignores, so
+// that dividing by it is safe.
+func (m Medium) filled(coefficient *tensor.Tensor) *tensor.Tensor {
 	if m.Body == nil {
-		return m.Scattering
+		return coefficient
 	}
-	filled := m.Scattering.Clone()
-	for node, inside := range m.Body.Data() {
-		if inside == 0 {
-			filled.Data()[node] = 1
-		}
-	}
-	return filled
+	return ops.Where(ad.Const(m.Body), ad.Const(coefficient), ad.Scalar(1)).Tensor()
 }
 
 // noiseLeft returns, for each node, the share of the voxels' variance that

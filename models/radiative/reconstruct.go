@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/vi"
@@ -56,6 +58,7 @@ type job struct {
 	Options
 	data         Dataset
 	medium       Medium
+	secondMoment *tensor.Tensor // (1−g²)μs, if absorption is inferred
 	mask         *tensor.Tensor
 	observations []observation
 	out          *directory // nil if this process writes nothing
@@ -75,7 +78,6 @@ type model struct {
 	absorbed func(field ad.Value) []ad.Value
 	// known holds the fields that the model depends on besides the medium.
 	known tensor.Set
-	start tensor.Set
 }
 
 // resample brings the medium and the data onto the nodes.
@@ -88,6 +90,9 @@ func (j *job) resample() (err error) {
 	s := newSampler(Grid{j.Grid, d.size()}, d.voxels(), mua, d.Mus, d.G, d.Unit)
 	if j.medium, err = s.medium(); err != nil {
 		return err
+	}
+	if j.Infer == InferAbsorption {
+		j.secondMoment = j.medium.filled(s.nodes(func(i int) float64 { return s.scattering(i) * (1 + sixDigits(valueAt(d.G, i))) }))
 	}
 	if j.mask, err = fitMask(j.medium, j.Margin); err != nil {
 		return err
@@ -140,7 +145,11 @@ func (j *job) likelihood(m *model) vi.Model {
 func (j *job) inference(m *model) vi.Options {
 	options := vi.Options{
 		Method: j.Method, Samples: j.Samples, Iterations: j.Iterations, Seed: j.Seed,
-		Start: m.start, Cluster: j.Cluster, Log: j.Log,
+		Cluster: j.Cluster, Log: j.Log,
+	}
+	if j.Infer == InferAbsorption {
+		// Most data fix a parameter each, so the energy's own spread is that much larger.
+		options.Tolerance = 0.004 * floats.Sum(j.mask.Data())
 	}
 	var last vi.Progress
 	options.Progress = func(p vi.Progress) {

@@ -44,12 +44,8 @@ func (r *Response) Absorbed(ctx context.Context, q *tensor.Tensor) (*tensor.Tens
 }
 
 // diffusion returns D = 1/(3(μa + μs′)).
-func diffusion(absorption, scattering ad.Value) ad.Value {
-	return ops.Reciprocal(ops.Scale(ops.Add(absorption, scattering), 3))
-}
-
 func (m Medium) diffusion() *tensor.Tensor {
-	return diffusion(ad.Const(m.Absorption), ad.Const(m.solvableScattering())).Tensor()
+	return ops.Reciprocal(ops.Scale(ops.Add(ad.Const(m.Absorption), ad.Const(m.filled(m.Scattering))), 3)).Tensor()
 }
 
 // bodyDiffusion is D with 0 in air.
