@@ -3,9 +3,13 @@
 // address translation.
 package huge
 
-import "unsafe"
+import (
+	"os"
+	"unsafe"
+)
 
-const pageSize = 2 << 20
+// worthwhile is a quarter of a huge page.
+const worthwhile = 512 << 10
 
 // Floats returns n zeros.
 func Floats(n int) []float64 {
@@ -14,13 +18,13 @@ func Floats(n int) []float64 {
 	return s
 }
 
-// Advise asks for huge pages for the part of s that covers whole ones. It
-// works best before s is first written.
+// Advise asks for huge pages for s, if it is large. It works best before s is
+// first written. Arrays allocated one after the other share the huge pages
+// that lie across their ends.
 func Advise[T float32 | float64](s []T) {
 	start := unsafe.Pointer(unsafe.SliceData(s))
 	bytes := unsafe.Slice((*byte)(start), len(s)*int(unsafe.Sizeof(T(0))))
-	skip := int(-uintptr(start) % pageSize)
-	if pages := (len(bytes) - skip) / pageSize; pages > 0 {
-		advise(bytes[skip : skip+pages*pageSize])
+	if len(bytes) >= worthwhile {
+		advise(bytes[-uintptr(start)%uintptr(os.Getpagesize()):])
 	}
 }
