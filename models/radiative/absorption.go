@@ -18,7 +18,7 @@ import (
 )
 
 // absorptionModel infers μa = centre · level · exp(spread · φ) from known sources.
-func (j *job) absorptionModel(context.Context) (*model, error) {
+func (j *job) absorptionModel(ctx context.Context) (*model, error) {
 	sources, err := j.sources()
 	if err = cmp.Or(err, j.checkCentre()); err != nil {
 		return nil, err
@@ -28,9 +28,14 @@ func (j *job) absorptionModel(context.Context) (*model, error) {
 		return nil, err
 	}
 	m := newAbsorptionPrior(j.medium, j.Priors)
-	// D keeps the prior's centre for μa. If it fell as μa rises, a far too
-	// large μa would explain a node's energy as well as the true one.
-	problem := j.medium.problem(boundary)
+	// D leaves μa out. If it fell as μa rises, a far too large μa would explain
+	// a node's energy as well as the true one.
+	transparent := j.medium
+	transparent.Absorption = j.medium.Grid.zeros()
+	problem := transparent.problem(boundary)
+	if err := j.adjustSources(ctx, sources, problem, options, m); err != nil {
+		return nil, err
+	}
 	m.absorbed = func(mua ad.Value) (absorbed []ad.Value) {
 		lambda := effectiveAbsorption(mua, ad.Const(j.secondMoment))
 		for _, q := range sources {
@@ -43,6 +48,28 @@ func (j *job) absorptionModel(context.Context) (*model, error) {
 		m.known[numbered("source", i)] = q
 	}
 	return m, nil
+}
+
+// adjustSources corrects the power of each source whose scale the user left open.
+func (j *job) adjustSources(ctx context.Context, sources []*tensor.Tensor, transparent multigrid.Problem, options multigrid.Options, m *model) error {
+	if j.Boundary == "neumann" { // without absorption, such light has nowhere to go
+		return nil
+	}
+	solver, err := multigrid.New(transparent, options)
+	if err != nil {
+		return err
+	}
+	for i, q := range sources {
+		gain := 1.0
+		if j.data.Illuminations[i].SourceScale == 0 {
+			if gain, err = j.fitGain(ctx, solver, q, j.observations[i]); err != nil {
+				return err
+			}
+		}
+		floats.Scale(gain, q.Data())
+		m.gains = append(m.gains, round(gain, 4))
+	}
+	return nil
 }
 
 // effectiveAbsorption returns λ = μa / (1 + ⅘ μa/(μa + (1−g²)μs)), the
@@ -90,17 +117,20 @@ func (j *job) checkCentre() error {
 
 // withoutAir sets the prior's centre to 0 where nothing scatters, so that one
 // value for it does not turn the air into body.
-func withoutAir(centre, mus *tensor.Tensor) *tensor.Tensor {
-	if !slices.Contains(mus.Data(), 0) {
-		return centre
-	}
-	out := tensor.Zeros(mus.Shape()...)
-	for i, scattering := range mus.Data() {
-		if scattering > 0 {
-			out.Data()[i] = valueAt(centre, i)
+func (d *Dataset) withoutAir() *tensor.Tensor {
+	var centre *tensor.Tensor
+	voxels := d.voxels()
+	for i := range voxels[0] * voxels[1] * voxels[2] {
+		if scatters(valueAt(d.Mus, i), valueAt(d.G, i)) {
+			continue
 		}
+		if centre == nil {
+			centre = tensor.Full(d.Mua.Data()[0], voxels[:]...)
+			copy(centre.Data(), d.Mua.Data())
+		}
+		centre.Data()[i] = 0
 	}
-	return out
+	return cmp.Or(centre, d.Mua)
 }
 
 // sources returns each illumination's source on the nodes.

@@ -52,7 +52,7 @@ func newSampler(grid Grid, voxels [3]int, mua, mus, g *tensor.Tensor, unit volum
 		grid: grid, voxels: voxels, toNodes: grid.fromVoxels(voxels),
 		absorption: func(i int) float64 { return sixDigits(perCentimetre * valueAt(mua, i)) },
 		scattering: func(i int) float64 { return sixDigits(perCentimetre*valueAt(mus, i)) * (1 - sixDigits(valueAt(g, i))) },
-		isAir:      func(i int) bool { return valueAt(mua, i) == 0 && (valueAt(mus, i) == 0 || valueAt(g, i) > 1-1e-6) },
+		isAir:      func(i int) bool { return valueAt(mua, i) == 0 && !scatters(valueAt(mus, i), valueAt(g, i)) },
 	}
 	for i := range voxels[0] * voxels[1] * voxels[2] {
 		if s.isAir(i) {
@@ -62,6 +62,8 @@ func newSampler(grid Grid, voxels [3]int, mua, mus, g *tensor.Tensor, unit volum
 	}
 	return s
 }
+
+func scatters(mus, g float64) bool { return mus > 0 && g < 1-1e-6 }
 
 // sixDigits rounds off what float32 and a change of unit do to a number, so
 // that the same medium gives the same bits however it was stored.

@@ -78,6 +78,7 @@ type model struct {
 	absorbed func(field ad.Value) []ad.Value
 	// known holds the fields that the model depends on besides the medium.
 	known tensor.Set
+	gains []float64
 }
 
 // resample brings the medium and the data onto the nodes.
@@ -85,7 +86,7 @@ func (j *job) resample() (err error) {
 	d := &j.data
 	mua := d.Mua
 	if j.Infer == InferAbsorption {
-		mua = withoutAir(mua, d.Mus)
+		mua = d.withoutAir()
 	}
 	s := newSampler(Grid{j.Grid, d.size()}, d.voxels(), mua, d.Mus, d.G, d.Unit)
 	if j.medium, err = s.medium(); err != nil {

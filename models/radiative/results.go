@@ -91,7 +91,7 @@ func (j *job) summarize(m *model, posterior *vi.Posterior, mean, std tensor.Set)
 		// vi evaluates the model once to identify a checkpoint, and we once for each sample.
 		Solves: j.setUpSolves + j.solvesOf(posterior) + len(j.observations)*posterior.Len(),
 		Grid:   grid.Nodes, Spacing: grid.Spacing(), Size: grid.Size, Unit: volume.Centimetre, Voxels: j.data.voxels(),
-		Settings: j.Settings, Inputs: j.Inputs, Parameters: map[string]Parameter{},
+		SourceGains: m.gains, Settings: j.Settings, Inputs: j.Inputs, Parameters: map[string]Parameter{},
 	}
 	if j.Dir != "" || j.Cluster.Size() > 1 {
 		s.Solves += len(j.observations)

@@ -31,6 +31,9 @@ type Summary struct {
 	// unbroken run of one process makes them.
 	Solves    int  `json:"solves"`
 	Converged bool `json:"converged"`
+	// SourceGains are the corrections to the power of known sources that the
+	// background called for, one for each illumination.
+	SourceGains []float64 `json:"source_gains,omitempty"`
 
 	// Grid counts the nodes, which lie Spacing apart in a box of the given
 	// Size. Voxels is the shape of the data.

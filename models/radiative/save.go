@@ -109,6 +109,9 @@ func (s Summary) facts() []report.Fact {
 		stop = fmt.Sprintf("of %d cycles", s.Settings.Cycles)
 	}
 	add("solver", "%d solves %s, %s boundary, %s adjoint", s.Solves, stop, s.Settings.Boundary, s.Settings.Adjoint)
+	for i, gain := range s.SourceGains {
+		add(numbered("source", i)+" corrected by", "%+.1f%%", 100*(gain-1))
+	}
 	if s.RelativeError > 0 {
 		add("error against the noise-free data", "%.1f%% (relative L2)", 100*s.RelativeError)
 	}
