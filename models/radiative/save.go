@@ -63,7 +63,12 @@ func (j *job) page(run *Run) report.Run {
 	page := report.Run{
 		Size: s.Size, Mask: f["mask"], Diffusion: f["diffusion"], Absorption: f["absorption"], PriorSample: f["prior_sample"],
 		SourceMean: f["source_mean"], SourceStd: f["source_std"], MuaMean: f["mua_mean"], MuaStd: f["mua_std"],
-		Chi2: s.Chi2, Facts: s.facts(), Warnings: slices.Clone(j.warnings),
+		Chi2: s.Chi2, NoiseChi2: s.NoiseChi2, Facts: s.facts(), Warnings: slices.Clone(j.warnings),
+	}
+	if j.Infer == InferAbsorption {
+		// With a parameter for each clear datum, the mean follows part of the
+		// noise. It is the samples that should be as far off as the noise is.
+		page.NoiseChi2 *= min(s.Chi2/s.History[len(s.History)-1].Chi2, 1)
 	}
 	for i := range j.observations {
 		response := numbered("response", i)
