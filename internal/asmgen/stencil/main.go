@@ -17,7 +17,7 @@ type instruction = func(operands ...operand.Op)
 type variant struct {
 	suffix          string
 	vector, element int              // bytes
-	smallest        operand.Constant // bits of the least normal number
+	smallest, half  operand.Constant // bits of the least normal number, and of 1/2
 
 	add, mul, div, max, mulAdd, mulSub, move, broadcast instruction
 	unpack                                              [2]instruction // the low halves, the high ones
@@ -45,7 +45,7 @@ func main() {
 
 func single() variant {
 	return variant{
-		suffix: "32", element: 4, smallest: operand.U64(0x00800000),
+		suffix: "32", element: 4, smallest: operand.U64(0x00800000), half: operand.U64(0x3f000000),
 		add: build.VADDPS, mul: build.VMULPS, div: build.VDIVPS, max: build.VMAXPS,
 		mulAdd: build.VFMADD231PS, mulSub: build.VFMSUB213PS,
 		move: build.VMOVUPS, broadcast: build.VBROADCASTSS,
@@ -55,7 +55,7 @@ func single() variant {
 
 func double() variant {
 	return variant{
-		suffix: "64", element: 8, smallest: operand.U64(0x0010000000000000),
+		suffix: "64", element: 8, smallest: operand.U64(0x0010000000000000), half: operand.U64(0x3fe0000000000000),
 		add: build.VADDPD, mul: build.VMULPD, div: build.VDIVPD, max: build.VMAXPD,
 		mulAdd: build.VFMADD231PD, mulSub: build.VFMSUB213PD,
 		move: build.VMOVUPD, broadcast: build.VBROADCASTSD,
@@ -74,6 +74,14 @@ func (v variant) load(from operand.Mem) reg.VecVirtual {
 	r := v.register()
 	v.move(from, r)
 	return r
+}
+
+func (v variant) constant(bits operand.Constant) reg.VecVirtual {
+	integer, one, all := build.GP64(), build.XMM(), v.register()
+	build.MOVQ(bits, integer)
+	build.VMOVQ(integer, one)
+	v.broadcast(one, all)
+	return all
 }
 
 func (v variant) begin(name, signature string) {

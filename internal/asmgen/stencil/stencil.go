@@ -19,12 +19,9 @@ func (v variant) stencils() {
 // two nodes, so that of a neighbour below is read at the neighbour's offset.
 func (v variant) stencil(name string, withY, defect bool) {
 	v.begin(name, stencilSignature)
-	floor := v.register()
+	var floor reg.VecVirtual
 	if defect {
-		bits, scalar := build.GP64(), build.XMM()
-		build.MOVQ(v.smallest, bits)
-		build.VMOVQ(bits, scalar)
-		v.broadcast(scalar, floor)
+		floor = v.constant(v.smallest)
 	}
 	dst, q, u, inverse := argument("dst"), argument("q"), argument("u"), argument("inverse")
 	cx, cz := argument("cx"), argument("cz")

@@ -12,16 +12,23 @@ const rowSignature = "(dst, base, w1, x1, w2, x2 *byte, rows, length, dstStride,
 const group = 16
 
 func (v variant) rowKernels() {
-	v.rows("copyRows", true, 0)
-	v.rows("product", false, 1)
-	v.rows("twoProducts", false, 2)
-	v.rows("basePlusProducts", true, 2)
+	v.rows("copyRows", true, 0, false)
+	v.rows("product", false, 1, false)
+	v.rows("twoProducts", false, 2, false)
+	v.rows("basePlusProducts", true, 2, false)
+	v.rows("mean", false, 2, true)
+	v.rows("basePlusMean", true, 2, true)
 }
 
-// rows writes dst = base + w1·x1 + w2·x2, or some of its terms. The last vector
-// of a row overlaps the one before it, so no store needs a mask.
-func (v variant) rows(name string, withBase bool, products int) {
+// rows writes dst = base + w1·x1 + w2·x2, or some of its terms; for a mean the
+// weights are 1/2. The last vector of a row overlaps the one before it, so no
+// store needs a mask.
+func (v variant) rows(name string, withBase bool, products int, mean bool) {
 	v.begin(name, rowSignature)
+	var half reg.VecVirtual
+	if mean {
+		half = v.constant(v.half)
+	}
 	type stream struct {
 		pointer reg.Register
 		stride  string
@@ -38,7 +45,9 @@ func (v variant) rows(name string, withBase bool, products int) {
 	}
 	var weights, values []reg.Register
 	for _, term := range []string{"1", "2"}[:products] {
-		weights = append(weights, open("w"+term, "weightStride"))
+		if !mean {
+			weights = append(weights, open("w"+term, "weightStride"))
+		}
 		values = append(values, open("x"+term, "srcStride"))
 	}
 	emit := func(offset reg.Register) {
@@ -47,10 +56,13 @@ func (v variant) rows(name string, withBase bool, products int) {
 			sum = v.load(at(base, offset))
 		}
 		for i := range products {
-			weight := v.load(at(weights[i], offset))
+			weight := half
+			if !mean {
+				weight = v.load(at(weights[i], offset))
+			}
 			if sum == nil {
-				v.mul(at(values[i], offset), weight, weight)
-				sum = weight
+				sum = v.register()
+				v.mul(at(values[i], offset), weight, sum)
 			} else {
 				v.mulAdd(at(values[i], offset), weight, sum)
 			}

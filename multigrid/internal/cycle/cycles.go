@@ -24,7 +24,6 @@ func NewCycles(m *stencil.Medium, plan []stencil.Step, family kernel.Family) *Cy
 func (c *Cycles) Solve(ctx context.Context, dst, q []float64, r Request) (Result, error) {
 	s := c.spares.take(func(workers int) *system {
 		s := newSystem(c.finest, c.cells, workers)
-		s.defect = s.newSheaf()
 		s.addCoarseGrids(workers)
 		return s
 	})

@@ -25,6 +25,10 @@ type gradients[T kernel.Float] struct {
 	sums                      [4][]float64
 }
 
+// Sweeps on either side of the coarse correction. More of them pay where they
+// are cheap beside the rest of an iteration.
+const geometricSweeps, algebraicSweeps, coarseSweeps = 2, 3, 3
+
 // symmetric returns the schedule with that many sweeps on either side.
 func symmetric(sweeps int) schedule {
 	var s schedule
@@ -35,10 +39,10 @@ func symmetric(sweeps int) schedule {
 }
 
 func newGradients[T kernel.Float](l *level[T], operatorScale float64, sweeps, workers int) *gradients[T] {
-	g := &gradients[T]{grid: newGrid(l, workers), order: symmetric(sweeps), coarseOrder: symmetric(CoarseSweeps), operatorScale: operatorScale}
+	g := &gradients[T]{grid: newGrid(l, workers), order: symmetric(sweeps), coarseOrder: symmetric(coarseSweeps), operatorScale: operatorScale}
 	// With no residual on red, its first relaxation would only give zero.
 	g.order.pre = g.order.pre[1:]
-	g.zero = uniformSheaf[T](0, l.half)
+	g.zero = zeroSheaf[T](l.half)
 	g.q = [2]sheaf[T]{red: g.zero, black: g.newSheaf()}
 	g.defect, g.direction, g.change, g.update = g.newSheaf(), g.newSheaf(), g.newSheaf(), g.newSheaf()
 	for i := range g.sums {

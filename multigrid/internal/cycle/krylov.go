@@ -36,9 +36,6 @@ type Survey struct {
 	Rough   bool    // D varies so much that the geometric cycle may fail
 }
 
-var CoarseSweeps, GeoSweeps, AlgSweeps = 3, 2, 3
-var Drop = 1e-4
-
 // NewKrylov builds the hierarchy. It keeps no reference to the medium.
 func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family kernel.Family) (*Krylov, error) {
 	k := &Krylov{exact: newLevel[float64](m.Shape, family), scale: powerOfTwo(1 / survey.Largest)}
@@ -79,7 +76,7 @@ func (k *Krylov) newWork(workers int) *krylovWork {
 
 func (k *Krylov) geometricWork(w *krylovWork) *gradients[float32] {
 	if w.geometric == nil {
-		w.geometric = newGradients(k.geometric, k.scale, GeoSweeps, w.workers)
+		w.geometric = newGradients(k.geometric, k.scale, geometricSweeps, w.workers)
 		w.geometric.addCoarseGrids(w.workers)
 	}
 	return w.geometric
@@ -91,7 +88,7 @@ func (k *Krylov) algebraicWork(w *krylovWork) (*gradients[float64], error) {
 		if err != nil {
 			return nil, err
 		}
-		w.algebraic = newGradients(k.exact, 1, AlgSweeps, w.workers)
+		w.algebraic = newGradients(k.exact, 1, algebraicSweeps, w.workers)
 		w.algebraic.below = levels.below(w.algebraic.grid)
 	}
 	return w.algebraic, nil
@@ -172,7 +169,7 @@ func iterate[T kernel.Float](ctx context.Context, s *system, g *gradients[T], r 
 
 func trustedReduction[T kernel.Float]() float64 {
 	if _, single := any(T(0)).(float32); single {
-		return Drop
+		return 1e-4
 	}
 	return 1e-10
 }

@@ -78,13 +78,17 @@ func newSheaf[T kernel.Float](planes, width int) sheaf[T] {
 	return sheaf[T]{allocate[T]((planes + 2) * width), width, width}
 }
 
-// uniformSheaf holds one value everywhere, in the memory of a single plane.
-func uniformSheaf[T kernel.Float](value T, width int) sheaf[T] {
-	data := allocate[T](width)
-	for i := range data {
-		data[i] = value
+// zeroSheaf is zero everywhere, in the memory of a single plane.
+func zeroSheaf[T kernel.Float](width int) sheaf[T] {
+	return sheaf[T]{data: allocate[T](width), width: width}
+}
+
+// from returns a plane from an offset on, or nil if the sheaf is empty.
+func (s sheaf[T]) from(plane, offset int) []T {
+	if s.data == nil {
+		return nil
 	}
-	return sheaf[T]{data: data, width: width}
+	return s.plane(plane)[offset:]
 }
 
 func (s sheaf[T]) plane(i int) []T { return s.data[(i+1)*s.stride:][:s.width] }

@@ -1,6 +1,8 @@
 package cycle
 
 import (
+	"slices"
+
 	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
@@ -11,11 +13,30 @@ type level[T kernel.Float] struct {
 	layout
 	kernel.Stencil[T]
 	kernels kernel.Set[T]
+	spans   []span       // by plane
 	down    *transfer[T] // nil on the coarsest level
 }
 
+// span is the part of a plane's halves that holds its free nodes. The rest,
+// Dirichlet faces and air, stays zero unvisited.
+type span struct{ lo, hi int }
+
+func (s span) clip(lo, hi int) (int, int) { return max(lo, s.lo), min(hi, s.hi) }
+
+func (l *layout) spanOf(free []bool) span {
+	first, last := slices.Index(free, true), len(free)-1
+	if first < 0 {
+		return span{}
+	}
+	for !free[last] {
+		last--
+	}
+	offset := func(node int) int { return (node/l.shape[2]*l.row + node%l.shape[2]) / 2 }
+	return span{offset(first) / kernel.Group * kernel.Group, roundUp(offset(last)+1, kernel.Group)}
+}
+
 func newLevel[T kernel.Float](shape [3]int, family kernel.Family) *level[T] {
-	l := &level[T]{layout: newLayout(shape), kernels: kernel.For[T](family)}
+	l := &level[T]{layout: newLayout(shape), kernels: kernel.For[T](family), spans: make([]span, shape[0])}
 	l.Plane, l.Reach = 2*l.half, l.row/2
 	arrays := []*[]T{&l.Inverse, &l.Coupling[0], &l.Coupling[2]}
 	if shape[1] > 1 {
@@ -38,6 +59,7 @@ func (l *level[T]) setPlane(index int, p *stencil.Plane, inverse []float64, scal
 		}
 	}
 	l.pack(halves(&l.layout, l.Inverse, index), inverse, 1/scale)
+	l.spans[index] = l.spanOf(p.Free)
 }
 
 // recipe says how to build a hierarchy.

@@ -7,8 +7,8 @@ const algebraicBytes = 250
 
 // Bytes estimates the memory of a hierarchy and one solve on it.
 func Bytes(g *stencil.Geometry, plan []stencil.Step, krylov bool) float64 {
-	// Per node: four arrays of operator, u, q and half an array of defect.
-	perNode, extra := 52.0, 0.0
+	// Per node: four arrays of operator, u and q.
+	perNode, extra := 48.0, 0.0
 	if !g.Nested() {
 		perNode += 14 // interpolation weights
 	}

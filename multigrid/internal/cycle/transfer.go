@@ -16,7 +16,8 @@ type transfer[T kernel.Float] struct {
 	stride       int // between the rows of a matrix by parity
 	matrix       int // size of such a matrix
 	// below and above weigh the two fine nodes beside each coarse one, and are
-	// laid out like the result of their axis's step.
+	// laid out like the result of their axis's step. They are empty for linear
+	// interpolation.
 	below, above [3]sheaf[T]
 }
 
@@ -28,12 +29,7 @@ func newTransfer[T kernel.Float](fine *level[T], step stencil.Step, r recipe) *t
 	}
 	t.matrix = roundUp(coarse.shape[1]*t.stride, kernel.Group)
 	for axis, width := range [3]int{2 * fine.half, 2 * t.matrix, t.matrix} {
-		switch {
-		case !step[axis]:
-		case r.linear:
-			t.below[axis] = uniformSheaf[T](0.5, width)
-			t.above[axis] = t.below[axis]
-		default:
+		if step[axis] && !r.linear {
 			t.below[axis], t.above[axis] = newSheaf[T](coarse.planes(), width), newSheaf[T](coarse.planes(), width)
 		}
 	}
@@ -116,19 +112,19 @@ func (t *transfer[T]) alternateRows(rows int, visit func(first, parity, count, l
 
 // restrict forms a plane of the coarse right-hand side from a defect that is
 // zero on all but one colour.
-func (t *transfer[T]) restrict(dst [2][]T, plane int, defect sheaf[T], c colour, s *planeScratch[T]) {
+func (t *transfer[T]) restrict(dst [2][]T, plane int, defect func(plane int) []T, c colour, s *planeScratch[T]) {
 	k, fine, gathered := t.fine.kernels, t.fine, s.gathered
 	centre := plane
 	if t.step[0] {
 		centre *= 2
 	}
 	own := c.half(centre)
-	copy(gathered.halfOf(own), defect.plane(centre))
+	copy(gathered.halfOf(own), defect(centre))
 	if t.step[0] {
 		at := (1 - own) * fine.half
 		k.Combine(gathered.halfOf(1-own), kernel.Flat(fine.half), kernel.Terms[T]{
-			W1: t.below[0].plane(plane)[at:], X1: defect.plane(centre - 1),
-			W2: t.above[0].plane(plane)[at:], X2: defect.plane(centre + 1),
+			W1: t.below[0].from(plane, at), X1: defect(centre - 1),
+			W2: t.above[0].from(plane, at), X2: defect(centre + 1),
 		})
 	} else {
 		clear(gathered.halfOf(1 - own))
@@ -141,8 +137,8 @@ func (t *transfer[T]) restrict(dst [2][]T, plane int, defect sheaf[T], c colour,
 			k.Combine(matrix, kernel.Rows{Count: rows, Length: t.rowLength(parity), Dst: t.stride, Source: fine.row, Weight: t.stride},
 				kernel.Terms[T]{
 					Base: gathered.from(0, parity),
-					W1:   t.below[1].plane(plane)[at:], X1: gathered.from(-1, parity),
-					W2: t.above[1].plane(plane)[at:], X2: gathered.from(1, parity),
+					W1:   t.below[1].from(plane, at), X1: gathered.from(-1, parity),
+					W2: t.above[1].from(plane, at), X2: gathered.from(1, parity),
 				})
 		}
 	} else {
@@ -154,7 +150,7 @@ func (t *transfer[T]) restrict(dst [2][]T, plane int, defect sheaf[T], c colour,
 
 	if even := s.byParity[0]; t.step[2] {
 		k.Combine(even, kernel.Flat(t.matrix), kernel.Terms[T]{
-			Base: even, W1: t.below[2].plane(plane), X1: s.oddSpace, W2: t.above[2].plane(plane), X2: s.byParity[1],
+			Base: even, W1: t.below[2].from(plane, 0), X1: s.oddSpace, W2: t.above[2].from(plane, 0), X2: s.byParity[1],
 		})
 		kernel.Split(k, dst[0], dst[1], even[:rows*t.stride], 1)
 		return
@@ -182,8 +178,8 @@ func (t *transfer[T]) interpolate(u []T, plane int, c colour, coarse []T, s *pla
 	at := half * t.fine.half
 	k.Combine(dst, kernel.Flat(len(dst)), kernel.Terms[T]{
 		Base: dst,
-		W1:   t.above[0].plane(parent)[at:], X1: lower,
-		W2: t.below[0].plane(parent + 1)[at:], X2: t.expand(coarse, parent+1, s).halfOf(half),
+		W1:   t.above[0].from(parent, at), X1: lower,
+		W2: t.below[0].from(parent+1, at), X2: t.expand(coarse, parent+1, s).halfOf(half),
 	})
 }
 
@@ -199,7 +195,7 @@ func (t *transfer[T]) expand(coarse []T, plane int, s *planeScratch[T]) padded[T
 	if even := s.byParity[0]; t.step[2] {
 		k.Merge(even[:rows*t.stride], src[0], src[1], 1)
 		k.Combine(s.byParity[1], kernel.Flat(rows*t.stride-1), kernel.Terms[T]{
-			W1: t.above[2].plane(plane), X1: even, W2: t.below[2].plane(plane)[1:], X2: even[1:],
+			W1: t.above[2].from(plane, 0), X1: even, W2: t.below[2].from(plane, 1), X2: even[1:],
 		})
 	} else {
 		t.alternateRows(rows, func(first, parity, count, length int) {
@@ -218,8 +214,8 @@ func (t *transfer[T]) expand(coarse []T, plane int, s *planeScratch[T]) padded[T
 			shape.Source, terms.Base = 2*t.stride, matrix[first*t.stride:]
 		case first == 1:
 			terms = kernel.Terms[T]{
-				W1: t.above[1].plane(plane)[at:], X1: matrix,
-				W2: t.below[1].plane(plane)[at+t.stride:], X2: matrix[t.stride:],
+				W1: t.above[1].from(plane, at), X1: matrix,
+				W2: t.below[1].from(plane, at+t.stride), X2: matrix[t.stride:],
 			}
 		}
 		k.Combine(out.from(first, parity), shape, terms)

@@ -40,8 +40,10 @@ type grid[T kernel.Float] struct {
 	wavefront wavefront
 	u         []T
 	q         [2]sheaf[T] // by colour
-	defect    sheaf[T]
-	below     corrector // nil on the coarsest grid
+	// defect may be left out for a schedule that relaxes the defect's colour
+	// first after the correction. It then takes the place of those values.
+	defect sheaf[T]
+	below  corrector // nil on the coarsest grid
 }
 
 // vCycle runs one cycle from u = 0.
@@ -82,7 +84,9 @@ func (g *grid[T]) smooth(colours []colour) []stage {
 	stages := make([]stage, len(colours))
 	for i, c := range colours {
 		stages[i].stretch = func(plane, lo, hi int) {
-			g.kernels.Relax(&g.Stencil, g.u, g.run(plane, c, lo), g.q[c].plane(plane)[lo:hi])
+			if lo, hi = g.spans[plane].clip(lo, hi); lo < hi {
+				g.kernels.Relax(&g.Stencil, g.u, g.run(plane, c, lo), g.q[c].plane(plane)[lo:hi])
+			}
 		}
 	}
 	return stages
@@ -97,7 +101,9 @@ func (g *grid[T]) relaxFromZero(c colour) stage {
 
 func (g *grid[T]) findDefect(c colour) stage {
 	return stage{stretch: func(plane, lo, hi int) {
-		g.kernels.Defect(g.defect.plane(plane)[lo:], &g.Stencil, g.u, g.run(plane, c, lo), g.q[c].plane(plane)[lo:hi])
+		if lo, hi = g.spans[plane].clip(lo, hi); lo < hi {
+			g.kernels.Defect(g.defectOf(plane, c)[lo:], &g.Stencil, g.u, g.run(plane, c, lo), g.q[c].plane(plane)[lo:hi])
+		}
 	}}
 }
 
@@ -106,6 +112,13 @@ func (g *grid[T]) pass(stages ...stage) { g.wavefront.pass(stages...) }
 // uOf returns the solution on one colour of a plane.
 func (g *grid[T]) uOf(plane int, c colour) []T {
 	return halves(&g.layout, g.u, plane)[c.half(plane)]
+}
+
+func (g *grid[T]) defectOf(plane int, c colour) []T {
+	if g.defect.data == nil {
+		return g.uOf(plane, c)
+	}
+	return g.defect.plane(plane)
 }
 
 // qOf returns both halves of a plane of the right-hand side.
@@ -126,7 +139,10 @@ func (g *grid[T]) addCoarseGrids(workers int) {
 		return
 	}
 	coarse := newGrid(g.down.coarse, workers)
-	coarse.q, coarse.defect = [2]sheaf[T]{coarse.newSheaf(), coarse.newSheaf()}, coarse.newSheaf()
+	coarse.q = [2]sheaf[T]{coarse.newSheaf(), coarse.newSheaf()}
+	if g.defect.data != nil {
+		coarse.defect = coarse.newSheaf()
+	}
 	coarse.addCoarseGrids(workers)
 	below := &geometric[T]{fine: g, coarse: coarse}
 	for range g.wavefront.edges {
@@ -142,7 +158,7 @@ type geometric[T kernel.Float] struct {
 }
 
 func (b *geometric[T]) restrict(c colour) stage {
-	t := b.fine.down
+	t, defect := b.fine.down, func(plane int) []T { return b.fine.defectOf(plane, c) }
 	return stage{whole: func(worker, plane int) {
 		if t.step[0] {
 			if plane%2 == 1 {
@@ -150,7 +166,7 @@ func (b *geometric[T]) restrict(c colour) stage {
 			}
 			plane /= 2
 		}
-		t.restrict(b.coarse.qOf(plane), plane, b.fine.defect, c, b.scratch[worker])
+		t.restrict(b.coarse.qOf(plane), plane, defect, c, b.scratch[worker])
 	}}
 }
 

@@ -32,12 +32,15 @@ type edge struct {
 	_    [56]byte
 }
 
-var (
-	NodesPerWorker = 4000
-	// tileBytes is the size of a tile of one array: the ten or so planes in
-	// flight then fit a core's share of the cache.
-	TileBytes = 32 << 10
-	TileSkews = 8
+const (
+	// With fewer nodes, a worker costs more in waiting than it saves.
+	nodesPerWorker = 4000
+	// tileBytes is the least size of a tile of one half of one array. The ten
+	// or so planes in flight then stay in the last-level cache; tiles small
+	// enough for the second level lose more to their short runs than they gain.
+	tileBytes = 32 << 10
+	// A tile is also at least this many lags long, as it is fetched with them.
+	tileSkews = 8
 )
 
 func newWavefront(l *layout, elementSize, workers int) wavefront {
@@ -45,9 +48,9 @@ func newWavefront(l *layout, elementSize, workers int) wavefront {
 	if l.shape[1] > 1 {
 		w.skew = roundUp(l.row/2+1, kernel.Group)
 	}
-	w.tiles = max(1, l.half/max(TileBytes/elementSize, TileSkews*w.skew))
+	w.tiles = max(1, l.half/max(tileBytes/elementSize, tileSkews*w.skew))
 	w.tile = roundUp(l.half/w.tiles, kernel.Group)
-	w.edges = make([]edge, max(1, min(workers, w.planes/4, 2*l.half*w.planes/NodesPerWorker)))
+	w.edges = make([]edge, max(1, min(workers, w.planes/4, 2*l.half*w.planes/nodesPerWorker)))
 	return w
 }
 

@@ -82,10 +82,11 @@ func checkRows[T Float](t *testing.T, k Set[T]) {
 	rng := rand.New(rand.NewPCG(3, 4))
 	const size = 200
 	base, w1, x1, w2, x2 := random[T](rng, size), random[T](rng, size), random[T](rng, size), random[T](rng, size), random[T](rng, size)
-	forms := []Terms[T]{{Base: base}, {W1: w1, X1: x1}, {W1: w1, X1: x1, W2: w2, X2: x2}, {base, w1, x1, w2, x2}}
-	value := func(s []T, i int) T {
+	forms := []Terms[T]{{Base: base}, {W1: w1, X1: x1}, {W1: w1, X1: x1, W2: w2, X2: x2}, {base, w1, x1, w2, x2},
+		{X1: x1, X2: x2}, {Base: base, X1: x1, X2: x2}}
+	value := func(s []T, i int, missing T) T {
 		if s == nil {
-			return 0
+			return missing
 		}
 		return s[i]
 	}
@@ -97,7 +98,8 @@ func checkRows[T Float](t *testing.T, k Set[T]) {
 			for row := range r.Count {
 				for i := range length {
 					x, w := row*r.Source+i, row*r.Weight+i
-					want[1+row*r.Dst+i] = value(terms.Base, x) + value(terms.W1, w)*value(terms.X1, x) + value(terms.W2, w)*value(terms.X2, x)
+					want[1+row*r.Dst+i] = value(terms.Base, x, 0) +
+						value(terms.W1, w, 0.5)*value(terms.X1, x, 0) + value(terms.W2, w, 0.5)*value(terms.X2, x, 0)
 				}
 			}
 			k.Combine(got[1:], r, terms)

@@ -20,6 +20,10 @@ func twoProducts32AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *
 
 func basePlusProducts32AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 
+func mean32AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+
+func basePlusMean32AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+
 func axpy32AVX2(dst *byte, x *byte, y *byte, length int, a float64)
 
 func dot32AVX2(x *byte, y *byte, length int) float64
@@ -43,6 +47,10 @@ func product64AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte
 func twoProducts64AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 
 func basePlusProducts64AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+
+func mean64AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+
+func basePlusMean64AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 
 func axpy64AVX2(dst *byte, x *byte, y *byte, length int, a float64)
 
@@ -74,6 +82,10 @@ func twoProducts32AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2
 
 func basePlusProducts32AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 
+func mean32AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+
+func basePlusMean32AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+
 func axpy32AVX512(dst *byte, x *byte, y *byte, length int, a float64)
 
 func dot32AVX512(x *byte, y *byte, length int) float64
@@ -93,6 +105,10 @@ func product64AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *by
 func twoProducts64AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 
 func basePlusProducts64AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+
+func mean64AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+
+func basePlusMean64AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 
 func axpy64AVX512(dst *byte, x *byte, y *byte, length int, a float64)
 

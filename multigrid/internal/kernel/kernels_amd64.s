@@ -378,6 +378,99 @@ done:
 	VZEROUPPER
 	RET
 
+// func mean32AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·mean32AVX2(SB), NOSPLIT, $0-88
+	MOVQ         $0x000000003f000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSS X0, Y0
+	MOVQ         dst+0(FP), AX
+	MOVQ         x1+24(FP), CX
+	MOVQ         x2+40(FP), DX
+	MOVQ         rows+48(FP), BX
+	MOVQ         length+56(FP), SI
+	SUBQ         $0x20, SI
+
+row:
+	JZ   last
+	XORQ DI, DI
+
+next:
+	VMULPS      (CX)(DI*1), Y0, Y1
+	VFMADD231PS (DX)(DI*1), Y0, Y1
+	VMOVUPS     Y1, (AX)(DI*1)
+	ADDQ        $0x00000020, DI
+	CMPQ        DI, SI
+	JLT         next
+
+last:
+	VMULPS      (CX)(SI*1), Y0, Y1
+	VFMADD231PS (DX)(SI*1), Y0, Y1
+	VMOVUPS     Y1, (AX)(SI*1)
+	MOVQ        dstStride+64(FP), DI
+	ADDQ        DI, AX
+	MOVQ        srcStride+72(FP), DI
+	ADDQ        DI, CX
+	MOVQ        srcStride+72(FP), DI
+	ADDQ        DI, DX
+	DECQ        BX
+	JZ          done
+	TESTQ       SI, SI
+	JMP         row
+
+done:
+	VZEROUPPER
+	RET
+
+// func basePlusMean32AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·basePlusMean32AVX2(SB), NOSPLIT, $0-88
+	MOVQ         $0x000000003f000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSS X0, Y0
+	MOVQ         dst+0(FP), AX
+	MOVQ         base+8(FP), CX
+	MOVQ         x1+24(FP), DX
+	MOVQ         x2+40(FP), BX
+	MOVQ         rows+48(FP), SI
+	MOVQ         length+56(FP), DI
+	SUBQ         $0x20, DI
+
+row:
+	JZ   last
+	XORQ R8, R8
+
+next:
+	VMOVUPS     (CX)(R8*1), Y1
+	VFMADD231PS (DX)(R8*1), Y0, Y1
+	VFMADD231PS (BX)(R8*1), Y0, Y1
+	VMOVUPS     Y1, (AX)(R8*1)
+	ADDQ        $0x00000020, R8
+	CMPQ        R8, DI
+	JLT         next
+
+last:
+	VMOVUPS     (CX)(DI*1), Y1
+	VFMADD231PS (DX)(DI*1), Y0, Y1
+	VFMADD231PS (BX)(DI*1), Y0, Y1
+	VMOVUPS     Y1, (AX)(DI*1)
+	MOVQ        dstStride+64(FP), R8
+	ADDQ        R8, AX
+	MOVQ        srcStride+72(FP), R8
+	ADDQ        R8, CX
+	MOVQ        srcStride+72(FP), R8
+	ADDQ        R8, DX
+	MOVQ        srcStride+72(FP), R8
+	ADDQ        R8, BX
+	DECQ        SI
+	JZ          done
+	TESTQ       DI, DI
+	JMP         row
+
+done:
+	VZEROUPPER
+	RET
+
 // func axpy32AVX2(dst *byte, x *byte, y *byte, length int, a float64)
 // Requires: AVX, AVX2, FMA3
 TEXT ·axpy32AVX2(SB), NOSPLIT, $0-40
@@ -859,6 +952,99 @@ last:
 	DECQ        R8
 	JZ          done
 	TESTQ       R9, R9
+	JMP         row
+
+done:
+	VZEROUPPER
+	RET
+
+// func mean64AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·mean64AVX2(SB), NOSPLIT, $0-88
+	MOVQ         $0x3fe0000000000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Y0
+	MOVQ         dst+0(FP), AX
+	MOVQ         x1+24(FP), CX
+	MOVQ         x2+40(FP), DX
+	MOVQ         rows+48(FP), BX
+	MOVQ         length+56(FP), SI
+	SUBQ         $0x20, SI
+
+row:
+	JZ   last
+	XORQ DI, DI
+
+next:
+	VMULPD      (CX)(DI*1), Y0, Y1
+	VFMADD231PD (DX)(DI*1), Y0, Y1
+	VMOVUPD     Y1, (AX)(DI*1)
+	ADDQ        $0x00000020, DI
+	CMPQ        DI, SI
+	JLT         next
+
+last:
+	VMULPD      (CX)(SI*1), Y0, Y1
+	VFMADD231PD (DX)(SI*1), Y0, Y1
+	VMOVUPD     Y1, (AX)(SI*1)
+	MOVQ        dstStride+64(FP), DI
+	ADDQ        DI, AX
+	MOVQ        srcStride+72(FP), DI
+	ADDQ        DI, CX
+	MOVQ        srcStride+72(FP), DI
+	ADDQ        DI, DX
+	DECQ        BX
+	JZ          done
+	TESTQ       SI, SI
+	JMP         row
+
+done:
+	VZEROUPPER
+	RET
+
+// func basePlusMean64AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·basePlusMean64AVX2(SB), NOSPLIT, $0-88
+	MOVQ         $0x3fe0000000000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Y0
+	MOVQ         dst+0(FP), AX
+	MOVQ         base+8(FP), CX
+	MOVQ         x1+24(FP), DX
+	MOVQ         x2+40(FP), BX
+	MOVQ         rows+48(FP), SI
+	MOVQ         length+56(FP), DI
+	SUBQ         $0x20, DI
+
+row:
+	JZ   last
+	XORQ R8, R8
+
+next:
+	VMOVUPD     (CX)(R8*1), Y1
+	VFMADD231PD (DX)(R8*1), Y0, Y1
+	VFMADD231PD (BX)(R8*1), Y0, Y1
+	VMOVUPD     Y1, (AX)(R8*1)
+	ADDQ        $0x00000020, R8
+	CMPQ        R8, DI
+	JLT         next
+
+last:
+	VMOVUPD     (CX)(DI*1), Y1
+	VFMADD231PD (DX)(DI*1), Y0, Y1
+	VFMADD231PD (BX)(DI*1), Y0, Y1
+	VMOVUPD     Y1, (AX)(DI*1)
+	MOVQ        dstStride+64(FP), R8
+	ADDQ        R8, AX
+	MOVQ        srcStride+72(FP), R8
+	ADDQ        R8, CX
+	MOVQ        srcStride+72(FP), R8
+	ADDQ        R8, DX
+	MOVQ        srcStride+72(FP), R8
+	ADDQ        R8, BX
+	DECQ        SI
+	JZ          done
+	TESTQ       DI, DI
 	JMP         row
 
 done:
@@ -1427,6 +1613,99 @@ done:
 	VZEROUPPER
 	RET
 
+// func mean32AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+// Requires: AVX, AVX512F
+TEXT ·mean32AVX512(SB), NOSPLIT, $0-88
+	MOVQ         $0x000000003f000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSS X0, Z0
+	MOVQ         dst+0(FP), AX
+	MOVQ         x1+24(FP), CX
+	MOVQ         x2+40(FP), DX
+	MOVQ         rows+48(FP), BX
+	MOVQ         length+56(FP), SI
+	SUBQ         $0x40, SI
+
+row:
+	JZ   last
+	XORQ DI, DI
+
+next:
+	VMULPS      (CX)(DI*1), Z0, Z1
+	VFMADD231PS (DX)(DI*1), Z0, Z1
+	VMOVUPS     Z1, (AX)(DI*1)
+	ADDQ        $0x00000040, DI
+	CMPQ        DI, SI
+	JLT         next
+
+last:
+	VMULPS      (CX)(SI*1), Z0, Z1
+	VFMADD231PS (DX)(SI*1), Z0, Z1
+	VMOVUPS     Z1, (AX)(SI*1)
+	MOVQ        dstStride+64(FP), DI
+	ADDQ        DI, AX
+	MOVQ        srcStride+72(FP), DI
+	ADDQ        DI, CX
+	MOVQ        srcStride+72(FP), DI
+	ADDQ        DI, DX
+	DECQ        BX
+	JZ          done
+	TESTQ       SI, SI
+	JMP         row
+
+done:
+	VZEROUPPER
+	RET
+
+// func basePlusMean32AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+// Requires: AVX, AVX512F
+TEXT ·basePlusMean32AVX512(SB), NOSPLIT, $0-88
+	MOVQ         $0x000000003f000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSS X0, Z0
+	MOVQ         dst+0(FP), AX
+	MOVQ         base+8(FP), CX
+	MOVQ         x1+24(FP), DX
+	MOVQ         x2+40(FP), BX
+	MOVQ         rows+48(FP), SI
+	MOVQ         length+56(FP), DI
+	SUBQ         $0x40, DI
+
+row:
+	JZ   last
+	XORQ R8, R8
+
+next:
+	VMOVUPS     (CX)(R8*1), Z1
+	VFMADD231PS (DX)(R8*1), Z0, Z1
+	VFMADD231PS (BX)(R8*1), Z0, Z1
+	VMOVUPS     Z1, (AX)(R8*1)
+	ADDQ        $0x00000040, R8
+	CMPQ        R8, DI
+	JLT         next
+
+last:
+	VMOVUPS     (CX)(DI*1), Z1
+	VFMADD231PS (DX)(DI*1), Z0, Z1
+	VFMADD231PS (BX)(DI*1), Z0, Z1
+	VMOVUPS     Z1, (AX)(DI*1)
+	MOVQ        dstStride+64(FP), R8
+	ADDQ        R8, AX
+	MOVQ        srcStride+72(FP), R8
+	ADDQ        R8, CX
+	MOVQ        srcStride+72(FP), R8
+	ADDQ        R8, DX
+	MOVQ        srcStride+72(FP), R8
+	ADDQ        R8, BX
+	DECQ        SI
+	JZ          done
+	TESTQ       DI, DI
+	JMP         row
+
+done:
+	VZEROUPPER
+	RET
+
 // func axpy32AVX512(dst *byte, x *byte, y *byte, length int, a float64)
 // Requires: AVX, AVX512F
 TEXT ·axpy32AVX512(SB), NOSPLIT, $0-40
@@ -1843,6 +2122,99 @@ last:
 	DECQ        R8
 	JZ          done
 	TESTQ       R9, R9
+	JMP         row
+
+done:
+	VZEROUPPER
+	RET
+
+// func mean64AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+// Requires: AVX, AVX512F
+TEXT ·mean64AVX512(SB), NOSPLIT, $0-88
+	MOVQ         $0x3fe0000000000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Z0
+	MOVQ         dst+0(FP), AX
+	MOVQ         x1+24(FP), CX
+	MOVQ         x2+40(FP), DX
+	MOVQ         rows+48(FP), BX
+	MOVQ         length+56(FP), SI
+	SUBQ         $0x40, SI
+
+row:
+	JZ   last
+	XORQ DI, DI
+
+next:
+	VMULPD      (CX)(DI*1), Z0, Z1
+	VFMADD231PD (DX)(DI*1), Z0, Z1
+	VMOVUPD     Z1, (AX)(DI*1)
+	ADDQ        $0x00000040, DI
+	CMPQ        DI, SI
+	JLT         next
+
+last:
+	VMULPD      (CX)(SI*1), Z0, Z1
+	VFMADD231PD (DX)(SI*1), Z0, Z1
+	VMOVUPD     Z1, (AX)(SI*1)
+	MOVQ        dstStride+64(FP), DI
+	ADDQ        DI, AX
+	MOVQ        srcStride+72(FP), DI
+	ADDQ        DI, CX
+	MOVQ        srcStride+72(FP), DI
+	ADDQ        DI, DX
+	DECQ        BX
+	JZ          done
+	TESTQ       SI, SI
+	JMP         row
+
+done:
+	VZEROUPPER
+	RET
+
+// func basePlusMean64AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
+// Requires: AVX, AVX512F
+TEXT ·basePlusMean64AVX512(SB), NOSPLIT, $0-88
+	MOVQ         $0x3fe0000000000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Z0
+	MOVQ         dst+0(FP), AX
+	MOVQ         base+8(FP), CX
+	MOVQ         x1+24(FP), DX
+	MOVQ         x2+40(FP), BX
+	MOVQ         rows+48(FP), SI
+	MOVQ         length+56(FP), DI
+	SUBQ         $0x40, DI
+
+row:
+	JZ   last
+	XORQ R8, R8
+
+next:
+	VMOVUPD     (CX)(R8*1), Z1
+	VFMADD231PD (DX)(R8*1), Z0, Z1
+	VFMADD231PD (BX)(R8*1), Z0, Z1
+	VMOVUPD     Z1, (AX)(R8*1)
+	ADDQ        $0x00000040, R8
+	CMPQ        R8, DI
+	JLT         next
+
+last:
+	VMOVUPD     (CX)(DI*1), Z1
+	VFMADD231PD (DX)(DI*1), Z0, Z1
+	VFMADD231PD (BX)(DI*1), Z0, Z1
+	VMOVUPD     Z1, (AX)(DI*1)
+	MOVQ        dstStride+64(FP), R8
+	ADDQ        R8, AX
+	MOVQ        srcStride+72(FP), R8
+	ADDQ        R8, CX
+	MOVQ        srcStride+72(FP), R8
+	ADDQ        R8, DX
+	MOVQ        srcStride+72(FP), R8
+	ADDQ        R8, BX
+	DECQ        SI
+	JZ          done
+	TESTQ       DI, DI
 	JMP         row
 
 done:

@@ -8,7 +8,8 @@ type Rows struct{ Count, Length, Dst, Source, Weight int }
 func Flat(length int) Rows { return Rows{Count: 1, Length: length} }
 
 // Terms is Base + W1·X1 + W2·X2. It is either Base alone, the first product
-// alone, both products, or all of it.
+// alone, both products, or all of it. Two products without weights are the
+// mean of X1 and X2.
 type Terms[T Float] struct{ Base, W1, X1, W2, X2 []T }
 
 const (
@@ -16,13 +17,19 @@ const (
 	oneProduct
 	twoProducts
 	allTerms
+	mean
+	basePlusMean
 	forms
 )
 
 func (t *Terms[T]) form() int {
 	switch {
-	case t.W1 == nil:
+	case t.X1 == nil:
 		return baseOnly
+	case t.W1 == nil && t.Base == nil:
+		return mean
+	case t.W1 == nil:
+		return basePlusMean
 	case t.W2 == nil:
 		return oneProduct
 	case t.Base == nil:
@@ -58,28 +65,36 @@ func (k Set[T]) Combine(dst []T, r Rows, t Terms[T]) {
 	}
 }
 
+// combineRow is the portable twin of the row kernels.
 func (t *Terms[T]) combineRow(dst []T, source, weight int) {
-	n, form := len(dst), t.form()
-	if form == baseOnly {
+	n := len(dst)
+	switch t.form() {
+	case baseOnly:
 		copy(dst, t.Base[source:][:n])
-		return
-	}
-	w1, x1 := t.W1[weight:][:n], t.X1[source:][:n]
-	if form == oneProduct {
+	case oneProduct:
+		w1, x1 := t.W1[weight:][:n], t.X1[source:][:n]
 		for i := range dst {
 			dst[i] = w1[i] * x1[i]
 		}
-		return
-	}
-	w2, x2 := t.W2[weight:][:n], t.X2[source:][:n]
-	if form == twoProducts {
+	case twoProducts:
+		w1, x1, w2, x2 := t.W1[weight:][:n], t.X1[source:][:n], t.W2[weight:][:n], t.X2[source:][:n]
 		for i := range dst {
 			dst[i] = w1[i]*x1[i] + w2[i]*x2[i]
 		}
-		return
-	}
-	base := t.Base[source:][:n]
-	for i := range dst {
-		dst[i] = base[i] + w1[i]*x1[i] + w2[i]*x2[i]
+	case allTerms:
+		base, w1, x1, w2, x2 := t.Base[source:][:n], t.W1[weight:][:n], t.X1[source:][:n], t.W2[weight:][:n], t.X2[source:][:n]
+		for i := range dst {
+			dst[i] = base[i] + w1[i]*x1[i] + w2[i]*x2[i]
+		}
+	case mean:
+		x1, x2 := t.X1[source:][:n], t.X2[source:][:n]
+		for i := range dst {
+			dst[i] = 0.5 * (x1[i] + x2[i])
+		}
+	case basePlusMean:
+		base, x1, x2 := t.Base[source:][:n], t.X1[source:][:n], t.X2[source:][:n]
+		for i := range dst {
+			dst[i] = base[i] + 0.5*(x1[i]+x2[i])
+		}
 	}
 }
