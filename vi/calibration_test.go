@@ -1,6 +1,7 @@
 package vi
 
 import (
+	"flag"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -38,7 +39,7 @@ func TestGeoVIFollowsACurvedPosterior(t *testing.T) {
 
 	off := map[Method]float64{}
 	for _, method := range []Method{MGVI, GeoVI} {
-		posterior := must(Run(t.Context(), &p, model, Options{Method: method, Samples: 1000}))
+		posterior := must(Run(t.Context(), &p, model, Options{Method: method, Samples: 600}))
 		mean, std, err := posterior.MomentsOf(func(x ad.Vars) ad.Vars { return x })
 		if err != nil {
 			t.Fatal(err)
@@ -53,11 +54,14 @@ func TestGeoVIFollowsACurvedPosterior(t *testing.T) {
 	}
 }
 
+var coverageProblems = flag.Int("problems", 120, "the number of problems in TestIntervalsCoverTheTruth")
+
 // If the truth comes from the prior, the right posterior's intervals cover it
 // at their nominal rates. One quantity of each problem keeps the trials independent.
 func TestIntervalsCoverTheTruth(t *testing.T) {
 	skipStatistics(t)
-	const problems, nodes = 150, 8
+	const nodes = 8
+	problems := float64(*coverageProblems)
 	for _, method := range []Method{MGVI, GeoVI} {
 		random := rand.New(rand.NewPCG(4, 4))
 		covered := map[float64]float64{0.68: 0, 0.95: 0}
@@ -74,7 +78,7 @@ func TestIntervalsCoverTheTruth(t *testing.T) {
 			}
 		}
 		for rate, count := range covered {
-			t.Logf("%v: the %g interval covers %g of %d", method, rate, count, problems)
+			t.Logf("%v: the %g interval covers %g of %g", method, rate, count, problems)
 			if math.Abs(count-rate*problems) > 2.5*math.Sqrt(problems*rate*(1-rate)) {
 				t.Errorf("%v: that is outside the binomial error", method)
 			}

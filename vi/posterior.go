@@ -111,7 +111,8 @@ func (p *Posterior) MomentsOf(quantities func(ad.Vars) ad.Vars) (mean, std tenso
 }
 
 // Quantiles returns a quantity's posterior quantile at each level from 0 to 1.
-// It interpolates between the samples as NumPy's method "hazen" does.
+// It interpolates between the samples as NumPy's method "weibull" does, which
+// keeps the intervals of few samples from being too narrow.
 func (p *Posterior) Quantiles(q Quantity, levels ...float64) ([]*tensor.Tensor, error) {
 	if i := slices.IndexFunc(levels, func(l float64) bool { return !(l >= 0 && l <= 1) }); i >= 0 {
 		return nil, fmt.Errorf("the level of a quantile must lie between 0 and 1, got %g", levels[i])
@@ -147,7 +148,7 @@ func (p *Posterior) Quantiles(q Quantity, levels ...float64) ([]*tensor.Tensor, 
 
 func quantile(sorted []float64, level float64) float64 {
 	last := len(sorted) - 1
-	whole, fraction := math.Modf(min(max(level*float64(len(sorted))-0.5, 0), float64(last)))
+	whole, fraction := math.Modf(min(max(level*float64(len(sorted)+1)-1, 0), float64(last)))
 	below, above := sorted[int(whole)], sorted[min(int(whole)+1, last)]
 	return below + fraction*(above-below)
 }

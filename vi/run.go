@@ -155,7 +155,9 @@ func (r *run) draw(last *Posterior, count int) ([][]float64, *krylov.LowRank, er
 	s, err := newSampler(r.problem, last.mean, r.held, &r.Options)
 	if err == nil {
 		defer s.centre.release()
-		firstSolve, err = s.linear(first, 0, last.residuals)
+		if firstSolve, err = s.linear(first, 0, last.residuals); err != nil {
+			err = fmt.Errorf("pair 0: %w", err)
+		}
 	}
 	if r.Cluster.Rank() > 0 {
 		r.work = work{} // every rank did the same; count it once

@@ -160,7 +160,7 @@ func TestSummariesOfKnownSamples(t *testing.T) {
 	}
 	wantClose(t, "moments", append(mean.Data(), std.Data()...), []float64{2, 0, math.Sqrt(20), 0}, 1e-14)
 	for i, q := range must(p.Quantiles(double, 0, 0.25, 0.5, 1)) {
-		wantClose(t, "quantile", q.Data(), []float64{[]float64{-4, -2, 2, 8}[i], 0}, 1e-14)
+		wantClose(t, "quantile", q.Data(), []float64{[]float64{-4, -3, 2, 8}[i], 0}, 1e-14)
 	}
 	if _, err := p.Quantiles(double, 68); err == nil {
 		t.Error("took 68 as a level")
