@@ -2,11 +2,11 @@
 # The two nested modules: the assembly generator and the benchmark beside gorgonia.
 set -euo pipefail
 
-generated=(internal/{vec,fft}/kernels_amd64.{go,s})
+generated=({internal/vec,internal/fft,multigrid/internal/kernel}/kernels_amd64.{go,s})
 before=$(cksum "${generated[@]}")
-go generate ./internal/vec ./internal/fft
+go generate ./...
 if [[ $(cksum "${generated[@]}") != "$before" ]]; then
-	echo "the assembly is out of date: run 'go generate ./internal/vec ./internal/fft' and commit it" >&2
+	echo "the assembly is out of date: run 'go generate ./...' and commit it" >&2
 	exit 1
 fi
 

@@ -1,7 +1,7 @@
 // Command asmgen writes the AVX2 kernels of the packages vec and fft.
 //
 // It is a module of its own, so that users need not download avo. Run it with
-// "go generate ./internal/vec ./internal/fft" and commit the output.
+// "go generate ./..." and commit the output.
 package main
 
 import (

@@ -1,7 +1,7 @@
 // Command stencil writes the assembly kernels of the multigrid solver: each
 // one in single and double precision, for AVX2 and for AVX-512.
 //
-// Run it with "go generate ./multigrid/..." and commit the output.
+// Run it with "go generate ./..." and commit the output.
 package main
 
 import (
