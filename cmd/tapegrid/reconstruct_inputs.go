@@ -107,10 +107,19 @@ var (
 
 // demonstrate reconstructs the vessel phantom from a simulation, which it
 // keeps in the run's directory for validate.
-func (f *reconstructFlags) demonstrate(cmd *cobra.Command, options radiative.Options, p *progress) (*radiative.Run, error) {
+func (f *reconstructFlags) demonstrate(cmd *cobra.Command, options radiative.Options, p *progress) (run *radiative.Run, err error) {
 	dir, err := filepath.Abs(filepath.Join(f.out, "dataset"))
 	if err != nil {
 		return nil, err
+	}
+	if _, absent := os.Stat(f.out); absent != nil && options.Cluster.Rank() == 0 {
+		defer func() {
+			// A run that failed before it saved anything takes the simulation with it.
+			if entries, _ := os.ReadDir(f.out); err != nil && cmd.Context().Err() == nil && len(entries) <= 1 {
+				_ = os.RemoveAll(dir)
+				_ = os.Remove(f.out)
+			}
+		}()
 	}
 	medium := phantom.Vessels(demoVoxels)
 	absorbed, err := demoData(cmd.Context(), dir, medium, options, p)

@@ -57,17 +57,18 @@ func (s scene) fine() Grid {
 	return Grid{[3]int{2*s.voxels[0] + 1, 2*s.voxels[1] + 1, 2*s.voxels[2] + 1}, s.size}
 }
 
+func (s scene) voxelCentres(fine *tensor.Tensor) *tensor.Tensor {
+	return tensor.FromFunc(func(i []int) float64 { return fine.At(2*i[0]+1, 2*i[1]+1, 2*i[2]+1) }, s.voxels[:]...)
+}
+
 func (s scene) dataset(t testing.TB) Dataset {
 	fine := s.fine()
 	medium := Medium{Grid: fine, Absorption: onNodes(fine, s.mua), Scattering: tensor.Full(sceneScattering, fine.Nodes[:]...)}
 	response := must(NewResponse(medium, multigrid.Dirichlet(), multigrid.Options{Tolerance: 1e-8}))
-	centres := func(field *tensor.Tensor) *tensor.Tensor {
-		return tensor.FromFunc(func(i []int) float64 { return field.At(2*i[0]+1, 2*i[1]+1, 2*i[2]+1) }, s.voxels[:]...)
-	}
 	h := fine.Spacing()
 	return Dataset{
-		Illuminations: []Illumination{{Absorbed: centres(must(response.Absorbed(t.Context(), onNodes(fine, s.source))))}},
-		Mua:           centres(medium.Absorption), Mus: tensor.Scalar(10 * sceneScattering), G: tensor.Scalar(0.9),
+		Illuminations: []Illumination{{Absorbed: s.voxelCentres(must(response.Absorbed(t.Context(), onNodes(fine, s.source))))}},
+		Mua:           s.voxelCentres(medium.Absorption), Mus: tensor.Scalar(10 * sceneScattering), G: tensor.Scalar(0.9),
 		Spacing: [3]float64{2 * h[0], 2 * h[1], 2 * h[2]},
 	}
 }

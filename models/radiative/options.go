@@ -121,9 +121,6 @@ func (s Settings) resolve(d *Dataset) (Settings, error) {
 	if s.Cycles == 0 {
 		s.Tolerance = cmp.Or(s.Tolerance, defaultTolerance)
 	}
-	if s.RefractiveIndex != 0 && s.Boundary != "robin" {
-		return s, fmt.Errorf("a refractive index has no effect on the %s boundary; choose robin, or leave it out", s.Boundary)
-	}
 	_, _, err := s.solver()
 	return s, cmp.Or(err, s.checkMemory(len(d.Illuminations)))
 }
@@ -160,6 +157,8 @@ func (s Settings) Check() error {
 		return fmt.Errorf("the margin is %g; give a length", s.Margin)
 	case s.RefractiveIndex != 0 && !positive(s.RefractiveIndex):
 		return fmt.Errorf("the refractive index is %g; it must be positive", s.RefractiveIndex)
+	case s.RefractiveIndex != 0 && s.Boundary != "robin":
+		return errors.New("a refractive index has an effect only on the robin boundary; choose robin, or leave it out")
 	case s.Cycles < 0 || s.Iterations < 0:
 		return errors.New("the numbers of cycles and iterations must be positive")
 	case !(s.Tolerance >= 0 && s.Tolerance < 1):

@@ -3,6 +3,7 @@ package radiative
 import (
 	"context"
 	"fmt"
+	"math"
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
@@ -146,11 +147,7 @@ func (j *job) likelihood(m *model) vi.Model {
 func (j *job) inference(m *model) vi.Options {
 	options := vi.Options{
 		Method: j.Method, Samples: j.Samples, Iterations: j.Iterations, Seed: j.Seed,
-		Cluster: j.Cluster, Log: j.Log,
-	}
-	if j.Infer == InferAbsorption {
-		// Most data fix a parameter each, so the energy's own spread is that much larger.
-		options.Tolerance = 0.004 * floats.Sum(j.mask.Data())
+		Tolerance: j.settledBelow(), Cluster: j.Cluster, Log: j.Log,
 	}
 	var last vi.Progress
 	options.Progress = func(p vi.Progress) {
@@ -164,6 +161,17 @@ func (j *job) inference(m *model) vi.Options {
 		options.Callback = func(*vi.Posterior) error { return j.out.advance() }
 	}
 	return options
+}
+
+// settledBelow is the fall in energy that ends the iterations. vi's default
+// is for a model that is right. This one is an approximation, and its mean
+// keeps creeping at about that rate while χ² and the response stand still.
+func (j *job) settledBelow() float64 {
+	data := floats.Sum(j.mask.Data())
+	if j.Infer == InferAbsorption { // here every clear datum moves a parameter
+		return data / 125
+	}
+	return min(data/125, 2*math.Sqrt(data))
 }
 
 func (j *job) announce(stage string) {

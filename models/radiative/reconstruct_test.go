@@ -23,8 +23,8 @@ func TestOffCentreSourceIsFoundAtItsPlace(t *testing.T) {
 	s.voxels = [3]int{27, 22, 18}
 	run := must(Reconstruct(t.Context(), s.dataset(t), Options{Settings: Settings{Grid: [3]int{25, 20, 17}, AddNoise: true, Samples: 4}}))
 	for axis, name := range []string{"x_cen", "y_cen", "z_cen"} {
-		// Half a voxel is 0.044 cm or more.
-		if got := run.Summary.Parameters[name].Mean; math.Abs(got-s.centre[axis]) > 0.015 {
+		// Half a voxel is 0.044 cm or more. In depth the window is not quite a Gaussian.
+		if got := run.Summary.Parameters[name].Mean; math.Abs(got-s.centre[axis]) > []float64{0.015, 0.015, 0.03}[axis] {
 			t.Errorf("%s = %.3f, want %g", name, got, s.centre[axis])
 		}
 	}

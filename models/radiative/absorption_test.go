@@ -1,0 +1,72 @@
+package radiative
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+func TestAbsorberIsRecoveredFromTwoIlluminations(t *testing.T) {
+	skipIfShort(t)
+	s := smallScene()
+	s.voxels = [3]int{18, 14, 12}
+	s.mua = func(x, y, z float64) float64 {
+		return 0.1 + 0.4*math.Exp(-((x-1.5)*(x-1.5)+(y-1.1)*(y-1.1)+(z-0.8)*(z-0.8))/(2*0.3*0.3))
+	}
+	var data Dataset
+	var lights []Illumination
+	for i, x := range []float64{0.9, 2.1} {
+		s.centre = [3]float64{x, 1.1, 0.5}
+		data = s.dataset(t)
+		light := data.Illuminations[0]
+		light.Source, light.SourceScale = onNodes(s.fine(), s.source), 1
+		if i == 1 { // the other way to give a source
+			light.Source = s.voxelCentres(light.Source)
+		}
+		lights = append(lights, light)
+	}
+	data.Illuminations, data.Mua = lights, tensor.Scalar(0.15)
+	run := must(Reconstruct(t.Context(), data, Options{Settings: Settings{
+		Infer: InferAbsorption, Grid: [3]int{17, 13, 13}, AddNoise: true, Samples: 4, Iterations: 2,
+	}}))
+	mean, std := must(run.Field("mua_mean")), must(run.Field("mua_std"))
+	if peak := mean.At(8, 6, 6); math.Abs(peak/0.5-1) > 0.2 {
+		t.Errorf("the absorber's mua is %.3f, want 0.5", peak)
+	}
+	for _, x := range []int{3, 13} { // each is lit by one source only
+		if got := mean.At(x, 6, 4); math.Abs(got/0.1-1) > 0.2 {
+			t.Errorf("the background at node %d is %.3f, want 0.1", x, got)
+		}
+	}
+	if lit, dark := std.At(8, 6, 6)/mean.At(8, 6, 6), std.At(1, 1, 11)/mean.At(1, 1, 11); !(lit > 0 && lit < dark/2) {
+		t.Errorf("the relative deviation is %.3f in the light and %.3f in the dark", lit, dark)
+	}
+	if _, err := run.SourceSamples(); err == nil {
+		t.Error("an absorption run gave samples of a source")
+	}
+}
+
+func TestGainIsFoundFromABackgroundOnly(t *testing.T) {
+	const gain, level = 1.06, 1.4
+	for name, c := range map[string]struct {
+		contrast func(*rand.Rand) float64
+		want     float64
+	}{
+		"a fifth vessels": {func(r *rand.Rand) float64 { return 1 + 19*float64(r.IntN(5)/4) }, gain},
+		"no background":   {func(r *rand.Rand) float64 { return math.Exp(r.NormFloat64()) }, 1},
+	} {
+		random := rand.New(rand.NewPCG(1, 2))
+		probes := make([]probe, 600)
+		for i := range probes {
+			depth := random.Float64()
+			p := probe{given: 20, lost: 6 + 14*depth}
+			p.datum = level*c.contrast(random)*p.predict(gain) + random.NormFloat64()
+			probes[i] = p
+		}
+		if got := bestGain(probes); math.Abs(got-c.want) > 0.01 {
+			t.Errorf("%s: gain %g, want %g", name, got, c.want)
+		}
+	}
+}
