@@ -105,6 +105,11 @@ func (s state) posterior(arrays tensor.Set) (*Posterior, error) {
 	if len(s.History) == 0 || len(s.Parameters) == 0 {
 		return nil, errors.New("it lists no iteration, or no parameter")
 	}
+	for i, it := range s.History {
+		if it.Index != i {
+			return nil, errors.New("its iterations are out of order")
+		}
+	}
 	samples := s.History[len(s.History)-1].Samples
 	if samples < 0 || samples%2 != 0 || samples > len(arrays) || (samples+1)*len(s.Parameters) != len(arrays) {
 		return nil, fmt.Errorf("%d arrays cannot be %d samples of %s", len(arrays), samples, strings.Join(s.Parameters, ", "))

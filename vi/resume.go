@@ -133,7 +133,7 @@ func (r *run) restore() (*Posterior, error) {
 	p, err := r.sharePosterior(p)
 	if p != nil {
 		last := p.History[len(p.History)-1]
-		p.Converged = r.settled(last)
+		p.Converged = r.settled(p.History)
 		if r.Log != nil && r.Cluster.Rank() == 0 {
 			fmt.Fprintf(r.Log, "resuming after iteration %d\n", last.Index)
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/tapegrid/tapegrid/internal/krylov"
@@ -240,12 +241,19 @@ func (r *run) conclude(history []Iteration, d descent, residuals [][]float64) (*
 	})
 	it.Evaluations, it.Replays, it.Products = total.evaluations, total.replays, total.replays/2
 	history = append(slices.Clip(history), it)
-	return newPosterior(r.parameters, d.mean, residuals, history, r.settled(it)), err
+	return newPosterior(r.parameters, d.mean, residuals, history, r.settled(history)), err
 }
 
 // settled is the stopping rule.
-func (r *run) settled(it Iteration) bool {
-	return it.Index > len(r.EarlySamples) && it.Samples == r.samplesAt(it.Index) && it.Decrease < r.Tolerance
+func (o *Options) settled(history []Iteration) bool {
+	it := history[len(history)-1]
+	if it.Index <= len(o.EarlySamples) || it.Samples != o.samplesAt(it.Index) {
+		return false
+	}
+	// With few samples the mean creeps on, and only wins back what redrawing them cost.
+	before := history[len(history)-2]
+	creeping := before.Samples == it.Samples && math.Abs(it.Energy-before.Energy) < o.Tolerance && it.Decrease < 4*o.Tolerance
+	return it.Decrease < o.Tolerance || creeping
 }
 
 // publish saves an iteration and tells the caller of it.

@@ -73,6 +73,25 @@ func TestSampleCountsGrowAndTheCallbackStops(t *testing.T) {
 	}
 }
 
+func TestTheStoppingRule(t *testing.T) {
+	o := Options{Samples: 8, Tolerance: 1}
+	for _, c := range []struct {
+		last Iteration
+		want bool
+	}{
+		{Iteration{Samples: 8, Energy: 90, Decrease: 0.9}, true},
+		{Iteration{Samples: 8, Energy: 100.5, Decrease: 2}, true},
+		{Iteration{Samples: 8, Energy: 98, Decrease: 2}, false},
+		{Iteration{Samples: 8, Energy: 100, Decrease: 9}, false},
+		{Iteration{Samples: 4, Energy: 100}, false}, // resumed to get more samples
+	} {
+		c.last.Index = 2
+		if got := o.settled([]Iteration{{}, {Index: 1, Samples: 8, Energy: 100}, c.last}); got != c.want {
+			t.Errorf("%v: got %v", c.last, got)
+		}
+	}
+}
+
 func TestAShortSolveShowsInTheResultAndTheLog(t *testing.T) {
 	var log strings.Builder
 	got := must(newFieldProblem(32).run(Options{CGLimit: 2, Iterations: 1, Log: &log}))
