@@ -132,7 +132,7 @@ func (s *sampler) approach(from bend, step, target []float64) (bend, bool) {
 }
 
 func (s *sampler) try(r, target []float64) (bend, error) {
-	at, err := s.centre.problem.at(displaced(s.mean, [][]float64{r}, 0))
+	at, err := s.centre.at(displaced(s.mean, [][]float64{r}, 0))
 	if err != nil {
 		return bend{}, err
 	}
