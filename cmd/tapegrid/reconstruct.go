@@ -127,6 +127,9 @@ func printRun(out io.Writer, run *radiative.Run) error {
 	if s.RelativeError > 0 {
 		fmt.Fprintf(out, "error against the noise-free data: %.1f%% (relative L2)\n", 100*s.RelativeError)
 	}
+	if x, y := s.Centroid["x"], s.Centroid["y"]; s.Centroid != nil {
+		fmt.Fprintf(out, "centroid of the source: x = %.3f ± %.3f cm, y = %.3f ± %.3f cm\n", x.Mean, x.Std, y.Mean, y.Std)
+	}
 	names := radiative.SourceParameters()
 	if s.Settings.Infer == radiative.InferAbsorption {
 		names = radiative.AbsorptionParameters()
@@ -139,6 +142,9 @@ func printRun(out io.Writer, run *radiative.Run) error {
 			name += " (" + p.Unit + ")"
 		}
 		fmt.Fprintf(table, "%s\t%.4g\t%.2g\t%.4g\t%.2g\n", name, p.PriorMean, p.PriorStd, p.Mean, p.Std)
+	}
+	if s.Settings.Infer == radiative.InferSource && s.Settings.Preset == "" {
+		fmt.Fprintln(table, "\nPriors not given with --prior are centred on a first fit to the same data.")
 	}
 	fmt.Fprintf(table, "\nThe results are in %s; open %s to see them.\n", run.Dir, filepath.Join(run.Dir, "report.html"))
 	return table.Flush()

@@ -23,23 +23,19 @@ func (j *job) absorptionModel(ctx context.Context) (*model, error) {
 	if err = cmp.Or(err, j.checkCentre()); err != nil {
 		return nil, err
 	}
-	boundary, options, err := j.solver()
-	if err != nil {
-		return nil, err
-	}
 	m := newAbsorptionPrior(j.medium, j.Priors)
 	// D leaves μa out. If it fell as μa rises, a far too large μa would explain
 	// a node's energy as well as the true one.
 	transparent := j.medium
 	transparent.Absorption = j.medium.Grid.zeros()
-	problem := transparent.problem(boundary)
-	if err := j.adjustSources(ctx, sources, problem, options, m); err != nil {
+	problem := transparent.problem(j.surface)
+	if err := j.adjustSources(ctx, sources, problem, m); err != nil {
 		return nil, err
 	}
 	m.absorbed = func(mua ad.Value) (absorbed []ad.Value) {
 		lambda := effectiveAbsorption(mua, ad.Const(j.secondMoment))
 		for _, q := range sources {
-			fluence := multigrid.Solve(ad.Const(q), multigrid.Fields{Absorption: lambda}, problem, options)
+			fluence := multigrid.Solve(ad.Const(q), multigrid.Fields{Absorption: lambda}, problem, j.solve)
 			absorbed = append(absorbed, ops.Mul(lambda, fluence))
 		}
 		return absorbed
@@ -51,11 +47,11 @@ func (j *job) absorptionModel(ctx context.Context) (*model, error) {
 }
 
 // adjustSources corrects the power of each source whose scale the user left open.
-func (j *job) adjustSources(ctx context.Context, sources []*tensor.Tensor, transparent multigrid.Problem, options multigrid.Options, m *model) error {
+func (j *job) adjustSources(ctx context.Context, sources []*tensor.Tensor, transparent multigrid.Problem, m *model) error {
 	if j.Boundary == "neumann" { // without absorption, such light has nowhere to go
 		return nil
 	}
-	solver, err := multigrid.New(transparent, options)
+	solver, err := multigrid.New(transparent, j.solve)
 	if err != nil {
 		return err
 	}

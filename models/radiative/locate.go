@@ -14,8 +14,7 @@ import (
 // sourcePriors derives the priors that the user did not give.
 //
 // The paper's suit one beam in one box. Here a search and then a fit of the
-// profile alone find the beam, and the priors are centred on it, wide enough
-// that the data still decide.
+// profile alone find the beam, and the priors are centred on it.
 func (j *job) sourcePriors(ctx context.Context, response *Response) (Priors, error) {
 	if j.Preset == presetPaper {
 		priors := scaledPaperPriors(j.medium.Grid.Size).with(j.Priors)
@@ -38,13 +37,14 @@ func (j *job) sourcePriors(ctx context.Context, response *Response) (Priors, err
 		return nil, err
 	}
 	// The field can make up for any shift of the profile, so only a narrow
-	// prior keeps the centre on the beam.
-	pinned := 0.005 * min(width, x, y)
+	// prior keeps the centre on the beam. This is about the centroid's own error.
+	h := j.medium.Grid.Spacing()
+	lateral := max(0.015*width, 0.1*max(h[0], h[1]))
 	return Priors{
 		"c1":      about(fit["c1"], 0.3),
-		"x_cen":   {x, pinned},
+		"x_cen":   {x, min(lateral, x/2)},
 		"sigma_x": about(fit["sigma_x"], 0.1),
-		"y_cen":   {y, pinned},
+		"y_cen":   {y, min(lateral, y/2)},
 		"sigma_y": about(fit["sigma_y"], 0.1),
 		"w":       about(fit["w"], 0.2),
 		"z_cen":   about(fit["z_cen"], 0.1),
@@ -156,21 +156,24 @@ func (j *job) fitCentre(ctx context.Context, response *Response, fixed map[strin
 	if err != nil {
 		return 0, 0, err
 	}
-	centre, _, err := mode.MomentsOf(func(theta ad.Vars) ad.Vars {
-		// Light from near the surface mostly escapes, so the data say little of it.
-		weight := ops.Mul(p.Source(theta), ad.Const(grid.coordinates(2)))
-		if j.medium.Body != nil {
-			weight = ops.Mask(weight, j.medium.Body)
-		}
-		along := func(axis int) ad.Value {
-			return ops.Div(ops.Sum(ops.Mul(weight, ad.Const(grid.coordinates(axis)))), ops.Sum(weight))
-		}
-		return ad.Vars{"x": along(0), "y": along(1)}
-	})
+	centre, _, err := mode.MomentsOf(func(theta ad.Vars) ad.Vars { return j.medium.centroid(p.Source(theta)) })
 	if err != nil {
 		return 0, 0, err
 	}
 	return centre["x"].Item(), centre["y"].Item(), nil
+}
+
+// centroid returns "x" and "y" of a source in the body, weighted by depth:
+// light from near the surface mostly escapes, so the data say little of it.
+func (m Medium) centroid(q ad.Value) ad.Vars {
+	weight := ops.Mul(q, ad.Const(m.Grid.coordinates(2)))
+	if m.Body != nil {
+		weight = ops.Mask(weight, m.Body)
+	}
+	along := func(axis int) ad.Value {
+		return ops.Div(ops.Sum(ops.Mul(weight, ad.Const(m.Grid.coordinates(axis)))), ops.Sum(weight))
+	}
+	return ad.Vars{"x": along(0), "y": along(1)}
 }
 
 // fitProfile returns the most probable profile without the field.

@@ -121,8 +121,7 @@ func (s Settings) resolve(d *Dataset) (Settings, error) {
 	if s.Cycles == 0 {
 		s.Tolerance = cmp.Or(s.Tolerance, defaultTolerance)
 	}
-	_, _, err := s.solver()
-	return s, cmp.Or(err, s.checkMemory(len(d.Illuminations)))
+	return s, s.checkMemory(len(d.Illuminations))
 }
 
 // inherit takes defaults from the run that inferred the source, because a

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/multigrid"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/vi"
 )
@@ -18,11 +19,18 @@ import (
 //
 // Bad input leaves nothing in Dir. After any later failure, or if ctx is
 // cancelled, the last checkpoint stays there to resume from.
-func Reconstruct(ctx context.Context, data Dataset, options Options) (run *Run, err error) {
-	j := &job{Options: options, data: data}
-	if j.Settings, err = options.resolve(&data); err != nil {
+func Reconstruct(ctx context.Context, data Dataset, options Options) (*Run, error) {
+	return (&job{Options: options, data: data}).run(ctx)
+}
+
+func (j *job) run(ctx context.Context) (_ *Run, err error) {
+	if j.Settings, err = j.resolve(&j.data); err != nil {
 		return nil, err
 	}
+	if j.surface, j.solve, err = j.solver(); err != nil {
+		return nil, err
+	}
+	j.solve.Report = j.onSolve
 	if err := j.resample(); err != nil {
 		return nil, err
 	}
@@ -58,6 +66,9 @@ func Reconstruct(ctx context.Context, data Dataset, options Options) (run *Run, 
 type job struct {
 	Options
 	data         Dataset
+	surface      multigrid.Boundary
+	solve        multigrid.Options
+	onSolve      func(multigrid.Stats) // may be nil
 	medium       Medium
 	secondMoment *tensor.Tensor // (1−g²)μs, if absorption is inferred
 	mask         *tensor.Tensor
@@ -114,14 +125,10 @@ func (j *job) resample() (err error) {
 }
 
 func (j *job) sourceModel(ctx context.Context) (*model, error) {
-	response, err := j.response(j.medium)
+	response, err := NewResponse(j.medium, j.surface, j.solve)
 	if err != nil {
 		return nil, err
 	}
-	return j.sourceModelOn(ctx, response)
-}
-
-func (j *job) sourceModelOn(ctx context.Context, response *Response) (*model, error) {
 	j.announce("locating the source")
 	priors, err := j.sourcePriors(ctx, response)
 	if err != nil {

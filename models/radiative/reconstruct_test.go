@@ -7,11 +7,13 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/tapegrid/tapegrid/internal/refdata"
+	"github.com/tapegrid/tapegrid/multigrid"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/tensor/volume"
 	"github.com/tapegrid/tapegrid/vi"
@@ -98,21 +100,22 @@ func TestEverySettingFitsTheData(t *testing.T) {
 }
 
 func TestSolvesIsTheSolversOwnCount(t *testing.T) {
-	for _, dir := range []string{"", t.TempDir()} {
-		j := &job{Options: quick(), data: smallScene().dataset(t)}
-		j.Settings = must(j.resolve(&j.data))
-		j.Dir, j.Iterations = dir, 1
-		succeed(t, j.resample())
-		response := must(j.response(j.medium))
-		m := must(j.sourceModelOn(t.Context(), response))
-		options := j.inference(m)
-		options.Callback = nil
-		run := must(j.conclude(t.Context(), m, must(vi.Run(t.Context(), m.prior, j.likelihood(m), options))))
-		if got, want := run.Summary.Solves, int(response.solver.Solves()); got != want {
-			t.Errorf("with Dir %q the summary counts %d solves, the solver %d", dir, got, want)
-		}
-		if testing.Short() {
-			break
+	skipIfShort(t)
+	s := smallScene()
+	for name, change := range map[string]func(*job){
+		"source": func(*job) {},
+		"saved":  func(j *job) { j.Dir, j.Preset, j.Method = t.TempDir(), "paper", vi.GeoVI },
+		"absorption": func(j *job) {
+			light := Illumination{Absorbed: j.data.Illuminations[0].Absorbed, Source: onNodes(s.fine(), s.source)}
+			j.Infer, j.data.Illuminations = InferAbsorption, []Illumination{light, light}
+		},
+	} {
+		var solves atomic.Int64
+		j := &job{Options: quick(), data: s.dataset(t), onSolve: func(multigrid.Stats) { solves.Add(1) }}
+		j.Iterations = 1
+		change(j)
+		if got := must(j.run(t.Context())).Summary.Solves; got != int(solves.Load()) {
+			t.Errorf("%s: the summary counts %d solves, the solver %d", name, got, solves.Load())
 		}
 	}
 }

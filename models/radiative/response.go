@@ -94,11 +94,3 @@ func (s Settings) solver() (multigrid.Boundary, multigrid.Options, error) {
 	options, badAdjoint := s.solverOptions()
 	return boundary, options, cmp.Or(badBoundary, badAdjoint)
 }
-
-func (s Settings) response(medium Medium) (*Response, error) {
-	boundary, options, err := s.solver()
-	if err != nil {
-		return nil, err
-	}
-	return NewResponse(medium, boundary, options)
-}

@@ -16,7 +16,7 @@ import (
 // conclude turns the posterior into the run's results, and saves them.
 func (j *job) conclude(ctx context.Context, m *model, posterior *vi.Posterior) (*Run, error) {
 	j.announce("summing up")
-	mean, std, err := posterior.MomentsOf(m.quantities)
+	mean, std, err := posterior.MomentsOf(func(theta ad.Vars) ad.Vars { return j.quantities(m, theta) })
 	if err != nil {
 		return nil, err
 	}
@@ -43,13 +43,16 @@ func (j *job) conclude(ctx context.Context, m *model, posterior *vi.Posterior) (
 }
 
 // quantities returns all whose posterior mean and deviation are reported.
-func (m *model) quantities(theta ad.Vars) ad.Vars {
+func (j *job) quantities(m *model, theta ad.Vars) ad.Vars {
 	all := ad.Vars{m.name: m.field(theta)}
 	for i, absorbed := range m.absorbed(all[m.name]) {
 		all[numbered("response", i)] = absorbed
 	}
 	for name, scalar := range m.scalars {
 		all[name] = scalar(theta)
+	}
+	if j.Infer == InferSource {
+		maps.Copy(all, j.medium.centroid(all[m.name]))
 	}
 	return all
 }
@@ -95,6 +98,9 @@ func (j *job) summarize(m *model, posterior *vi.Posterior, mean, std tensor.Set)
 	}
 	if j.Dir != "" || j.Cluster.Size() > 1 {
 		s.Solves += len(j.observations)
+	}
+	if j.Infer == InferSource {
+		s.Centroid = map[string]Estimate{"x": {mean["x"].Item(), std["x"].Item()}, "y": {mean["y"].Item(), std["y"].Item()}}
 	}
 	for name, prior := range m.priors {
 		s.Parameters[name] = Parameter{mean[name].Item(), std[name].Item(), prior.Mean, prior.Std, parameterUnits[name]}

@@ -46,8 +46,16 @@ type Summary struct {
 	Settings   Settings             `json:"settings"`
 	Inputs     map[string]string    `json:"inputs,omitempty"`
 	Parameters map[string]Parameter `json:"parameters"`
-	Warnings   []string             `json:"warnings"`
-	History    []vi.Iteration       `json:"history"`
+	// Centroid holds "x" and "y" of the whole source, profile and field.
+	Centroid map[string]Estimate `json:"centroid,omitempty"`
+	Warnings []string            `json:"warnings"`
+	History  []vi.Iteration      `json:"history"`
+}
+
+// Estimate is a posterior mean and deviation.
+type Estimate struct {
+	Mean float64 `json:"mean"`
+	Std  float64 `json:"std"`
 }
 
 // Parameter holds the posterior and the prior of a scalar.
@@ -157,5 +165,9 @@ func (r *Run) Response(mua, mus, g *tensor.Tensor) (*Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return r.Summary.Settings.response(medium)
+	boundary, options, err := r.Summary.Settings.solver()
+	if err != nil {
+		return nil, err
+	}
+	return NewResponse(medium, boundary, options)
 }

@@ -114,6 +114,12 @@ func (s Summary) facts() []report.Fact {
 		stop = fmt.Sprintf("of %d cycles", s.Settings.Cycles)
 	}
 	add("solver", "%d solves %s, %s boundary, %s adjoint", s.Solves, stop, s.Settings.Boundary, s.Settings.Adjoint)
+	if x, y := s.Centroid["x"], s.Centroid["y"]; s.Centroid != nil {
+		add("centroid of the source", "x = %.3f ± %.3f cm, y = %.3f ± %.3f cm", x.Mean, x.Std, y.Mean, y.Std)
+	}
+	if s.Settings.Infer == InferSource && s.Settings.Preset == "" {
+		add("priors", "those that were not given are centred on a first fit to the same data")
+	}
 	for i, gain := range s.SourceGains {
 		add(numbered("source", i)+" corrected by", "%+.1f%%", 100*(gain-1))
 	}
