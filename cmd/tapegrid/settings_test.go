@@ -177,6 +177,22 @@ func TestBadSettingsAreRefusedWithTheirCause(t *testing.T) {
 	}
 }
 
+func TestVersion1SettingsStillLoad(t *testing.T) {
+	cmd, _, err := newRootCommand().Find([]string{"reconstruct"})
+	must(err)
+	if _, err := loadSettings(cmd, filepath.Join("testdata", "settings-v1.toml")); err != nil {
+		t.Fatal(err)
+	}
+	for name, want := range map[string]string{
+		"add-noise": "true", "grid": "[17,9,9]", "g": "0.9", "method": "geovi", "seed": "3", "spacing": "0.25,0.25,0.125",
+		"prior": "w=0.2,0.1 x_cen=3.75,0.1",
+	} {
+		if got := cmd.Flag(name).Value.String(); got != want {
+			t.Errorf("%s is %s, want %s", name, got, want)
+		}
+	}
+}
+
 func TestSavedSettingsRepeatARunFromElsewhere(t *testing.T) {
 	path, working := settingsFile(t, ""), filepath.Dir(settingsFile(t, ""))
 	t.Chdir(working)

@@ -72,7 +72,7 @@ func TestTickLabels(t *testing.T) {
 		{roundTicks(4), -2.2e-7, 1.9e-6, []string{"0", "5e-7", "1e-6", "1.5e-6"}},
 		{roundTicks(3), 0, 0.3, []string{"0", "0.1", "0.2", "0.3"}},
 		{wholeTicks{}, 0.5, 2.5, []string{"1", "2"}},
-		{decadeTicks{}, 0.02, 2, []string{"0.03", "0.1", "0.3", "1"}},
+		{decadeTicks{}, 0.02, 2, []string{"0.02", "0.05", "0.1", "0.2", "0.5", "1", "2"}},
 	} {
 		var got []string
 		for _, tick := range test.ticker.Ticks(test.low, test.high) {

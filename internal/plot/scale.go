@@ -12,14 +12,15 @@ import (
 
 // Both colour maps are Kenneth Moreland's: even in perceived lightness.
 var (
-	sequential = sync.OnceValue(func() []color.RGBA { return tabulate(moreland.ExtendedBlackBody()) })
-	diverging  = sync.OnceValue(func() []color.RGBA { return tabulate(moreland.SmoothBlueRed()) })
+	sequential = sync.OnceValue(func() []color.RGBA { return tabulate(moreland.ExtendedBlackBody(), 0.95) })
+	diverging  = sync.OnceValue(func() []color.RGBA { return tabulate(moreland.SmoothBlueRed(), 1) })
 	missing    = color.RGBA{R: 0xa8, G: 0xb0, B: 0xa8, A: 0xff}
 )
 
-func tabulate(colours palette.ColorMap) []color.RGBA {
+// tabulate uses a share of the map, since a white end would merge with the page.
+func tabulate(colours palette.ColorMap, share float64) []color.RGBA {
 	colours.SetMin(0)
-	colours.SetMax(1)
+	colours.SetMax(1 / share)
 	table := make([]color.RGBA, 256)
 	for i := range table {
 		c, err := colours.At((float64(i) + 0.5) / float64(len(table)))

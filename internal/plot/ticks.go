@@ -50,7 +50,7 @@ func (decadeTicks) Ticks(low, high float64) []gonum.Tick {
 	for exponent := first; exponent <= last; exponent += stride {
 		for digit := 1; digit == 1 || digit < 10 && stride == 1; digit++ {
 			tick := gonum.Tick{Value: float64(digit) * math.Pow10(exponent)}
-			if digit == 1 || digit == 3 && last-first <= 3 {
+			if digit == 1 || (digit == 2 || digit == 5) && high < 200*low {
 				tick.Label = tickLabel(tick.Value, low < 1e-3 || high >= 1e5)
 			}
 			if tick.Value >= low && tick.Value <= high {

@@ -20,7 +20,7 @@ func (r Run) profileRows() (rows []plot.ChartRow) {
 	case r.MuaMean != nil:
 		rows = append(rows, b.profiles("Absorption", muaUnit, r.focus(), b.masked(r.MuaMean), r.MuaStd, nil))
 	case r.SourceMean != nil:
-		rows = append(rows, b.profiles("Source", sourceUnit, peak(r.SourceMean), r.SourceMean, r.SourceStd, nil))
+		rows = append(rows, b.profiles("Source", sourceUnit, centroid(r.SourceMean), r.SourceMean, r.SourceStd, nil))
 	}
 	return rows
 }
@@ -53,17 +53,22 @@ func (r Run) convergenceRows() []plot.ChartRow {
 	if len(r.Iterations) == 0 {
 		return nil
 	}
-	return []plot.ChartRow{{Title: "Convergence", Charts: []plot.Chart{
-		r.history("reduced χ²", func(it Iteration) float64 { return it.Chi2 }),
-		r.history("energy", func(it Iteration) float64 { return it.Energy }),
-	}}}
+	chi2 := r.history("reduced χ²", func(it Iteration) float64 { return it.Chi2 })
+	energy := r.history("energy", func(it Iteration) float64 { return it.Energy })
+	if len(r.Iterations) > 1 {
+		// Samples add half a unit for each parameter, which would dwarf all later change.
+		for _, series := range energy.Series {
+			series.Y[0] = math.NaN()
+		}
+	}
+	return []plot.ChartRow{{Title: "Convergence", Charts: []plot.Chart{chi2, energy}}}
 }
 
 func (r Run) history(label string, value func(Iteration) float64) plot.Chart {
 	all := plot.Series{Colour: plot.Blue, Line: true, Dot: 2}
 	flagged := plot.Series{Colour: plot.Orange, Dot: 3.5}
 	for i, it := range r.Iterations {
-		all.X, all.Y = append(all.X, float64(i+1)), append(all.Y, value(it))
+		all.X, all.Y = append(all.X, float64(i)), append(all.Y, value(it))
 		flagged.Y = append(flagged.Y, math.NaN())
 		if it.Unconverged > 0 {
 			flagged.Name, flagged.Y[i] = "an inner solve did not converge", value(it)

@@ -53,15 +53,15 @@ func (r Run) chapters() []chapter {
 			mapFigure("response", "What the model predicts, on the colour scale of the data.", response...),
 			mapFigure("residuals", "Data minus response in units of the noise, summed along each line of sight and divided "+
 				"by the root of its node count. A perfect fit leaves featureless noise, mostly within ±3.", r.residualRows()...),
-			chartFigure("profiles", "Lines through the peak of the response, and of the source if that was inferred. "+
+			chartFigure("profiles", "Lines through the peak of the response, and through the centre of the source if that was inferred. "+
 				"Bands show one posterior standard deviation.", r.profileRows()...),
 		)},
 		{"Medium and prior", slices.Concat(
 			mapFigure("coefficients", "The coefficients of the diffusion equation.", r.coefficientRows()...),
 			mapFigure("prior_sample", "One draw from the prior: what the model allowed before it saw the data.", r.priorRows()...),
 		)},
-		{"Convergence", chartFigure("convergence", "Both curves level off once the inference has converged; "+
-			"new samples in each iteration make them jitter.", r.convergenceRows()...)},
+		{"Convergence", chartFigure("convergence", "Iteration 0 fits the mode, whose energy is not comparable with that of "+
+			"the samples after it. New samples in each iteration make the curves jitter.", r.convergenceRows()...)},
 	}
 }
 
@@ -74,6 +74,22 @@ func (b box) amountRow(title, unit string, field *tensor.Tensor) []plot.MapRow {
 	return []plot.MapRow{{Title: title, Unit: unit, Scale: fromZero(maps), Maps: maps}}
 }
 
+// sourceRows averages along the line of sight and adds a logarithmic view,
+// because a few bright nodes of a log-normal field would hide all the others.
+func (b box) sourceRows(title string, field *tensor.Tensor) []plot.MapRow {
+	if field == nil {
+		return nil
+	}
+	maps := b.project(field, average)
+	linear := fromZero(maps)
+	rows := []plot.MapRow{{Title: title, Unit: sourceUnit, Scale: linear, Maps: maps}}
+	if linear.Max > 0 {
+		decades := plot.Scale{Min: linear.Max / 1000, Max: linear.Max, Log: true}
+		rows = append(rows, plot.MapRow{Title: title + ", logarithmic", Unit: sourceUnit, Scale: decades, Maps: maps})
+	}
+	return rows
+}
+
 func ratioRow(title, unit string, maps []plot.Map) plot.MapRow {
 	return plot.MapRow{Title: title, Unit: unit, Scale: byRatio(maps), Maps: maps}
 }
@@ -82,9 +98,9 @@ func (r Run) sourceFigures() []figure {
 	b := r.box()
 	return slices.Concat(
 		mapFigure("source_mean", "The effective source of diffuse light, averaged over the posterior samples.",
-			b.amountRow("Source: posterior mean", sourceUnit, r.SourceMean)...),
+			b.sourceRows("Source: posterior mean", r.SourceMean)...),
 		mapFigure("source_std", "How much the source varies between the posterior samples.",
-			b.amountRow("Source: posterior standard deviation", sourceUnit, r.SourceStd)...))
+			b.sourceRows("Source: posterior standard deviation", r.SourceStd)...))
 }
 
 func (r Run) muaFigures() []figure {
@@ -170,5 +186,5 @@ func (r Run) priorRows() []plot.MapRow {
 	if r.MuaMean != nil && r.PriorSample != nil {
 		return []plot.MapRow{ratioRow("Absorption: a prior sample", muaUnit, r.box().project(r.PriorSample, maximum))}
 	}
-	return r.box().amountRow("Source: a prior sample", sourceUnit, r.PriorSample)
+	return r.box().sourceRows("Source: a prior sample", r.PriorSample)
 }

@@ -58,7 +58,7 @@ func absorptionRun() Run {
 
 func validation() Validation {
 	compare := func(index int, height float64) Comparison {
-		return Comparison{Index: index, Reference: blob(1e-4), Predicted: blob(height), Absorption: constant(0.2)}
+		return Comparison{Index: index, Reference: blob(1e-4), Predicted: blob(height), Residual: blob(-height), Absorption: constant(0.2)}
 	}
 	return Validation{
 		Size: testSize, Mask: sourceRun().Mask,

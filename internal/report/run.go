@@ -28,6 +28,7 @@ type Run struct {
 	// the noise. Zero means 1.
 	NoiseChi2  float64
 	Parameters []Parameter
+	// Iterations starts with iteration 0, the fit of the mode.
 	Iterations []Iteration
 	// Facts are listed as given: input files, method, seed and the like.
 	Facts []Fact
@@ -75,8 +76,8 @@ type Case struct {
 }
 
 // Comparison holds the fields of the case with the given Index, normalised
-// alike. Residual is in units of the reference's range; if nil, it is taken to
-// be Predicted − Reference over that range. Absorption is optional.
+// alike. Residual is the prediction, rescaled to the reference's range, minus
+// the reference, in units of that range. It and Absorption are optional.
 type Comparison struct {
 	Index                                      int
 	Reference, Predicted, Residual, Absorption *tensor.Tensor

@@ -79,7 +79,7 @@ func (v Validation) figures() []figure {
 
 func (v Validation) errorRow() plot.ChartRow {
 	all := plot.Series{Colour: plot.Blue, Dot: 2.5}
-	shown := plot.Series{Name: "best, median and worst", Colour: plot.Orange, Dot: 3.5}
+	shown := plot.Series{Name: "best, median and worst", Colour: plot.Orange, Dot: 5}
 	var names []string
 	for rank, c := range v.Cases {
 		names = append(names, strconv.Itoa(c.Index))
@@ -100,20 +100,20 @@ func (v Validation) comparison(rank string, c Comparison) []figure {
 	b := box{v.Size, v.Mask}
 	title := fmt.Sprintf("%s case, phantom %d: ", rank, c.Index)
 	reference, predicted := b.project(b.masked(c.Reference), maximum), b.project(b.masked(c.Predicted), maximum)
-	if c.Residual == nil {
-		low, high := plot.Range(b.masked(c.Reference).Data())
-		c.Residual = combine(c.Predicted, c.Reference, func(got, want float64) float64 { return (got - want) / (high - low) })
-	}
-	residual, shared := b.project(b.masked(c.Residual), extreme), fromZero(reference, predicted)
+	shared := fromZero(reference, predicted)
 	rows := []plot.MapRow{
 		{Title: title + "Monte Carlo reference", Unit: "share of the energy", Scale: shared, Maps: reference},
 		{Title: title + "prediction", Unit: "share of the energy", Scale: shared, Maps: predicted},
-		{Title: title + "prediction minus reference", Unit: "share of the range", Scale: aroundZero(0, residual), Maps: residual},
+	}
+	if c.Residual != nil {
+		residual := b.project(b.masked(c.Residual), extreme)
+		rows = append(rows, plot.MapRow{Title: title + "prediction, rescaled to the reference's range, minus reference",
+			Unit: "share of the range", Scale: aroundZero(0, residual), Maps: residual})
 	}
 	if c.Absorption != nil {
 		rows = append(rows, ratioRow(title+"absorption coefficient", muaUnit, b.project(c.Absorption, average)))
 	}
 	rank = strings.ToLower(rank)
 	return mapFigure("validation_"+rank, "The "+rank+" case: absorbed energy as simulated and as predicted from the inferred source, "+
-		"and their difference relative to the range of the reference.", rows...)
+		"and what differs in shape once the prediction is rescaled to the range of the reference.", rows...)
 }

@@ -146,8 +146,30 @@ func peak(field *tensor.Tensor) node {
 			best, greatest = i, value
 		}
 	}
+	return nodeAt(best, field.Shape())
+}
+
+// centroid returns the node nearest to the centre of a field's positive mass.
+func centroid(field *tensor.Tensor) (centre node) {
 	shape := field.Shape()
-	return node{best / (shape[1] * shape[2]), best / shape[2] % shape[1], best % shape[2]}
+	var mass float64
+	var moments [3]float64
+	for i, value := range field.Data() {
+		if value > 0 && finite(value) {
+			mass += value
+			for axis, index := range nodeAt(i, shape) {
+				moments[axis] += value * float64(index)
+			}
+		}
+	}
+	for axis := 0; axis < len(centre) && mass > 0; axis++ {
+		centre[axis] = int(math.Round(moments[axis] / mass))
+	}
+	return centre
+}
+
+func nodeAt(offset int, shape []int) node {
+	return node{offset / (shape[1] * shape[2]), offset / shape[2] % shape[1], offset % shape[2]}
 }
 
 func valuesOf(groups ...[]plot.Map) (values [][]float64) {

@@ -23,7 +23,7 @@ func TestEveryViewShowsAnOffCentreBlobAtItsPlace(t *testing.T) {
 			t.Errorf("%s: peak at %s %g, %s %g", m.Title, m.X.Label, across, m.Y.Label, up)
 		}
 	}
-	for _, chart := range b.profiles("", "", peak(volume), volume, nil, nil).Charts {
+	for _, chart := range b.profiles("", "", centroid(volume), volume, nil, nil).Charts {
 		curve := chart.Series[0]
 		if at := floats.MaxIdx(curve.Y); curve.X[at] != want[chart.XLabel] || curve.Y[at] != 1 {
 			t.Errorf("profile along %s: peak %g at %g", chart.XLabel, curve.Y[at], curve.X[at])

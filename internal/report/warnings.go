@@ -58,24 +58,24 @@ func (r Run) fitWarning() string {
 }
 
 func (r Run) solveWarning() string {
-	solves, iterations, last := 0, 0, 0
+	solves, last := 0, 0
 	for i, it := range r.Iterations {
 		if it.Unconverged > 0 {
-			solves, iterations, last = solves+it.Unconverged, iterations+1, i+1
+			solves, last = solves+it.Unconverged, i
 		}
 	}
 	if solves == 0 {
 		return ""
 	}
-	effect := "The final iteration was not among them, so the result is probably unharmed."
-	if last == len(r.Iterations) {
-		effect = "That includes the final iteration, so the result and its uncertainties may be off."
+	effect := "Later ones did, so the result is probably unharmed."
+	if last == len(r.Iterations)-1 {
+		effect = "That is the final iteration, so the result and its uncertainties may be off."
 	}
 	subject := fmt.Sprintf("%d inner solves", solves)
 	if solves == 1 {
 		subject = "An inner solve"
 	}
-	return fmt.Sprintf("%s did not converge, in %d of %d iterations. %s", subject, iterations, len(r.Iterations), effect)
+	return fmt.Sprintf("%s did not converge, last in iteration %d. %s", subject, last, effect)
 }
 
 func (r Run) diffusionWarning() string {

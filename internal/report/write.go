@@ -70,8 +70,9 @@ func Write(dir string, r Run) error {
 func (r Run) facts() []Fact {
 	facts := slices.Clone(r.Facts)
 	for i, fit := range r.Fits {
-		if fit.Name != "" && len(r.Fits) > 1 {
-			facts = append(facts, Fact{fmt.Sprintf("Illumination %d", i+1), fit.Name})
+		label := fmt.Sprintf("Illumination %d", i+1)
+		if len(r.Fits) > 1 && fit.Name != "" && !strings.EqualFold(fit.Name, label) {
+			facts = append(facts, Fact{label, fit.Name})
 		}
 	}
 	return facts
