@@ -3,4 +3,8 @@
 //	go test -bench . ./bench/   # small sizes, for benchstat
 //	go run ./bench/sweep        # the paper's sweep and its four plots
 //	go run ./bench/compare      # against hypre, JAX and NIFTy.re
+//
+// The comparison of the engine with gorgonia is a module of its own:
+//
+//	go test -C bench/gorgonia -bench .
 package bench

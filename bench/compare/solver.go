@@ -129,10 +129,10 @@ func (c *comparison) photons(ctx context.Context) ([]line, error) {
 	return []line{{"200,000 photons on `vessels`", r.Seconds.String(), "", atLeast("%.0f a second", photons/r.Seconds.Median(), 60000)}}, nil
 }
 
-// cycleTraffic is the bytes per node that a cycle moves if it passes over each
-// level twice, down and up, reading three faces, the diagonal, q and ρ and
-// writing ρ.
-const cycleTraffic = 2 * 7 * 8 * 8.0 / 7
+// cycleTraffic is the bytes per node that a cycle must move. A pass reads three
+// faces, the diagonal, q and ρ and writes ρ. The finest level takes one pass,
+// and the others, with a seventh of its nodes, two.
+const cycleTraffic = 7 * 8 * (1 + 2.0/7)
 
 func (c *comparison) bandwidth(ctx context.Context) ([]line, error) {
 	stream, err := job.Run(ctx, &job.Stream{Effort: c.quick()})

@@ -12,6 +12,7 @@ import (
 	"os/signal"
 	"path/filepath"
 	"slices"
+	"syscall"
 
 	"github.com/tapegrid/tapegrid/bench/internal/job"
 	"github.com/tapegrid/tapegrid/bench/internal/measure"
@@ -46,7 +47,7 @@ func main() {
 		fmt.Fprintf(os.Stderr, "sweep: give only flags, with -repeats from 1, no negative time and -up-to from %d\n", smallest)
 		os.Exit(2)
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := s.run(ctx)
 	stop()
 	if err != nil {

@@ -2,7 +2,7 @@ package job
 
 import (
 	"context"
-	"runtime"
+	"runtime/debug"
 
 	"github.com/tapegrid/tapegrid/bench/internal/measure"
 	"github.com/tapegrid/tapegrid/internal/cases"
@@ -61,7 +61,7 @@ func (j *Tolerance) run(ctx context.Context) (r measure.Result, err error) {
 	}
 	q, rho := c.Source(), tensor.Full(0, c.Shape()...)
 	for range j.Repeats {
-		runtime.GC()
+		debug.FreeOSMemory() // so that each set-up pays for its pages
 		var solver *multigrid.Solver
 		setup, err := measure.Repeat(1, func() (err error) {
 			solver, err = NewToleranceSolver(c)
