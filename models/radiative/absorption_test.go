@@ -49,6 +49,7 @@ func TestAbsorberIsRecoveredFromTwoIlluminations(t *testing.T) {
 }
 
 func TestGainIsFoundFromABackgroundOnly(t *testing.T) {
+	skipIfShort(t)
 	const gain, level = 1.06, 1.4
 	for name, c := range map[string]struct {
 		contrast func(*rand.Rand) float64
@@ -58,7 +59,7 @@ func TestGainIsFoundFromABackgroundOnly(t *testing.T) {
 		"no background":   {func(r *rand.Rand) float64 { return math.Exp(r.NormFloat64()) }, 1},
 	} {
 		random := rand.New(rand.NewPCG(1, 2))
-		probes := make([]probe, 600)
+		probes := make([]probe, 1500)
 		for i := range probes {
 			depth := random.Float64()
 			p := probe{given: 20, lost: 6 + 14*depth}

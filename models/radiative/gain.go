@@ -21,8 +21,12 @@ const (
 	gainStd   = 0.05 // the likely error of a calibration
 	gainStep  = 0.002
 	// backgroundWidth is the distance, in deviations of the noise, from which
-	// a node stops counting as background.
-	backgroundWidth = 2
+	// a node stops counting as background. A wider one lets errors in the
+	// source's shape pass for too little power.
+	backgroundWidth = 0.8
+	// nearCentre is how far a background may be from the prior's centre, in
+	// its logarithm, for that centre to count as a second estimate of it.
+	nearCentre = 0.1
 	// backgroundShare of the clear data must be background to trust the fit.
 	backgroundShare = 0.5
 )
@@ -69,13 +73,19 @@ func bestGain(probes []probe) float64 {
 	// Where the background is lost in the noise, so is what stands out from it.
 	lit := slices.DeleteFunc(slices.Clone(probes), func(p probe) bool { return typical*p.predict(1) < 1 })
 
-	best, bestLevel, bestScore := 1.0, typical, math.Inf(-1)
-	for step := -math.Round(gainRange / gainStep); step*gainStep <= gainRange; step++ {
-		gain := 1 + step*gainStep
-		level, score := fitLevel(lit, gain, typical)
-		if score -= math.Pow((gain-1)/gainStd, 2) / 2; score > bestScore {
-			best, bestLevel, bestScore = gain, level, score
+	best, bestLevel := scanGains(func(gain float64) (level, score float64) {
+		level = typical
+		for range 8 {
+			level, score = refineLevel(lit, gain, level)
 		}
+		return level, score
+	})
+	if math.Abs(math.Log(bestLevel)) < nearCentre {
+		halfway := math.Sqrt(bestLevel)
+		best, bestLevel = scanGains(func(gain float64) (level, score float64) {
+			_, score = refineLevel(lit, gain, halfway)
+			return halfway, score
+		})
 	}
 	background := 0
 	for _, p := range probes {
@@ -89,22 +99,31 @@ func bestGain(probes []probe) float64 {
 	return best
 }
 
-// fitLevel fits datum = level·prediction with Welsch's loss, which ignores
-// outliers. The score is a log likelihood for the nodes that fit.
-func fitLevel(probes []probe, gain, level float64) (_, score float64) {
-	for range 8 {
-		var overlap, norm float64
-		score = 0
-		for _, p := range probes {
-			predicted := p.predict(gain)
-			residual := (p.datum - level*predicted) / backgroundWidth
-			weight := math.Exp(-residual * residual / 2)
-			overlap, norm = overlap+weight*predicted*p.datum, norm+weight*predicted*predicted
-			score += weight * backgroundWidth * backgroundWidth
-		}
-		if norm > 0 {
-			level = overlap / norm
+// scanGains returns the most probable gain and the level that fit gave for it.
+func scanGains(fit func(gain float64) (level, score float64)) (best, bestLevel float64) {
+	bestScore := math.Inf(-1)
+	for step := -math.Round(gainRange / gainStep); step*gainStep <= gainRange; step++ {
+		gain := 1 + step*gainStep
+		level, score := fit(gain)
+		if score -= math.Pow((gain-1)/gainStd, 2) / 2; score > bestScore {
+			best, bestLevel, bestScore = gain, level, score
 		}
 	}
-	return level, score
+	return best, bestLevel
+}
+
+// refineLevel scores datum = level·prediction with Welsch's loss, which ignores
+// outliers, and returns a level that scores better.
+func refineLevel(probes []probe, gain, level float64) (better, score float64) {
+	var overlap, norm float64
+	for _, p := range probes {
+		predicted := p.predict(gain)
+		residual := (p.datum - level*predicted) / backgroundWidth
+		weight := math.Exp(-residual * residual / 2)
+		overlap, norm, score = overlap+weight*predicted*p.datum, norm+weight*predicted*predicted, score+weight
+	}
+	if norm == 0 {
+		return level, score
+	}
+	return overlap / norm, score
 }
