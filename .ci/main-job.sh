@@ -9,9 +9,9 @@ trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 
 PATH='' "$tapegrid" --version
-PATH='' "$tapegrid" simulate --quiet --shape 30,14,14 --photons 5e4 --out set >/dev/null
+PATH='' "$tapegrid" simulate --quiet --shape 45,21,21 --photons 2e5 --out set >/dev/null
 PATH='' "$tapegrid" reconstruct --quiet --data set/absorbed.npy --mua set/mua.npy --mus set/mus.npy --g set/g.npy \
-	--spacing 0.25 --add-noise --grid 31,15,15 --samples 2 --iterations 2 --out run
+	--spacing 0.166667 --add-noise --grid 33,17,17 --samples 4 --iterations 2 --out run
 for file in summary.json settings.toml source_mean.npy report.html figures/response.png; do
 	test -s "run/$file" || { echo "the run wrote no $file" >&2; exit 1; }
 done

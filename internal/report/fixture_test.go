@@ -23,7 +23,8 @@ func constant(value float64) *tensor.Tensor {
 // blob peaks off centre, at x = 4.5, y = 1, z = 0.75.
 func blob(height float64) *tensor.Tensor {
 	return field(func(x, y, z float64) float64 {
-		return height * math.Exp(-math.Pow(x-4.5, 2)-2*math.Pow(y-1, 2)-4*math.Pow(z-0.75, 2))
+		dx, dy, dz := x-4.5, y-1, z-0.75
+		return height * math.Exp(-dx*dx-2*dy*dy-4*dz*dz)
 	})
 }
 
