@@ -7,3 +7,5 @@ linters:
 formatters:
   enable:
     - gofmt
+issues:
+  max-same-issues: 0

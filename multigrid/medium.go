@@ -30,14 +30,14 @@ func diffusionFields[T comparable](isotropic T, perAxis []T) ([]T, error) {
 	case isotropic != missing:
 		return []T{isotropic}, nil
 	case len(perAxis) == 0 || slices.Contains(perAxis, missing):
-		return nil, errors.New("D is missing; give Diffusion, or AxisDiffusion for every axis")
+		return nil, errors.New("the coefficient D is missing; give Diffusion, or AxisDiffusion for every axis")
 	}
 	return perAxis, nil
 }
 
 func (g *grid) checkAxisCount(count int) error {
 	if count != 0 && count != len(g.axes) {
-		return fmt.Errorf("D is given along %d axes, but the grid has %d", count, len(g.axes))
+		return fmt.Errorf("the coefficient D is given along %d axes, but the grid has %d", count, len(g.axes))
 	}
 	return nil
 }
@@ -65,7 +65,7 @@ func newMedium(g *grid, diffusion []*tensor.Tensor, absorption *tensor.Tensor) (
 		m.Absorption, m.largest = absorption.Data(), max(m.largest, high)
 	}
 	if !(m.largest > 1e-250 && m.largest < 1e250) {
-		return nil, fmt.Errorf("D over the squared spacing reaches %.3g, which is out of range; choose units that bring it nearer 1", m.largest)
+		return nil, fmt.Errorf("the ratio of D to the squared spacing reaches %.3g, which is out of range; choose units that bring it nearer 1", m.largest)
 	}
 	if node := m.Floating(); node >= 0 {
 		return nil, fmt.Errorf("the problem has no unique solution: the part of the body around node %v has λ = 0 and only Neumann boundaries, "+

@@ -83,7 +83,7 @@ var ErrNotConverged = errors.New("the solve did not converge")
 func (o Options) resolved() (Options, error) {
 	switch {
 	case o.Cycles < 0 || o.MaxIterations < 0:
-		return o, fmt.Errorf("Cycles is %d and MaxIterations %d, but neither can be negative", o.Cycles, o.MaxIterations)
+		return o, fmt.Errorf("the options give %d Cycles and %d MaxIterations, but neither can be negative", o.Cycles, o.MaxIterations)
 	case !(o.Tolerance >= 0 && o.Tolerance < 1):
 		return o, fmt.Errorf("the tolerance is %v, but must lie between 0 and 1", o.Tolerance)
 	case o.Cycles > 0 && o.Tolerance > 0:

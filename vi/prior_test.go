@@ -74,7 +74,8 @@ func maternByDefinition(xi *tensor.Tensor, shape []int, spacing []float64, cutof
 		tensor.FromFunc(func(mode []int) float64 {
 			var squared, phase float64
 			for axis, n := range xi.Shape() {
-				squared += math.Pow(float64(min(mode[axis], n-mode[axis]))/(float64(n)*spacing[axis]), 2)
+				k := float64(min(mode[axis], n-mode[axis])) / (float64(n) * spacing[axis])
+				squared += k * k
 				phase += 2 * math.Pi * float64(mode[axis]*node[axis]) / float64(n)
 			}
 			if a := math.Pow(1+squared/(cutoff*cutoff), -slope/4); squared > 0 {

@@ -159,7 +159,7 @@ func TestSamplesBeyondTheKeptOnesAreLinearisedAgain(t *testing.T) {
 	residuals, want := make([][]float64, p.keepLimit()+10), 0.0
 	for i := range residuals {
 		residuals[i] = []float64{float64(i)}
-		want += math.Pow(2*float64(i+1), 2) / float64(len(residuals))
+		want += float64(4*(i+1)*(i+1)) / float64(len(residuals))
 	}
 	o, got := newObjective(p, nil, residuals, nil), []float64{0}
 	must(o.evaluate([]float64{1}, true))

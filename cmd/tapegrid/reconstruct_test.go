@@ -69,7 +69,8 @@ func TestReconstructWithoutArguments(t *testing.T) {
 	data, sigma, response := f.values("tapegrid-run/data.npy"), f.values("tapegrid-run/sigma.npy"), f.values("tapegrid-run/response_mean.npy")
 	var sum, count float64
 	for i, fitted := range f.values("tapegrid-run/mask.npy") {
-		sum, count = sum+fitted*math.Pow((data[i]-response[i])/sigma[i], 2), count+fitted
+		residual := (data[i] - response[i]) / sigma[i]
+		sum, count = sum+fitted*residual*residual, count+fitted
 	}
 	if math.Abs(sum/count-summary.Chi2) > 1e-12 || summary.Version != 1 || !strings.Contains(printed, fmt.Sprintf("%.4f", summary.Chi2)) {
 		t.Errorf("the files give χ² = %v, the summary %+v", sum/count, summary)

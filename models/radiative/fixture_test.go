@@ -43,7 +43,8 @@ func smallScene() scene {
 }
 
 func (s scene) source(x, y, z float64) float64 {
-	return math.Exp(-0.5 * (math.Pow((x-s.centre[0])/s.width[0], 2) + math.Pow((y-s.centre[1])/s.width[1], 2) + math.Pow((z-s.centre[2])/s.width[2], 2)))
+	x, y, z = (x-s.centre[0])/s.width[0], (y-s.centre[1])/s.width[1], (z-s.centre[2])/s.width[2]
+	return math.Exp(-0.5 * (x*x + y*y + z*z))
 }
 
 func onNodes(g Grid, f func(x, y, z float64) float64) *tensor.Tensor {

@@ -105,7 +105,8 @@ func scanGains(fit func(gain float64) (level, score float64)) (best, bestLevel f
 	for step := -math.Round(gainRange / gainStep); step*gainStep <= gainRange; step++ {
 		gain := 1 + step*gainStep
 		level, score := fit(gain)
-		if score -= math.Pow((gain-1)/gainStd, 2) / 2; score > bestScore {
+		deviations := (gain - 1) / gainStd
+		if score -= deviations * deviations / 2; score > bestScore {
 			best, bestLevel, bestScore = gain, level, score
 		}
 	}

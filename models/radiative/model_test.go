@@ -25,7 +25,8 @@ func TestSourceFollowsThePapersFormula(t *testing.T) {
 	want := onNodes(grid, func(x, y, z float64) float64 {
 		low, up := p["z_cen"]-p["w"]/2, p["z_cen"]+p["w"]/2
 		fz := 1/(1+math.Exp(-2*p["k"]*(z-low))) - 1/(1+math.Exp(-2*p["k"]*(z-up)))
-		return p["c1"] * fz * math.Exp(-0.5*math.Pow((x-p["x_cen"])/p["sigma_x"], 2)-0.5*math.Pow((y-p["y_cen"])/p["sigma_y"], 2))
+		x, y = (x-p["x_cen"])/p["sigma_x"], (y-p["y_cen"])/p["sigma_y"]
+		return p["c1"] * fz * math.Exp(-0.5*x*x-0.5*y*y)
 	})
 	for node, phi := range must(ad.Eval(prior.phi, theta))[ad.Out].Data() {
 		want.Data()[node] *= math.Exp(p["c2"] * phi)
