@@ -78,9 +78,19 @@ func (s *simulation) runRound(ctx context.Context) error {
 	// Plain goroutines, as a round is long and the caller's must stay free to
 	// report progress.
 	var running sync.WaitGroup
+	panics := make(chan any, len(s.tracers))
 	for _, t := range s.tracers {
 		t.queue = q
-		running.Go(t.run)
+		running.Go(func() {
+			// A panic belongs on the caller's goroutine, which can recover it.
+			defer func() {
+				if cause := recover(); cause != nil {
+					q.cancelled.Store(true)
+					panics <- cause
+				}
+			}()
+			t.run()
+		})
 	}
 	finished := make(chan struct{})
 	go func() {
@@ -98,6 +108,9 @@ func (s *simulation) runRound(ctx context.Context) error {
 			<-finished
 			return ctx.Err()
 		case <-finished:
+			if len(panics) > 0 {
+				panic(<-panics)
+			}
 			s.collect()
 			s.photons = q.end
 			s.report(s.photons)
