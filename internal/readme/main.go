@@ -24,5 +24,8 @@ func main() {
 		panic(err)
 	}
 	mean, std, err := posterior.Moments(conductivity)
-	fmt.Printf("D = %.2f ± %.2f %v\n", mean.Item(), std.Item(), err) // D = 2.00 ± 0.01 <nil>
+	if err != nil {
+		panic(err)
+	}
+	fmt.Printf("D = %.2f ± %.2f\n", mean.Item(), std.Item()) // D = 2.00 ± 0.01
 }

@@ -11,7 +11,7 @@ import (
 // readings of deviation 0.01 give D to 0.014.
 func Example() {
 	main()
-	// Output: D = 2.00 ± 0.01 <nil>
+	// Output: D = 2.00 ± 0.01
 }
 
 func TestReadmeShowsThisProgram(t *testing.T) {
