@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # One seed gives one result: on 1 or 2 ranks, and however the run is interrupted.
 set -euo pipefail
+[[ -n ${TAPEGRID_DATA:-} ]] || { echo "skipped: set TAPEGRID_DATA to the folder of reference data"; exit 0; }
 
 tmp=$(mktemp -d)
 job=
