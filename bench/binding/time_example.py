@@ -1,6 +1,6 @@
-"""Times the NIFTy.re example on the vessels of TAPEGRID_DATA. Usage: time_example.py tapegrid|plain|split
+"""Times the NIFTy.re example on the vessels of TAPEGRID_DATA. Usage: time_example.py tapegrid|plain|tuned
 
-plain and split are the two layouts of the cycle written in JAX.
+plain and tuned are the two layouts of the cycle written in JAX.
 """
 
 import os
@@ -34,7 +34,7 @@ def in_jax(layout: str) -> Any:
 
 
 def main() -> None:
-    if sys.argv[1:] not in (["tapegrid"], ["plain"], ["split"]) or "TAPEGRID_DATA" not in os.environ:
+    if sys.argv[1:] not in (["tapegrid"], ["plain"], ["tuned"]) or "TAPEGRID_DATA" not in os.environ:
         sys.exit(__doc__)
     solver, folder = sys.argv[1], os.environ["TAPEGRID_DATA"] + "/vessels"
     solve = tapegrid.jax.solve if solver == "tapegrid" else in_jax(solver)
