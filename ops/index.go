@@ -1,6 +1,8 @@
 package ops
 
 import (
+	"slices"
+
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/fuse"
 	"github.com/tapegrid/tapegrid/internal/par"
@@ -76,56 +78,63 @@ func runsOf(indices []int) (runs indexRuns) {
 }
 
 // slab is the part of two arrays that one core moves: the columns lo to hi of
-// matrices whose rows, of inner values, are the places of the indexed axis.
+// count matrices whose rows, of inner values, are the places of the indexed axis.
 type slab struct {
-	few, all      []float64
-	inner, lo, hi int
+	few, all             []float64
+	count, inner, lo, hi int
 }
 
 func eachSlab(few, all *tensor.Tensor, axis int, move func(slab)) {
-	const share, leastColumns = 1 << 15, 512
+	const share, leastColumns, cached = 1 << 14, 512, 1 << 10
 	outer, inner := around(all.Shape(), axis)
 	fewSize, allSize := few.Shape()[axis]*inner, all.Shape()[axis]*inner
-	pieces := max(1, inner/leastColumns)
-	par.For(outer*pieces, share*pieces/max(1, fewSize, allSize), func(first, end int) {
+	// A large matrix is cut into pieces, and small ones are moved in batches.
+	size := max(1, fewSize, allSize)
+	pieces, batch := max(1, inner/leastColumns), max(1, cached/size)
+	par.For((outer+batch-1)/batch*pieces, share*pieces/(batch*size), func(first, end int) {
 		for i := first; i < end; i++ {
-			row, piece := i/pieces, i%pieces
-			move(slab{few.Data()[row*fewSize:][:fewSize], all.Data()[row*allSize:][:allSize], inner, piece * inner / pieces, (piece + 1) * inner / pieces})
+			start, piece := i/pieces*batch, i%pieces
+			count := min(batch, outer-start)
+			move(slab{few.Data()[start*fewSize:][:count*fewSize], all.Data()[start*allSize:][:count*allSize],
+				count, inner, piece * inner / pieces, (piece + 1) * inner / pieces})
 		}
 	})
 }
 
+// rows describes a run of places as rows of values: how many, how long, and
+// how far apart in few and in all.
+func (s slab) rows(places int) (rows, cols, fewStride, allStride int) {
+	if s.hi-s.lo < s.inner {
+		return places, s.hi - s.lo, s.inner, s.inner
+	}
+	return s.count, places * s.inner, len(s.few) / s.count, len(s.all) / s.count
+}
+
 func (runs indexRuns) gather(s slab) {
 	for _, r := range runs {
-		if r.count*s.inner == 1 {
+		if r.count*s.inner*s.count == 1 {
 			s.few[r.picked] = s.all[r.place]
-		} else if s.hi-s.lo == s.inner {
-			copy(s.few[r.picked*s.inner:][:r.count*s.inner], s.all[r.place*s.inner:])
-		} else {
-			vec.CopyRows(s.few[r.picked*s.inner+s.lo:], s.all[r.place*s.inner+s.lo:], r.count, s.hi-s.lo, s.inner, s.inner)
+			continue
 		}
+		rows, cols, fewStride, allStride := s.rows(r.count)
+		vec.CopyRows(s.few[r.picked*s.inner+s.lo:], s.all[r.place*s.inner+s.lo:], rows, cols, fewStride, allStride)
 	}
 }
 
 func (runs indexRuns) scatter(s slab) {
-	// Whole rows that follow each other are handled as one.
-	rows := func(first, count int, visit func(lo, hi int)) {
-		if s.hi-s.lo == s.inner {
-			visit(first*s.inner, (first+count)*s.inner)
-			return
-		}
-		for row := first; row < first+count; row++ {
-			visit(row*s.inner+s.lo, row*s.inner+s.hi)
+	if s.hi-s.lo == s.inner {
+		clear(s.all)
+	} else {
+		for row := range slices.Chunk(s.all, s.inner) {
+			clear(row[s.lo:s.hi])
 		}
 	}
-	rows(0, len(s.all)/max(1, s.inner), func(lo, hi int) { clear(s.all[lo:hi]) })
 	for _, r := range runs {
-		if r.count*s.inner == 1 {
+		if r.count*s.inner*s.count == 1 {
 			s.all[r.place] += s.few[r.picked]
 			continue
 		}
-		rows(r.place, r.count, func(lo, hi int) {
-			vec.Add(s.all[lo:hi], s.all[lo:hi], s.few[lo+(r.picked-r.place)*s.inner:])
-		})
+		rows, cols, fewStride, allStride := s.rows(r.count)
+		vec.AddRows(s.all[r.place*s.inner+s.lo:], s.few[r.picked*s.inner+s.lo:], rows, cols, allStride, fewStride)
 	}
 }

@@ -31,7 +31,8 @@ func vecKernels() {
 	elementwise("log1p", "a", "", 2, func(v []lanes) lanes { return log1p(v[0]) })
 	reduction("sum", "a", func(total lanes, v []lanes) { total.update(build.VADDPD, v[0], total) })
 	reduction("dot", "a b", func(total lanes, v []lanes) { total.plusProduct(v[0], v[1]) })
-	copyRows()
+	singleKernels()
+	rowKernels()
 	evens()
 	spread()
 	writeConstants()
@@ -67,21 +68,35 @@ func elementwise(name, arrays, scalars string, unroll int, formula func([]lanes)
 func reduction(name, arrays string, accumulate func(total lanes, v []lanes)) {
 	declare(name, arrays, "", "float64")
 	inputs := bases(arrays)
-	total := load(lanes{constant(0)[0], constant(0)[0], constant(0)[0], constant(0)[0]})
+	total := zeroSums()
 	loop := newCounter(strings.Fields(arrays)[0])
 	loop.while(16, func() { accumulate(total, loop.load(build.VMOVUPD, inputs, 4)) })
 	loop.while(4, func() { accumulate(total[:1], loop.load(build.VMOVUPD, inputs, 1)) })
 	loadOne := func(o ...operand.Op) { build.VMOVSD(o[0], lowHalf(o[1])) }
 	loop.while(1, func() { accumulate(total[1:2], loop.load(loadOne, inputs, 1)) })
+	returnSum(total)
+}
+
+func zeroSums() lanes {
+	return load(lanes{constant(0)[0], constant(0)[0], constant(0)[0], constant(0)[0]})
+}
+
+// returnSum ends a kernel with the sum of four registers.
+func returnSum(total lanes) {
 	total = add(total[:2], total[2:])
-	total = add(total[:1], total[1:])
-	sum := build.XMM()
-	build.VEXTRACTF128(operand.U8(1), total[0], sum)
-	build.VADDPD(lowHalf(total[0]), sum, sum)
-	build.VHADDPD(sum, sum, sum)
+	sum := horizontalSum(add(total[:1], total[1:]))
 	build.VZEROUPPER()
 	build.Store(sum, build.ReturnIndex(0))
 	build.RET()
+}
+
+// horizontalSum adds up the four values of one register.
+func horizontalSum(v lanes) reg.VecVirtual {
+	sum := build.XMM()
+	build.VEXTRACTF128(operand.U8(1), v[0], sum)
+	build.VADDPD(lowHalf(v[0]), sum, sum)
+	build.VHADDPD(sum, sum, sum)
+	return sum
 }
 
 func declare(name, arrays, scalars, result string) {

@@ -23,6 +23,7 @@ type loop struct {
 	grain     int // blocks in a chunk, the work that a core takes at a time
 	code      []instruction
 	sums      []*instruction
+	repeated  []int // the instructions that load once for each chunk
 	registers int
 
 	longestFormula int
@@ -31,8 +32,9 @@ type loop struct {
 type opcode uint8
 
 const (
-	loadPlain   opcode = iota // the block is at its own place in the buffer
-	loadUniform               // the block is one value, which is not repeated
+	loadPlain    opcode = iota // the block is at its own place in the buffer
+	loadUniform                // the block is one value, which is not repeated
+	loadRepeated               // every block is the same, so it keeps a register of its own
 	loadView
 	mapUnary
 	mapBinary
@@ -118,6 +120,10 @@ func (l *loop) emit(t *term) {
 	switch m, _ := t.rule.(*Map); {
 	case t.from != nil:
 		in = l.load(t)
+		if same := slices.IndexFunc(l.code, in.copiesTheSame); same >= 0 {
+			t.value = same + 1
+			return
+		}
 	case m == nil:
 		in = instruction{opcode: addUp, access: t.access, args: l.operands(t.args)}
 	case m.Arithmetic != 0:
@@ -171,9 +177,19 @@ func (l *loop) load(t *term) instruction {
 	if !t.access.empty && inOrder(t.access.axes) {
 		in.opcode = loadPlain
 	}
+	varies := func(x axis) bool { return !x.whole() || x.stride != 0 }
+	if l.blocks > 1 && !t.access.empty && !slices.ContainsFunc(t.access.axes[:l.split+1], varies) {
+		in.opcode = loadRepeated
+	}
 	x := t.access.axes[l.split]
 	in.dense = x.gap == 1 && x.stride == l.inner && inOrder(t.access.axes[l.split+1:])
 	return in
+}
+
+// copiesTheSame reports whether two loads would fill a register alike.
+func (in *instruction) copiesTheSame(other instruction) bool {
+	return in.opcode != loadPlain && !in.dense && in.opcode == other.opcode && in.place == other.place &&
+		in.access.offset == other.access.offset && in.access.empty == other.access.empty && slices.Equal(in.access.axes, other.access.axes)
 }
 
 func (l *loop) assignRegisters() {
@@ -196,6 +212,10 @@ func (l *loop) assignRegisters() {
 		}
 		if in.opcode != mapFormula { // which cannot work in place
 			release()
+		}
+		if in.opcode == loadRepeated {
+			in.register, l.repeated = l.registers, append(l.repeated, i)
+			l.registers++
 		}
 		if in.needsRegister() {
 			if len(free) == 0 {

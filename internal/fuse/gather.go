@@ -38,8 +38,12 @@ func scatterValues(dst, src []float64, offset int, axes []axis, lo, hi int) {
 		copyLine(dst, src, offset, count, x.gap, x.stride)
 	case 2:
 		y := &axes[1]
-		if y.gap == 1 && y.stride == 1 && x.stride >= 0 {
-			vec.CopyRows(dst[y.first:], src[offset:], count, y.count, x.gap*inner, x.stride)
+		if y.gap == 1 && (y.stride == 0 || y.stride == 1) && x.stride >= 0 {
+			move := vec.CopyRows
+			if y.stride == 0 {
+				move = vec.FillRows
+			}
+			move(dst[y.first:], src[offset:], count, y.count, x.gap*inner, x.stride)
 			return
 		}
 		for row := range count {

@@ -50,6 +50,10 @@ func (l *loop) run(w *workspace) error {
 func (l *loop) runChunk(w *workspace, k *worker, first, end int) {
 	k.outer = grow(k.outer, l.split)
 	k.steps = grow(k.steps, l.longestFormula)
+	for _, i := range l.repeated {
+		in := &l.code[i]
+		gather(k.scratch[in.register*l.blockSize:][:l.rows*l.inner], w.at(in.place), in.access.offset, in.access.axes[l.split:], 0, l.rows)
+	}
 	length := l.shape[l.split]
 	for block := first; block < end; block++ {
 		line, piece := block/l.pieces, block%l.pieces
@@ -76,6 +80,9 @@ func (l *loop) runBlock(w *workspace, k *worker, start, chunk int) {
 			if offset, ok := in.access.locate(k.outer[:l.split]); ok {
 				values[i] = w.at(in.place)[offset:]
 			}
+			continue
+		case loadRepeated:
+			values[i] = k.scratch[in.register*l.blockSize:][:n]
 			continue
 		case loadView:
 			values[i] = l.view(in, w.at(in.place), k, n)
@@ -153,7 +160,13 @@ func (l *loop) addUp(in *instruction, w *workspace, k *worker, chunk int) {
 func accumulate(total, block []float64, axes []axis, rows int) {
 	stride := axes[0].stride
 	switch {
-	case len(axes) > 1:
+	case len(axes) == 2:
+		add, cols := vec.AddRows, axes[1].length
+		if axes[1].stride == 0 {
+			add = vec.SumRows
+		}
+		add(total, block, rows, cols, stride, cols)
+	case len(axes) > 2:
 		inner := len(block) / rows
 		for row := range rows {
 			accumulate(total[row*stride:], block[row*inner:][:inner], axes[1:], axes[1].length)

@@ -65,7 +65,25 @@ func sumAVX2(a []float64) float64
 func dotAVX2(a []float64, b []float64) float64
 
 //go:noescape
+func widenAVX2(dst []float64, x []float32, s float64)
+
+//go:noescape
+func addSingleAVX2(dst []float64, x []float32, s float64)
+
+//go:noescape
+func dotSingleAVX2(a []float64, x []float32) float64
+
+//go:noescape
 func copyRowsAVX2(dst []float64, src []float64, rows int, cols int, dstStride int, srcStride int)
+
+//go:noescape
+func fillRowsAVX2(dst []float64, src []float64, rows int, cols int, dstStride int, srcStride int)
+
+//go:noescape
+func addRowsAVX2(dst []float64, src []float64, rows int, cols int, dstStride int, srcStride int)
+
+//go:noescape
+func sumRowsAVX2(dst []float64, src []float64, rows int, cols int, dstStride int, srcStride int)
 
 //go:noescape
 func evensAVX2(dst []float64, src []float64)

@@ -1828,6 +1828,118 @@ test120:
 	MOVSD        X1, ret+48(FP)
 	RET
 
+// func widenAVX2(dst []float64, x []float32, s float64)
+// Requires: AVX, AVX2, SSE2
+TEXT ·widenAVX2(SB), NOSPLIT, $0-56
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         x_base+24(FP), CX
+	MOVQ         dst_len+8(FP), BX
+	XORQ         DX, DX
+	MOVSD        s+48(FP), X0
+	VBROADCASTSD X0, Y0
+	JMP          test122
+
+loop121:
+	VCVTPS2PD (CX)(DX*4), Y1
+	VCVTPS2PD 16(CX)(DX*4), Y2
+	VCVTPS2PD 32(CX)(DX*4), Y3
+	VCVTPS2PD 48(CX)(DX*4), Y4
+	VMULPD    Y0, Y1, Y1
+	VMULPD    Y0, Y2, Y2
+	VMULPD    Y0, Y3, Y3
+	VMULPD    Y0, Y4, Y4
+	VMOVUPD   Y1, (AX)(DX*8)
+	VMOVUPD   Y2, 32(AX)(DX*8)
+	VMOVUPD   Y3, 64(AX)(DX*8)
+	VMOVUPD   Y4, 96(AX)(DX*8)
+	ADDQ      $0x10, DX
+	SUBQ      $0x10, BX
+
+test122:
+	CMPQ BX, $0x10
+	JGE  loop121
+	VZEROUPPER
+	RET
+
+// func addSingleAVX2(dst []float64, x []float32, s float64)
+// Requires: AVX, AVX2, FMA3, SSE2
+TEXT ·addSingleAVX2(SB), NOSPLIT, $0-56
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         x_base+24(FP), CX
+	MOVQ         dst_len+8(FP), BX
+	XORQ         DX, DX
+	MOVSD        s+48(FP), X0
+	VBROADCASTSD X0, Y0
+	JMP          test124
+
+loop123:
+	VCVTPS2PD   (CX)(DX*4), Y1
+	VCVTPS2PD   16(CX)(DX*4), Y2
+	VCVTPS2PD   32(CX)(DX*4), Y3
+	VCVTPS2PD   48(CX)(DX*4), Y4
+	VMOVUPD     (AX)(DX*8), Y5
+	VMOVUPD     32(AX)(DX*8), Y6
+	VMOVUPD     64(AX)(DX*8), Y7
+	VMOVUPD     96(AX)(DX*8), Y8
+	VFMADD231PD Y0, Y1, Y5
+	VFMADD231PD Y0, Y2, Y6
+	VFMADD231PD Y0, Y3, Y7
+	VFMADD231PD Y0, Y4, Y8
+	VMOVUPD     Y5, (AX)(DX*8)
+	VMOVUPD     Y6, 32(AX)(DX*8)
+	VMOVUPD     Y7, 64(AX)(DX*8)
+	VMOVUPD     Y8, 96(AX)(DX*8)
+	ADDQ        $0x10, DX
+	SUBQ        $0x10, BX
+
+test124:
+	CMPQ BX, $0x10
+	JGE  loop123
+	VZEROUPPER
+	RET
+
+// func dotSingleAVX2(a []float64, x []float32) float64
+// Requires: AVX, FMA3, SSE2
+TEXT ·dotSingleAVX2(SB), NOSPLIT, $0-56
+	MOVQ    a_base+0(FP), AX
+	MOVQ    x_base+24(FP), CX
+	VMOVUPD constants<>+0(SB), Y0
+	VMOVUPD constants<>+0(SB), Y1
+	VMOVUPD constants<>+0(SB), Y2
+	VMOVUPD constants<>+0(SB), Y3
+	MOVQ    a_len+8(FP), BX
+	XORQ    DX, DX
+	JMP     test126
+
+loop125:
+	VCVTPS2PD   (CX)(DX*4), Y4
+	VCVTPS2PD   16(CX)(DX*4), Y5
+	VCVTPS2PD   32(CX)(DX*4), Y6
+	VCVTPS2PD   48(CX)(DX*4), Y7
+	VMOVUPD     (AX)(DX*8), Y8
+	VMOVUPD     32(AX)(DX*8), Y9
+	VMOVUPD     64(AX)(DX*8), Y10
+	VMOVUPD     96(AX)(DX*8), Y11
+	VFMADD231PD Y8, Y4, Y0
+	VFMADD231PD Y9, Y5, Y1
+	VFMADD231PD Y10, Y6, Y2
+	VFMADD231PD Y11, Y7, Y3
+	ADDQ        $0x10, DX
+	SUBQ        $0x10, BX
+
+test126:
+	CMPQ         BX, $0x10
+	JGE          loop125
+	VADDPD       Y2, Y0, Y0
+	VADDPD       Y3, Y1, Y1
+	VADDPD       Y1, Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X1
+	VHADDPD      X1, X1, X1
+	VZEROUPPER
+	MOVSD        X1, ret+48(FP)
+	RET
+
 // func copyRowsAVX2(dst []float64, src []float64, rows int, cols int, dstStride int, srcStride int)
 // Requires: AVX
 TEXT ·copyRowsAVX2(SB), NOSPLIT, $0-80
@@ -1838,12 +1950,12 @@ TEXT ·copyRowsAVX2(SB), NOSPLIT, $0-80
 	MOVQ dstStride+64(FP), SI
 	MOVQ srcStride+72(FP), DI
 
-repeat121:
+repeat127:
 	XORQ R8, R8
 	MOVQ BX, R9
-	JMP  test123
+	JMP  test129
 
-loop122:
+loop128:
 	VMOVUPD (CX)(R8*8), Y0
 	VMOVUPD 32(CX)(R8*8), Y1
 	VMOVUPD 64(CX)(R8*8), Y2
@@ -1855,27 +1967,188 @@ loop122:
 	ADDQ    $0x10, R8
 	SUBQ    $0x10, R9
 
-test123:
+test129:
 	CMPQ R9, $0x10
-	JGE  loop122
-	JMP  test125
+	JGE  loop128
+	JMP  test131
 
-loop124:
+loop130:
 	VMOVUPD (CX)(R8*8), Y0
 	VMOVUPD Y0, (AX)(R8*8)
 	ADDQ    $0x04, R8
 	SUBQ    $0x04, R9
 
-test125:
+test131:
 	CMPQ    R9, $0x04
-	JGE     loop124
-	LEAQ    -4(BX), R8
+	JGE     loop130
+	LEAQ    -4(R8)(R9*1), R8
 	VMOVUPD (CX)(R8*8), Y0
 	VMOVUPD Y0, (AX)(R8*8)
 	LEAQ    (AX)(SI*8), AX
 	LEAQ    (CX)(DI*8), CX
 	DECQ    DX
-	JG      repeat121
+	JG      repeat127
+	VZEROUPPER
+	RET
+
+// func fillRowsAVX2(dst []float64, src []float64, rows int, cols int, dstStride int, srcStride int)
+// Requires: AVX
+TEXT ·fillRowsAVX2(SB), NOSPLIT, $0-80
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+24(FP), CX
+	MOVQ rows+48(FP), DX
+	MOVQ cols+56(FP), BX
+	MOVQ dstStride+64(FP), SI
+	MOVQ srcStride+72(FP), DI
+
+repeat132:
+	XORQ         R8, R8
+	MOVQ         BX, R9
+	VBROADCASTSD (CX), Y0
+	JMP          test134
+
+loop133:
+	VMOVUPD Y0, (AX)(R8*8)
+	VMOVUPD Y0, 32(AX)(R8*8)
+	VMOVUPD Y0, 64(AX)(R8*8)
+	VMOVUPD Y0, 96(AX)(R8*8)
+	ADDQ    $0x10, R8
+	SUBQ    $0x10, R9
+
+test134:
+	CMPQ R9, $0x10
+	JGE  loop133
+	JMP  test136
+
+loop135:
+	VMOVUPD Y0, (AX)(R8*8)
+	ADDQ    $0x04, R8
+	SUBQ    $0x04, R9
+
+test136:
+	CMPQ    R9, $0x04
+	JGE     loop135
+	LEAQ    -4(R8)(R9*1), R8
+	VMOVUPD Y0, (AX)(R8*8)
+	LEAQ    (AX)(SI*8), AX
+	LEAQ    (CX)(DI*8), CX
+	DECQ    DX
+	JG      repeat132
+	VZEROUPPER
+	RET
+
+// func addRowsAVX2(dst []float64, src []float64, rows int, cols int, dstStride int, srcStride int)
+// Requires: AVX
+TEXT ·addRowsAVX2(SB), NOSPLIT, $0-80
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+24(FP), CX
+	MOVQ rows+48(FP), DX
+	MOVQ cols+56(FP), BX
+	MOVQ dstStride+64(FP), SI
+	MOVQ srcStride+72(FP), DI
+
+repeat137:
+	XORQ R8, R8
+	MOVQ BX, R9
+	JMP  test139
+
+loop138:
+	VMOVUPD (AX)(R8*8), Y0
+	VMOVUPD 32(AX)(R8*8), Y1
+	VMOVUPD 64(AX)(R8*8), Y2
+	VMOVUPD 96(AX)(R8*8), Y3
+	VADDPD  (CX)(R8*8), Y0, Y0
+	VADDPD  32(CX)(R8*8), Y1, Y1
+	VADDPD  64(CX)(R8*8), Y2, Y2
+	VADDPD  96(CX)(R8*8), Y3, Y3
+	VMOVUPD Y0, (AX)(R8*8)
+	VMOVUPD Y1, 32(AX)(R8*8)
+	VMOVUPD Y2, 64(AX)(R8*8)
+	VMOVUPD Y3, 96(AX)(R8*8)
+	ADDQ    $0x10, R8
+	SUBQ    $0x10, R9
+
+test139:
+	CMPQ R9, $0x10
+	JGE  loop138
+	JMP  test141
+
+loop140:
+	VMOVUPD (AX)(R8*8), Y0
+	VADDPD  (CX)(R8*8), Y0, Y0
+	VMOVUPD Y0, (AX)(R8*8)
+	ADDQ    $0x04, R8
+	SUBQ    $0x04, R9
+
+test141:
+	CMPQ R9, $0x04
+	JGE  loop140
+	JMP  test143
+
+loop142:
+	VMOVSD (AX)(R8*8), X0
+	VADDSD (CX)(R8*8), X0, X0
+	VMOVSD X0, (AX)(R8*8)
+	ADDQ   $0x01, R8
+	SUBQ   $0x01, R9
+
+test143:
+	CMPQ R9, $0x01
+	JGE  loop142
+	LEAQ (AX)(SI*8), AX
+	LEAQ (CX)(DI*8), CX
+	DECQ DX
+	JG   repeat137
+	VZEROUPPER
+	RET
+
+// func sumRowsAVX2(dst []float64, src []float64, rows int, cols int, dstStride int, srcStride int)
+// Requires: AVX
+TEXT ·sumRowsAVX2(SB), NOSPLIT, $0-80
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+24(FP), CX
+	MOVQ rows+48(FP), DX
+	MOVQ cols+56(FP), BX
+	MOVQ dstStride+64(FP), SI
+	MOVQ srcStride+72(FP), DI
+
+repeat144:
+	XORQ    R8, R8
+	MOVQ    BX, R9
+	VMOVUPD constants<>+0(SB), Y0
+	VMOVUPD constants<>+0(SB), Y1
+	JMP     test146
+
+loop145:
+	VADDPD (CX)(R8*8), Y0, Y0
+	VADDPD 32(CX)(R8*8), Y1, Y1
+	ADDQ   $0x08, R8
+	SUBQ   $0x08, R9
+
+test146:
+	CMPQ         R9, $0x08
+	JGE          loop145
+	VADDPD       Y1, Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X1
+	VHADDPD      X1, X1, X1
+	JMP          test148
+
+loop147:
+	VADDSD (CX)(R8*8), X1, X1
+	ADDQ   $0x01, R8
+	SUBQ   $0x01, R9
+
+test148:
+	CMPQ   R9, $0x01
+	JGE    loop147
+	VMOVSD (AX), X0
+	VADDSD X1, X0, X0
+	VMOVSD X0, (AX)
+	LEAQ   (AX)(SI*8), AX
+	LEAQ   (CX)(DI*8), CX
+	DECQ   DX
+	JG     repeat144
 	VZEROUPPER
 	RET
 
@@ -1886,9 +2159,9 @@ TEXT ·evensAVX2(SB), NOSPLIT, $0-48
 	MOVQ src_base+24(FP), CX
 	MOVQ dst_len+8(FP), BX
 	XORQ DX, DX
-	JMP  test127
+	JMP  test150
 
-loop126:
+loop149:
 	VMOVUPD   (CX), Y0
 	VMOVUPD   32(CX), Y1
 	VUNPCKLPD Y1, Y0, Y0
@@ -1898,9 +2171,9 @@ loop126:
 	ADDQ      $0x04, DX
 	SUBQ      $0x04, BX
 
-test127:
+test150:
 	CMPQ BX, $0x04
-	JGE  loop126
+	JGE  loop149
 	VZEROUPPER
 	RET
 
@@ -1911,9 +2184,9 @@ TEXT ·spreadAVX2(SB), NOSPLIT, $0-48
 	MOVQ src_base+24(FP), CX
 	MOVQ src_len+32(FP), BX
 	XORQ DX, DX
-	JMP  test129
+	JMP  test152
 
-loop128:
+loop151:
 	VPERMPD   $0xd8, (CX)(DX*8), Y0
 	VUNPCKLPD constants<>+0(SB), Y0, Y1
 	VMOVUPD   Y1, (AX)
@@ -1923,9 +2196,9 @@ loop128:
 	ADDQ      $0x04, DX
 	SUBQ      $0x04, BX
 
-test129:
+test152:
 	CMPQ BX, $0x04
-	JGE  loop128
+	JGE  loop151
 	VZEROUPPER
 	RET
 
