@@ -74,7 +74,12 @@ func (l *lowering) lower(n *node, o options) *fuse.Node {
 		}
 	}
 	if lowered.Rule == nil {
-		lowered.Call, lowered.Overwrites = n.eval, fuse.Overwrites(n.op)
+		eval := n.op.Eval
+		if o.rough && n.op.RoughEval != nil {
+			eval = n.op.RoughEval
+		}
+		lowered.Call = func(out []float64, args [][]float64) error { return n.eval(eval, out, args) }
+		lowered.Overwrites = fuse.Overwrites(n.op)
 	}
 	l.add(lowered)
 	if o.checkNaN && !n.isView() {
@@ -91,12 +96,12 @@ func (n *node) isView() bool {
 	return ok
 }
 
-func (n *node) eval(out []float64, args [][]float64) error {
+func (n *node) eval(eval func(*tensor.Tensor, []*tensor.Tensor) error, out []float64, args [][]float64) error {
 	tensors := make([]*tensor.Tensor, len(args))
 	for i, data := range args {
 		tensors[i] = tensor.New(data, n.args[i].n.shape...)
 	}
-	if err := n.op.Eval(tensor.New(out, n.shape...), tensors); err != nil {
+	if err := eval(tensor.New(out, n.shape...), tensors); err != nil {
 		return n.blame(err)
 	}
 	return nil

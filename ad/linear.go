@@ -15,6 +15,12 @@ import (
 //
 // Several goroutines may apply one Linear at once, but not during a MoveTo.
 type Linear struct {
+	*linearization
+	rough bool
+}
+
+// linearization is what a Linear shares with its rough twin.
+type linearization struct {
 	tape  *Tape
 	value tensor.Set
 	// arrays holds the outputs, then the residuals that are not outputs.
@@ -27,6 +33,8 @@ type derivative struct {
 	forward, backward linearMap
 	// kept lists the values that a Linear holds.
 	kept []Value
+	// roughens says whether an op of the two maps has a RoughEval.
+	roughens bool
 }
 
 // Linearize computes f at a point, and keeps what its Jacobian there needs.
@@ -45,7 +53,7 @@ func Linearize[R Result](f func(Vars) R, at tensor.Set, opts ...Option) (_ *Line
 func (t *Tape) Linearize(at tensor.Set) (_ *Linear, err error) {
 	defer catch(&err)
 	t.differentiate()
-	l := &Linear{tape: t, value: tensor.Set{}, arrays: allocate(t.derivative.kept)}
+	l := &Linear{linearization: &linearization{tape: t, value: tensor.Set{}, arrays: allocate(t.derivative.kept)}}
 	for i, name := range namesOf(t.out) {
 		l.value[name] = tensor.New(l.arrays[i], t.out[name].n.shape...)
 	}
@@ -71,6 +79,10 @@ func (t *Tape) differentiate() {
 		func(n *node) bool { return late[n] || n.op == barrierOp },
 		func(n *node) bool { return n.trace == nil || n.data != nil || isOutput[n] })
 	d.kept = slices.Concat(outputs, residuals)
+	kept := setOf(d.kept)
+	d.roughens = slices.ContainsFunc(sorted(d.forward.outputs, func(n *node) bool { return kept[n] }), func(n *node) bool {
+		return !kept[n] && n.op != nil && n.op.RoughEval != nil
+	})
 	t.derivative = d
 }
 
@@ -112,6 +124,16 @@ func (l *Linear) computeAt(at tensor.Set) error {
 // so the caller must not change them.
 func (l *Linear) Value() tensor.Set { return l.value }
 
+// Rough returns a cheaper Jacobian that is good to about a tenth, which is
+// enough to steer an iteration: each op that has a RoughEval uses it. If none
+// has, it returns l itself. The two share their point and their exact value.
+func (l *Linear) Rough() *Linear {
+	if l.rough || !l.tape.derivative.roughens {
+		return l
+	}
+	return &Linear{l.linearization, true}
+}
+
 // Apply computes J·tangent for the outputs that dst names, into dst. Names
 // missing from tangent are zero, and cost nothing.
 func (l *Linear) Apply(dst, tangent tensor.Set) error {
@@ -134,7 +156,9 @@ func (l *Linear) replay(op, role string, m linearMap, like call, dst, src tensor
 	given, in := t.operands(op, role, src, like.in)
 	in = append(in, l.arrays...)
 	wanted, out := results(op, dst, like.out, in)
-	p := t.program(fmt.Sprintf("%s %q %q", op, given, wanted), func() ([]Value, []Value) {
+	o := t.trace.options
+	o.rough = l.rough
+	p := t.programWith(o, fmt.Sprintf("%s %v %q %q", op, l.rough, given, wanted), func() ([]Value, []Value) {
 		inputs := pick(zip(namesOf(like.in), m.inputs), given)
 		outputs := pick(zip(namesOf(like.out), m.outputs), wanted)
 		if len(inputs) < len(m.inputs) {

@@ -29,6 +29,11 @@ type Op struct {
 	// the tensors, and may be called from several goroutines at once.
 	Eval func(out *tensor.Tensor, args []*tensor.Tensor) error
 
+	// RoughEval may be left out. It is a much cheaper Eval that is good to
+	// about a tenth, for [Linear.Rough]. It must be linear where Eval is, and
+	// the RoughEval of the op's transpose must be its transpose.
+	RoughEval func(out *tensor.Tensor, args []*tensor.Tensor) error
+
 	// JVP returns the change of out, the op's result, that follows from the
 	// changes of its arguments. It must be linear in the tangents. The tangent
 	// of an argument that does not vary is the zero Value, but at least one

@@ -13,7 +13,7 @@ import (
 // Option changes how a model is run.
 type Option func(*options)
 
-type options struct{ checkNaN bool }
+type options struct{ checkNaN, rough bool }
 
 // CheckNaN makes the first op that yields a NaN, in the model or in a
 // derivative, fail with an error that names it. It turns fusion off.
@@ -129,19 +129,24 @@ func (t *Tape) ValueAndGrad(grad, at tensor.Set) (_ float64, err error) {
 
 // program compiles what build returns, the first time it is asked for a key.
 func (t *Tape) program(key string, build func() (inputs, outputs []Value)) *program {
+	return t.programWith(t.trace.options, key, build)
+}
+
+func (t *Tape) programWith(o options, key string, build func() (inputs, outputs []Value)) *program {
 	t.mutex.Lock()
 	defer t.mutex.Unlock()
 	if t.programs[key] == nil {
-		t.programs[key] = t.compile(build())
+		inputs, outputs := build()
+		t.programs[key] = t.compile(inputs, outputs, o)
 	}
 	return t.programs[key]
 }
 
-func (t *Tape) compile(inputs, outputs []Value) *program {
+func (t *Tape) compile(inputs, outputs []Value, o options) *program {
 	if t.folded != nil {
 		t.fold(outputs)
 	}
-	return compile(inputs, outputs, t.folded, t.trace.options)
+	return compile(inputs, outputs, t.folded, o)
 }
 
 // fold computes once what outputs need from constants alone.

@@ -17,7 +17,7 @@ type cache struct {
 	capacity int
 
 	mutex   sync.Mutex
-	entries []cacheEntry // the latest last
+	entries []*cacheEntry // the latest last
 }
 
 type cacheEntry struct {
@@ -30,30 +30,42 @@ func newCache(g *grid, build func([]*tensor.Tensor) (backend, error)) *cache {
 	return &cache{build: build, capacity: max(1, min(mostEntries, budget/bytesPerNode/stencil.Size(g.Shape)))}
 }
 
+// get compares and builds outside the lock, so that goroutines at different
+// points do not wait for each other.
 func (c *cache) get(coefficients []*tensor.Tensor) (backend, error) {
 	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	// Air may hold NaN, which equals nothing.
-	same := func(a, b *tensor.Tensor) bool {
-		return slices.EqualFunc(a.Data(), b.Data(), func(x, y float64) bool { return math.Float64bits(x) == math.Float64bits(y) })
-	}
-	for i, entry := range slices.Backward(c.entries) {
-		if slices.EqualFunc(entry.coefficients, coefficients, same) {
-			c.entries = append(slices.Delete(c.entries, i, i+1), entry)
+	entries := slices.Clone(c.entries)
+	c.mutex.Unlock()
+	for _, entry := range slices.Backward(entries) {
+		if slices.EqualFunc(entry.coefficients, coefficients, sameBits) {
+			c.keep(entry, c.capacity)
 			return entry.backend, nil
 		}
 	}
-	if len(c.entries) == c.capacity {
-		c.entries = slices.Delete(c.entries, 0, 1)
-	}
+	c.keep(nil, c.capacity-1) // the oldest makes room first
 	b, err := c.build(coefficients)
 	if err != nil {
 		return nil, err
 	}
-	entry := cacheEntry{backend: b}
+	entry := &cacheEntry{backend: b}
 	for _, t := range coefficients {
 		entry.coefficients = append(entry.coefficients, t.Clone())
 	}
-	c.entries = append(c.entries, entry)
+	c.keep(entry, c.capacity)
 	return b, nil
+}
+
+// keep makes latest the latest entry, unless it is nil, and drops all but count.
+func (c *cache) keep(latest *cacheEntry, count int) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if latest != nil {
+		c.entries = append(slices.DeleteFunc(c.entries, func(e *cacheEntry) bool { return e == latest }), latest)
+	}
+	c.entries = slices.Delete(c.entries, 0, max(0, len(c.entries)-count))
+}
+
+// sameBits allows for the NaN that air may hold, which equals nothing.
+func sameBits(a, b *tensor.Tensor) bool {
+	return slices.EqualFunc(a.Data(), b.Data(), func(x, y float64) bool { return math.Float64bits(x) == math.Float64bits(y) })
 }

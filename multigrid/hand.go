@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/multigrid/internal/cycle"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
 	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
@@ -52,6 +53,11 @@ func (h handOps) solve(q, cycles ad.Value, c coefficients, transposed bool) ad.V
 	}
 	if transposed {
 		op.Name += " transpose"
+	}
+	if h.options.Method == ConjugateGradients {
+		op.RoughEval = func(out *tensor.Tensor, args []*tensor.Tensor) error {
+			return h.runRoughly(out.Data(), args[0], args[2:], transposed)
+		}
 	}
 	return op.Apply(slices.Concat([]ad.Value{q, cycles}, c.values)...)
 }
@@ -112,4 +118,19 @@ func (h handOps) run(dst []float64, q *tensor.Tensor, coefficients []*tensor.Ten
 		return Stats{}, err
 	}
 	return h.grid.solve(context.Background(), b, dst, q.Data(), transposed, o)
+}
+
+// runRoughly is run with a cycle or two in place of the iteration, where the
+// medium allows it.
+func (h handOps) runRoughly(dst []float64, q *tensor.Tensor, coefficients []*tensor.Tensor, transposed bool) error {
+	b, err := h.backend(coefficients)
+	if err != nil {
+		return err
+	}
+	if cycles := b.(*cycle.Krylov).Rough(dst, q.Data(), transposed); cycles > 0 {
+		h.options.report(Stats{Iterations: cycles})
+		return nil
+	}
+	_, err = h.grid.solve(context.Background(), b, dst, q.Data(), transposed, h.options)
+	return err
 }

@@ -28,8 +28,8 @@ type Options struct {
 	Adjoint Adjoint
 
 	// Report, unless nil, is told of every solve, those inside a model too. It
-	// may be called from several goroutines at once. The derivatives of [Auto]
-	// measure no residual, and report 0.
+	// may be called from several goroutines at once. The derivatives of [Auto],
+	// and those of an [ad.Linear.Rough], measure no residual, and report 0.
 	Report func(Stats)
 }
 

@@ -51,9 +51,9 @@ func newGradients[T kernel.Float](l *level[T], operatorScale float64, sweeps, wo
 	return g
 }
 
-// residualScale puts the residual where single precision can square it both
-// at the start and sixteen digits later.
-func (s *system) residualScale() float64 { return powerOfTwo((1 << 24) / s.norm) }
+// singleScale puts a residual of that norm where single precision can square
+// it both at the start and sixteen digits later.
+func singleScale(norm float64) float64 { return powerOfTwo((1 << 24) / norm) }
 
 // start forgets the last solve. If fromZero is set, so does the system.
 func (g *gradients[T]) start(s *system, fromZero bool) (truth, norm float64) {
@@ -74,7 +74,7 @@ func (g *gradients[T]) start(s *system, fromZero bool) (truth, norm float64) {
 // has drifted by rounding, with the true one in double precision.
 func (g *gradients[T]) refresh(s *system) (truth, norm float64) {
 	g.refreshed = true
-	scale := g.operatorScale / s.residualScale()
+	scale := g.operatorScale / singleScale(s.norm)
 	return g.takeResidual(s, s.smooth([]colour{red})[0], func(plane int) {
 		update := g.update.plane(plane)
 		g.kernels.AddWidened(s.uOf(plane, black), update, scale)
@@ -84,7 +84,7 @@ func (g *gradients[T]) refresh(s *system) (truth, norm float64) {
 
 // takeResidual returns the true relative residual, and the norm of its copy.
 func (g *gradients[T]) takeResidual(s *system, relaxRed stage, setBlack func(plane int)) (truth, norm float64) {
-	scale := s.residualScale()
+	scale := singleScale(s.norm)
 	s.pass(stage{whole: func(_, plane int) { setBlack(plane) }}, relaxRed, s.measure(func(plane int, defect []float64) {
 		r := g.q[black].plane(plane)
 		g.kernels.Narrow(r, defect, scale)

@@ -21,6 +21,9 @@ type Krylov struct {
 	geometric *level[float32] // nil if the medium defeats it
 	algebraic func() (*aggregates, error)
 	spares    spares[krylovWork]
+
+	roughPlan   func() roughPlan
+	roughSpares spares[roughWork]
 }
 
 type krylovWork struct {
@@ -32,8 +35,8 @@ type krylovWork struct {
 
 // Survey is what a look at the coefficients found.
 type Survey struct {
-	Largest float64 // size of the operator's largest diagonal entry
-	Rough   bool    // D varies so much that the geometric cycle may fail
+	Largest     float64 // size of the operator's largest diagonal entry
+	Contrasting bool    // D varies so much that the geometric cycle may fail
 }
 
 // NewKrylov builds the hierarchy. It keeps no reference to the medium.
@@ -42,7 +45,8 @@ func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family ker
 	k.cells = newCells(&m.Geometry, k.exact)
 	k.geometric = build[float32](m, recipe{plan: plan, scale: k.scale, family: family, exact: k.exact})
 	k.algebraic = sync.OnceValues(func() (*aggregates, error) { return newAggregates(k.exact, k.scale) })
-	if survey.Rough && !k.geometricSuits() {
+	k.roughPlan = sync.OnceValue(k.planRough)
+	if survey.Contrasting && !k.geometricSuits() {
 		k.geometric, k.spares.idle = nil, nil
 		if _, err := k.algebraic(); err != nil {
 			return nil, err

@@ -43,6 +43,9 @@ func roundUp(n, multiple int) int { return (n + multiple - 1) / multiple * multi
 
 func (l *layout) planes() int { return l.shape[0] }
 
+// area is the number of nodes in a plane.
+func (l *layout) area() int { return l.shape[1] * l.shape[2] }
+
 // length is the size of an array over all nodes.
 func (l *layout) length() int { return (l.planes() + 2) * 2 * l.half }
 

@@ -32,7 +32,8 @@ var ErrSource = errors.New("the source is not finite")
 // transpose W·A⁻¹.
 type cells struct {
 	width         []float64    // along x
-	area, perArea [2][]float64 // across it, by half; nil if every volume is 1
+	section       []float64    // across it, in C order; nil if every volume is 1
+	area, perArea [2][]float64 // the same by half
 }
 
 func newCells(g *stencil.Geometry, l *level[float64]) *cells {
@@ -54,6 +55,7 @@ func newCells(g *stencil.Geometry, l *level[float64]) *cells {
 	for half := range 2 {
 		c.area[half], c.perArea[half] = allocate[float64](l.half), allocate[float64](l.half)
 	}
+	c.section = area
 	l.pack(c.area, area, 1)
 	l.pack(c.perArea, perArea, 1)
 	return c
@@ -86,8 +88,6 @@ func total(sums []float64) float64 {
 	}
 	return sum
 }
-
-func (s *system) area() int { return s.shape[1] * s.shape[2] }
 
 // load takes the source, ignoring it on the nodes that are fixed.
 func (s *system) load(q []float64, transposed bool) error {
