@@ -62,42 +62,6 @@ func (c *Cluster) Leave(failure error) {
 	}
 }
 
-// spread deals n tasks out to the ranks in turn. A task's owner fills a buffer
-// with compute, and then every rank is handed it in collect, in the order of
-// the tasks, so that sums do not depend on the number of ranks. All ranks
-// fail together, with the first task that fails. scratch comes from [Cluster.scratch].
-func (c *Cluster) spread(n int, scratch [2][]float64, compute func(i int, out []float64) error, collect func(i int, out []float64)) error {
-	rank, size := c.Rank(), c.Size()
-	for first := 0; first < n; first += size {
-		var failure error
-		if first+rank < n {
-			failure = compute(first+rank, scratch[0])
-		}
-		for owner := range min(size, n-first) {
-			if err := c.shareError(failure, owner); err != nil {
-				return err
-			}
-			out := scratch[1]
-			if owner == rank {
-				out = scratch[0]
-			}
-			if err := c.shareFloats(out, owner); err != nil {
-				return err
-			}
-			collect(first+owner, out)
-		}
-	}
-	return nil
-}
-
-// scratch returns room for this rank's result of a task, and for another's.
-func (c *Cluster) scratch(length int) [2][]float64 {
-	if c.alone() {
-		return [2][]float64{make([]float64, length)}
-	}
-	return [2][]float64{make([]float64, length), make([]float64, length)}
-}
-
 // agree returns the first error of any rank, on all ranks.
 func (c *Cluster) agree(failure error) error {
 	for root := range c.Size() {

@@ -48,7 +48,7 @@ func noise(sigma *tensor.Tensor) input   { return input{"sigma", sigma, "positiv
 func Gaussian(prediction ad.Value, data, sigma *tensor.Tensor) Likelihood {
 	return build("Gaussian", prediction, []input{measured(data), noise(sigma)}, func() term {
 		return term{
-			coordinates: []ad.Value{whiten(prediction, data, constant(sigma))},
+			coordinates: []ad.Value{whitenByConstant(prediction, data, sigma)},
 			judge:       func(_, t, _ float64) verdict { return verdict{energy: t * t / 2, dt: t, chi2: t * t} },
 		}
 	})
@@ -81,7 +81,7 @@ func StudentT(prediction ad.Value, data, sigma *tensor.Tensor, dof float64) Like
 	return build("StudentT", prediction, inputs, func() term {
 		fisher := (dof + 1) / (dof + 3)
 		return term{
-			coordinates: []ad.Value{ops.Scale(whiten(prediction, data, constant(sigma)), math.Sqrt(fisher))},
+			coordinates: []ad.Value{ops.Scale(whitenByConstant(prediction, data, sigma), math.Sqrt(fisher))},
 			judge: func(_, t, _ float64) verdict {
 				width := fisher * dof
 				return verdict{energy: (dof + 1) / 2 * math.Log1p(t*t/width), dt: (dof + 1) * t / (width + t*t), chi2: t * t}
@@ -151,6 +151,11 @@ func build(kind string, prediction ad.Value, inputs []input, define func() term)
 
 func whiten(prediction ad.Value, data *tensor.Tensor, sigma ad.Value) ad.Value {
 	return ops.Div(ops.Sub(prediction, ad.Const(data)), sigma)
+}
+
+// whitenByConstant divides once, and not in every replay.
+func whitenByConstant(prediction ad.Value, data, sigma *tensor.Tensor) ad.Value {
+	return ops.Mul(ops.Sub(prediction, ad.Const(data)), ops.Reciprocal(constant(sigma)))
 }
 
 // constant drops the axes of a single value, so that it broadcasts to any shape.

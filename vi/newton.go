@@ -16,6 +16,9 @@ type newton struct {
 	cgSteps   int // to which a step's solve is cut short; 0 for cgLimit
 	cgLimit   int
 	tolerance float64
+	// hasty also ends on two steps that gain less than the tolerance together,
+	// though the steps after them might gain more.
+	hasty bool
 	// approximation preconditions every step. If nil, each step learns its own.
 	approximation *krylov.LowRank
 }
@@ -45,7 +48,7 @@ func (n newton) minimize(o *objective, mean []float64) (descent, error) {
 		return descent{}, err
 	}
 	d := descent{score: start, mean: mean}
-	damping := 0.0
+	damping, twoStepsAgo := 0.0, math.Inf(1)
 	for left := n.steps; left > 0; left-- {
 		step, solve, err := n.direction(o, d.gradient, damping)
 		if err != nil {
@@ -62,9 +65,10 @@ func (n newton) minimize(o *objective, mean []float64) (descent, error) {
 		if length == 0 && solve.Gained > n.tolerance+energyNoise*math.Abs(d.energy) {
 			d.solves = append(d.solves, Solve{purposeSearch, maxBacktracks, false})
 		}
-		if settled || length == 0 {
+		if settled || length == 0 || n.hasty && twoStepsAgo-d.energy < n.tolerance {
 			break
 		}
+		twoStepsAgo = before
 		ratio := (before - d.energy) / solve.Gained
 		if math.Abs(ratio-1) < 1e-3 { // the energy is quadratic, so cutting a solve short gains nothing
 			n.cgSteps = 0
@@ -79,7 +83,7 @@ func (n newton) minimize(o *objective, mean []float64) (descent, error) {
 func (n newton) direction(o *objective, gradient []float64, damping float64) (step []float64, result krylov.Result, err error) {
 	approximation := n.approximation
 	if approximation == nil {
-		if approximation, err = learnScalars(o.fisher, o.parameters, o.held); err != nil {
+		if approximation, err = o.learnScalars(); err != nil {
 			return nil, result, err
 		}
 	}

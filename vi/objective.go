@@ -17,21 +17,19 @@ func (p *problem) keepLimit() int {
 // that they move with. With no residuals it is the energy itself.
 type objective struct {
 	*problem
-	cluster   *Cluster
+	tasks     spreader
 	residuals [][]float64
 	held      blocks
-	mean      []float64      // of the last gradient
-	kept      map[int]*point // linearisations there, by sample
-	buffers   [2][]float64
+	mean      []float64 // of the last gradient
+	kept      []*point  // linearisations there, by sample; nil for one that is not kept
 }
 
 func newObjective(p *problem, cluster *Cluster, residuals [][]float64, held blocks) *objective {
-	o := &objective{problem: p, cluster: cluster, residuals: residuals, held: held, kept: map[int]*point{}}
-	o.buffers = cluster.scratch(1 + len(p.terms) + p.parameters.size())
-	return o
+	return &objective{
+		problem: p, tasks: spreader{cluster: cluster, lanes: p.lanes()},
+		residuals: residuals, held: held, kept: make([]*point, max(1, len(residuals))),
+	}
 }
-
-func (o *objective) count() int { return max(1, len(o.residuals)) }
 
 // score is the objective at one mean.
 type score struct {
@@ -50,8 +48,9 @@ func (o *objective) evaluate(mean []float64, derive bool) (score, error) {
 		o.mean = mean
 	}
 	unpack := func(v []float64) score { return score{v[0], v[1:][:len(o.terms)], v[1+len(o.terms):]} }
-	average, err := o.average(o.count(), make([]float64, length), func(i int, out []float64) (err error) {
-		out[0], err = o.evaluateSample(i, displaced(mean, o.residuals, i), unpack(out))
+	average := make([]float64, length)
+	err := o.average(average, func(i int, out []float64) (err error) {
+		out[0], err = o.evaluateSample(i, mean, unpack(out))
 		if err != nil && len(o.residuals) > 0 && o.ctx.Err() == nil {
 			err = fmt.Errorf("sample %d: %w", i, err)
 		}
@@ -60,22 +59,25 @@ func (o *objective) evaluate(mean []float64, derive bool) (score, error) {
 	return unpack(average), err
 }
 
-func (o *objective) evaluateSample(i int, x []float64, out score) (float64, error) {
-	pt, err := o.at(x)
+func (o *objective) evaluateSample(i int, mean []float64, out score) (float64, error) {
+	x, slope := o.parameterScratch.borrow(), o.coordinateScratch.borrow()
+	defer o.parameterScratch.give(x)
+	defer o.coordinateScratch.give(slope)
+	pt, err := o.at(displace(x, mean, o.residuals, i))
 	if err != nil {
 		return 0, err
 	}
 	derive := len(out.gradient) > 0
-	if derive && len(o.kept) < o.keepLimit() {
+	if derive && i/o.tasks.cluster.Size() < o.keepLimit() {
 		o.kept[i] = pt
 	} else {
 		defer pt.release()
 	}
-	energy, err := pt.fit(out.chi2)
+	energy, err := pt.fit(out.chi2, slope)
 	if energy += krylov.Dot(x, x) / 2; err != nil || !derive {
 		return energy, err
 	}
-	if err := pt.pull(out.gradient, o.scratch, o.held); err != nil {
+	if err := pt.pull(out.gradient, slope, o.held); err != nil {
 		return 0, err
 	}
 	krylov.Axpy(out.gradient, 1, x, out.gradient)
@@ -93,28 +95,41 @@ func (o *objective) release() {
 	clear(o.kept)
 }
 
-// fisher applies the average of the samples' JᵀJ.
+// fisher applies the average of the samples' JᵀJ. It only steers the steps,
+// so rough Jacobians do.
 func (o *objective) fisher(dst, v []float64) error {
-	_, err := o.average(o.count(), dst, func(i int, out []float64) (err error) {
-		pt := o.kept[i]
-		if pt == nil {
-			if pt, err = o.at(displaced(o.mean, o.residuals, i)); err != nil {
-				return err
-			}
-			defer pt.release()
-		}
-		return pt.fisher(pt, o.held)(out, v)
-	})
-	return err
+	return o.average(dst, func(i int, out []float64) error { return o.sampleFisher(i, out, v) })
 }
 
-// average stores the mean of n tasks' results in dst, on every rank.
-func (o *objective) average(n int, dst []float64, task func(i int, out []float64) error) ([]float64, error) {
-	buffers := o.buffers
-	for i, buffer := range buffers {
-		buffers[i] = buffer[:min(len(buffer), len(dst))]
+func (o *objective) sampleFisher(i int, dst, v []float64) (err error) {
+	pt := o.kept[i]
+	if pt == nil {
+		x := o.parameterScratch.borrow()
+		defer o.parameterScratch.give(x)
+		if pt, err = o.at(displace(x, o.mean, o.residuals, i)); err != nil {
+			return err
+		}
+		defer pt.release()
 	}
-	return dst, o.cluster.spread(n, buffers, task, func(i int, out []float64) {
+	rough := pt.roughly()
+	return rough.fisher(rough, o.held)(dst, v)
+}
+
+// learnScalars returns a preconditioner for fisher.
+func (o *objective) learnScalars() (*krylov.LowRank, error) {
+	if len(o.kept) > 1 || o.tasks.cluster.Size() > 1 { // each product is shared out already
+		return o.problem.learnScalars(o.fisher, o.held, 1)
+	}
+	return o.problem.learnScalars(func(dst, v []float64) error { return o.sampleFisher(0, dst, v) }, o.held, o.tasks.lanes)
+}
+
+// average stores the mean of the samples' tasks in dst, on every rank.
+func (o *objective) average(dst []float64, task func(i int, out []float64) error) error {
+	n := len(o.kept)
+	if n == 1 && o.tasks.cluster.Size() == 1 {
+		return task(0, dst)
+	}
+	return o.tasks.spread(n, len(dst), task, func(i int, out []float64) {
 		if i == 0 {
 			krylov.Scale(dst, 1/float64(n), out)
 		} else {

@@ -85,7 +85,8 @@ type Options struct {
 
 	// Log gets a line for each iteration and each sample that did not converge.
 	Log io.Writer
-	// Progress is called after every product with the metric.
+	// Progress is called after every product with the metric, by one goroutine
+	// at a time.
 	Progress func(Progress)
 	// Callback is called after each iteration, once its checkpoint is written.
 	// An error ends the run: cleanly, if it is [ErrStop].

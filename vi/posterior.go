@@ -45,11 +45,16 @@ func (p *Posterior) Sample(i int) tensor.Set {
 
 // displaced returns sample i in new memory. With no residuals it is the mean.
 func displaced(mean []float64, residuals [][]float64, i int) []float64 {
+	return displace(make([]float64, len(mean)), mean, residuals, i)
+}
+
+// displace is displaced in the memory of x.
+func displace(x, mean []float64, residuals [][]float64, i int) []float64 {
 	if len(residuals) == 0 {
-		return slices.Clone(mean)
+		copy(x, mean)
+	} else {
+		krylov.Axpy(x, 1, residuals[i], mean)
 	}
-	x := make([]float64, len(mean))
-	krylov.Axpy(x, 1, residuals[i], mean)
 	return x
 }
 

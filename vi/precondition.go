@@ -32,18 +32,23 @@ func scalars(parameters layout, held blocks) blocks {
 
 // learnScalars approximates fisher from its columns for the scalars. As a
 // preconditioner that removes their block and their coupling to the fields.
-func learnScalars(fisher krylov.Operator, parameters layout, held blocks) (*krylov.LowRank, error) {
-	var approximation krylov.LowRank
-	unit, column := parameters.zeros(), parameters.zeros()
-	for _, b := range scalars(parameters, held) {
+// fisher must allow that many calls at once.
+func (p *problem) learnScalars(fisher krylov.Operator, held blocks, lanes int) (*krylov.LowRank, error) {
+	var places []int
+	for _, b := range scalars(p.parameters, held) {
 		for i := b.lo; i < b.hi; i++ {
-			unit[i] = 1
-			if err := fisher(column, unit); err != nil {
-				return nil, err
-			}
-			approximation.Learn(unit, column)
-			unit[i] = 0
+			places = append(places, i)
 		}
 	}
-	return &approximation, nil
+	var approximation krylov.LowRank
+	err := (&spreader{lanes: lanes}).spread(len(places), p.parameters.size(), func(i int, column []float64) error {
+		unit := p.parameterScratch.borrow()
+		defer p.parameterScratch.give(unit)
+		clear(unit)
+		unit[places[i]] = 1
+		return fisher(column, unit)
+	}, func(i int, column []float64) {
+		approximation.LearnColumn(places[i], column)
+	})
+	return &approximation, err
 }

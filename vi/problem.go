@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sync/atomic"
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/krylov"
@@ -24,14 +25,20 @@ type problem struct {
 	parameters  layout
 	coordinates layout
 	terms       []term
-	scratch     []float64    // of the coordinates' size
-	spare       []*ad.Linear // of released points
+	spare       stock[*ad.Linear] // of released points
 	work        work
-	replayed    func() // told of each VJP
+	replayed    func() // told of each VJP, by any goroutine
+
+	parameterScratch, coordinateScratch vectors
 }
 
 // work counts what a run costs.
-type work struct{ replays, evaluations int }
+type work struct{ replays, evaluations atomic.Int64 }
+
+func (w *work) reset() {
+	w.replays.Store(0)
+	w.evaluations.Store(0)
+}
 
 // newProblem records the model and checks its data.
 func newProblem(ctx context.Context, model Model, parameters layout, x []float64, global bool) (*problem, error) {
@@ -50,7 +57,7 @@ func newProblem(ctx context.Context, model Model, parameters layout, x []float64
 			p.coordinates = p.coordinates.with(coordinateName(i, j), coordinate.Shape())
 		}
 	}
-	p.scratch = p.coordinates.zeros()
+	p.parameterScratch.length, p.coordinateScratch.length = parameters.size(), p.coordinates.size()
 	return p, checkValues(p.terms)
 }
 
@@ -94,17 +101,16 @@ func (p *problem) at(x []float64) (*point, error) {
 	if err := p.ctx.Err(); err != nil {
 		return nil, err
 	}
-	p.work.evaluations++
+	p.work.evaluations.Add(1)
 	pt, at := &point{problem: p}, p.parameters.view(x)
 	var err error
-	switch last := len(p.spare) - 1; {
+	switch spare, ok := p.spare.take(); {
 	case p.tape == nil:
 		pt.linear, err = p.retrace(at)
-	case last < 0:
+	case !ok:
 		pt.linear, err = p.tape.Linearize(at)
 	default:
-		pt.linear, p.spare = p.spare[last], p.spare[:last]
-		err = pt.linear.MoveTo(at)
+		pt.linear, err = spare, spare.MoveTo(at)
 	}
 	if err != nil {
 		pt.release()
@@ -126,21 +132,30 @@ func (p *problem) retrace(at tensor.Set) (*ad.Linear, error) {
 	}, at)
 }
 
+// roughly returns the point with a cheaper J that is good enough to steer an
+// iteration, or pt itself if the model has none. It lives as long as pt does.
+func (pt *point) roughly() *point {
+	if rough := pt.linear.Rough(); rough != pt.linear {
+		return &point{pt.problem, rough}
+	}
+	return pt
+}
+
 // release hands the point's memory to a later one.
 func (pt *point) release() {
 	if pt == nil || pt.linear == nil {
 		return
 	}
 	if pt.tape != nil {
-		pt.spare = append(pt.spare, pt.linear)
+		pt.spare.give(pt.linear)
 	}
 	pt.linear = nil
 }
 
-// fit returns the negative log-likelihood, stores each term's reduced χ² in
-// chi2, and leaves the slope in the coordinates in the problem's scratch.
-func (pt *point) fit(chi2 []float64) (energy float64, err error) {
-	value, slopes := pt.linear.Value(), pt.coordinates.view(pt.scratch)
+// fit returns the negative log-likelihood, and stores each term's reduced χ²
+// in chi2 and the slope in the coordinates in slope.
+func (pt *point) fit(chi2, slope []float64) (energy float64, err error) {
+	value, slopes := pt.linear.Value(), pt.coordinates.view(slope)
 	for i, term := range pt.terms {
 		data := term.inputs[0].values.Data()
 		t, dt := value[coordinateName(i, 0)].Data(), slopes[coordinateName(i, 0)].Data()
@@ -175,7 +190,7 @@ func (pt *point) push(dst, v []float64) error {
 	if err := pt.ctx.Err(); err != nil {
 		return err
 	}
-	pt.work.replays++
+	pt.work.replays.Add(1)
 	tangent := pt.parameters.view(v)
 	maps.DeleteFunc(tangent, func(_ string, t *tensor.Tensor) bool { // what is left out costs nothing
 		return t.Size() > denseLimit && !slices.ContainsFunc(t.Data(), func(v float64) bool { return v != 0 })
@@ -189,7 +204,7 @@ func (pt *point) pull(dst, w []float64, held blocks) error {
 	if err := pt.ctx.Err(); err != nil {
 		return err
 	}
-	pt.work.replays++
+	pt.work.replays.Add(1)
 	defer pt.replayed()
 	wanted := pt.parameters.view(dst)
 	for _, b := range held {
@@ -203,9 +218,11 @@ func (pt *point) pull(dst, w []float64, held blocks) error {
 // the metric without the prior's identity.
 func (pt *point) fisher(other *point, held blocks) krylov.Operator {
 	return func(dst, v []float64) error {
-		if err := other.push(pt.scratch, v); err != nil {
+		pushed := pt.coordinateScratch.borrow()
+		defer pt.coordinateScratch.give(pushed)
+		if err := other.push(pushed, v); err != nil {
 			return err
 		}
-		return pt.pull(dst, pt.scratch, held)
+		return pt.pull(dst, pushed, held)
 	}
 }

@@ -74,7 +74,7 @@ func (r *run) identify(prior *Prior) identity {
 	fillNormal(probe, 0, "probe")
 	krylov.Axpy(probe, 0.5, probe, r.start)
 	if pt, err := r.at(probe); err == nil { // a model need not work everywhere
-		id.ProbeEnergy, _ = pt.fit(make([]float64, len(r.terms)))
+		id.ProbeEnergy, _ = pt.fit(make([]float64, len(r.terms)), r.coordinates.zeros())
 		pt.release()
 	}
 	return id

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/tapegrid/tapegrid/internal/krylov"
 	"github.com/tapegrid/tapegrid/internal/memory"
@@ -55,6 +56,8 @@ type run struct {
 	identity identity
 	progress Progress
 	solves   []Solve
+
+	reporting sync.Mutex
 }
 
 func newRun(ctx context.Context, prior *Prior, model Model, options Options) (r *run, err error) {
@@ -90,7 +93,8 @@ func newRun(ctx context.Context, prior *Prior, model Model, options Options) (r 
 // iterate draws samples about the mean, and moves the mean to the minimum of
 // the energy averaged over them. The first iteration only finds a start.
 func (r *run) iterate(last *Posterior) (*Posterior, error) {
-	r.work, r.solves = work{}, nil
+	r.work.reset()
+	r.solves = nil
 	if last == nil {
 		r.progress = Progress{Iterations: r.Iterations}
 		d, err := r.fitMode()
@@ -119,9 +123,10 @@ func (r *run) iterate(last *Posterior) (*Posterior, error) {
 // fitMode goes towards the mode, where a step costs one sample's products.
 // The scalars go first, so that the fields do not take on their work.
 func (r *run) fitMode() (descent, error) {
-	const roughness = 1e-5 // of the energy of a datum; later iterations do the rest
-	tolerance := max(innerShare*r.Tolerance, roughness*float64(r.dataCount()))
-	solver := newton{steps: scalarSteps, cgSteps: modeCG, cgLimit: r.CGLimit, tolerance: tolerance}
+	// Later iterations do the rest.
+	const share, perDatum = 0.1, 1e-5
+	tolerance := max(share*r.Tolerance, perDatum*float64(r.dataCount()))
+	solver := newton{steps: scalarSteps, cgSteps: modeCG, cgLimit: r.CGLimit, tolerance: tolerance, hasty: true}
 	mean, decrease := r.start, 0.0
 	first := scalars(r.parameters, nil)
 	fields := r.parameters.filter(func(b block) bool { return !first.has(b) })
@@ -161,23 +166,20 @@ func (r *run) draw(last *Posterior, count int) ([][]float64, *krylov.LowRank, er
 		}
 	}
 	if r.Cluster.Rank() > 0 {
-		r.work = work{} // every rank did the same; count it once
+		r.work.reset() // every rank did the same; count it once
 	}
 	if err = r.Cluster.agree(err); err != nil {
 		return nil, nil, err
 	}
-	pairs, err := r.solveEach("pair", count/2, func(pair int, out []float64) (krylov.Result, error) {
-		if pair == 0 {
-			copy(out, first)
-			return firstSolve, nil
-		}
+	r.solves = append(r.solves, Solve{"pair 0", firstSolve.Steps, firstSolve.Converged})
+	pairs, err := r.solveEach("pair", 1, count/2, func(pair int, out []float64) (krylov.Result, error) {
 		return s.linear(out, pair, last.residuals)
 	})
 	if err != nil {
 		return nil, nil, err
 	}
 	var residuals [][]float64
-	for _, residual := range pairs {
+	for _, residual := range slices.Insert(pairs, 0, first) {
 		mirrored := make([]float64, len(residual))
 		krylov.Scale(mirrored, -1, residual)
 		residuals = append(residuals, residual, mirrored)
@@ -185,7 +187,7 @@ func (r *run) draw(last *Posterior, count int) ([][]float64, *krylov.LowRank, er
 	if r.Method == GeoVI {
 		r.enter("bending samples")
 		linear := residuals
-		residuals, err = r.solveEach("sample", count, func(sample int, out []float64) (krylov.Result, error) {
+		residuals, err = r.solveEach("sample", 0, count, func(sample int, out []float64) (krylov.Result, error) {
 			copy(out, linear[sample])
 			return s.curve(out, sample)
 		})
@@ -196,14 +198,15 @@ func (r *run) draw(last *Posterior, count int) ([][]float64, *krylov.LowRank, er
 	return residuals, s.approximation, err
 }
 
-// solveEach shares n independent solves out, and returns all their solutions.
-func (r *run) solveEach(purpose string, n int, solve func(i int, out []float64) (krylov.Result, error)) ([][]float64, error) {
+// solveEach shares out the independent solves from first to before end, and
+// returns all their solutions.
+func (r *run) solveEach(purpose string, first, end int, solve func(i int, out []float64) (krylov.Result, error)) ([][]float64, error) {
 	size := r.parameters.size()
 	var solutions [][]float64
-	err := r.Cluster.spread(n, r.Cluster.scratch(size+2), func(i int, out []float64) error {
-		result, err := solve(i, out[:size])
+	err := (&spreader{cluster: r.Cluster, lanes: r.lanes()}).spread(end-first, size+2, func(i int, out []float64) error {
+		result, err := solve(first+i, out[:size])
 		if err != nil {
-			return fmt.Errorf("%s %d: %w", purpose, i, err)
+			return fmt.Errorf("%s %d: %w", purpose, first+i, err)
 		}
 		out[size], out[size+1] = float64(result.Steps), 0
 		if result.Converged {
@@ -212,7 +215,7 @@ func (r *run) solveEach(purpose string, n int, solve func(i int, out []float64) 
 		return nil
 	}, func(i int, out []float64) {
 		solutions = append(solutions, slices.Clone(out[:size]))
-		r.solves = append(r.solves, Solve{fmt.Sprint(purpose, " ", i), int(out[size]), out[size+1] == 1})
+		r.solves = append(r.solves, Solve{fmt.Sprint(purpose, " ", first+i), int(out[size]), out[size+1] == 1})
 	})
 	return solutions, err
 }
@@ -232,14 +235,13 @@ func (r *run) conclude(history []Iteration, d descent, residuals [][]float64) (*
 			it.ParameterChi2[name] += krylov.Dot(t.Data(), t.Data()) / float64(count*t.Size())
 		}
 	}
-	var total work
-	err := r.Cluster.spread(r.Cluster.Size(), r.Cluster.scratch(2), func(_ int, out []float64) error {
-		out[0], out[1] = float64(r.work.replays), float64(r.work.evaluations)
+	err := (&spreader{cluster: r.Cluster, lanes: 1}).spread(r.Cluster.Size(), 2, func(_ int, out []float64) error {
+		out[0], out[1] = float64(r.work.replays.Load()), float64(r.work.evaluations.Load())
 		return nil
 	}, func(_ int, out []float64) {
-		total.replays, total.evaluations = total.replays+int(out[0]), total.evaluations+int(out[1])
+		it.Replays, it.Evaluations = it.Replays+int(out[0]), it.Evaluations+int(out[1])
 	})
-	it.Evaluations, it.Replays, it.Products = total.evaluations, total.replays, total.replays/2
+	it.Products = it.Replays / 2
 	history = append(slices.Clip(history), it)
 	return newPosterior(r.parameters, d.mean, residuals, history, r.settled(history)), err
 }
@@ -280,7 +282,9 @@ func (r *run) enter(stage string) {
 
 func (r *run) report() {
 	if r.Progress != nil && r.Cluster.Rank() == 0 {
-		r.progress.Products = r.work.replays / 2
+		r.reporting.Lock()
+		defer r.reporting.Unlock()
+		r.progress.Products = int(r.work.replays.Load() / 2)
 		r.Progress(r.progress)
 	}
 }

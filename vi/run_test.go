@@ -165,8 +165,8 @@ func TestSamplesBeyondTheKeptOnesAreLinearisedAgain(t *testing.T) {
 	must(o.evaluate([]float64{1}, true))
 	must(0, o.fisher(got, []float64{1}))
 	wantClose(t, "the averaged metric", got, []float64{want}, 1e-12)
-	if held := len(o.kept) + len(p.spare); held != p.keepLimit()+1 {
-		t.Errorf("%d linearisations are in memory, want %d", held, p.keepLimit()+1)
+	if kept, spare := slices.Index(o.kept, nil), len(p.spare.idle); kept != p.keepLimit() || spare > p.lanes() {
+		t.Errorf("%d linearisations are kept and %d spare, want %d and at most %d", kept, spare, p.keepLimit(), p.lanes())
 	}
 }
 

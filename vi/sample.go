@@ -2,14 +2,14 @@ package vi
 
 import (
 	"fmt"
-	"slices"
+	"math"
 
 	"github.com/tapegrid/tapegrid/internal/krylov"
 )
 
 // sampler draws residuals about one mean, where the metric is M = 1 + JᵀJ.
 type sampler struct {
-	centre        *point
+	centre, rough *point // rough is centre if the model has no rough J
 	mean          []float64
 	held          blocks
 	approximation *krylov.LowRank // of JᵀJ
@@ -22,134 +22,96 @@ func newSampler(p *problem, mean []float64, held blocks, o *Options) (*sampler, 
 	if err != nil {
 		return nil, err
 	}
-	approximation, err := learnScalars(centre.fisher(centre, held), p.parameters, held)
+	rough := centre.roughly()
+	approximation, err := p.learnScalars(rough.fisher(rough, held), held, p.lanes())
 	if err != nil {
 		return nil, err
 	}
 	return &sampler{
-		centre: centre, mean: mean, held: held, seed: o.Seed,
+		centre: centre, rough: rough, mean: mean, held: held, seed: o.Seed,
 		approximation: approximation,
 		stop:          krylov.Stop{Limit: o.CGLimit, Absolute: innerShare * o.Tolerance},
 	}, nil
 }
 
-// target returns Jᵀn + ξ, whose covariance is M, and ξ, for standard normal n
-// and ξ. A pair has the same n and ξ in every iteration. That makes the
+// noise returns a pair's standard normal n and ξ, for which Jᵀn + ξ has the
+// covariance M. They are the same in every iteration. That makes the
 // iterations converge, and lets each solve start from the last one's answer.
-func (s *sampler) target(pair int) (target, xi []float64, err error) {
-	target, xi = make([]float64, len(s.mean)), make([]float64, len(s.mean))
-	fillNormal(s.centre.scratch, s.seed, fmt.Sprint("data ", pair))
+func (s *sampler) noise(pair int) (n, xi []float64) {
+	n, xi = s.centre.coordinates.zeros(), s.centre.parameters.zeros()
+	fillNormal(n, s.seed, fmt.Sprint("data ", pair))
 	fillNormal(xi, s.seed, fmt.Sprint("parameters ", pair))
 	s.held.clear(xi)
-	err = s.centre.pull(target, s.centre.scratch, s.held)
-	krylov.Axpy(target, 1, xi, target)
-	return target, xi, err
+	return n, xi
 }
 
-// linear solves M·r = target for an MGVI residual r. earlier holds the last
+// residual stores Jᵀn + ξ − M·r in dst, with the J of pt.
+func (s *sampler) residual(dst []float64, pt *point, n, xi, r []float64) error {
+	misfit := pt.coordinateScratch.borrow()
+	defer pt.coordinateScratch.give(misfit)
+	if err := pt.push(misfit, r); err != nil {
+		return err
+	}
+	krylov.Axpy(misfit, -1, misfit, n)
+	err := pt.pull(dst, misfit, s.held)
+	krylov.Axpy(dst, 1, xi, dst)
+	krylov.Axpy(dst, -1, r, dst)
+	return err
+}
+
+const (
+	// A round of refinement that gains no more than this many times what a
+	// solve may miss by is the last: a rough J leaves a few percent of its gain.
+	lastRoundGain = 10
+	// leastProgress is how much less each round must gain than the one before.
+	leastProgress = 4
+	// Each round leaves these shares of its gain to the next one.
+	firstRoundForcing, roundForcing = 1e-10, 1e-3
+)
+
+// linear solves M·r = Jᵀn + ξ for an MGVI residual r. earlier holds the last
 // iteration's residuals. A pair that is not among them starts from the prior
 // sample ξ, which is already right wherever the data say nothing.
 //
-// Pair 0 teaches the preconditioner, so it must come first on every rank.
-func (s *sampler) linear(r []float64, pair int, earlier [][]float64) (krylov.Result, error) {
-	residual, xi, err := s.target(pair)
-	if err != nil {
-		return krylov.Result{}, err
-	}
+// A rough J does the work in rounds, each from the exact residual. Pair 0
+// teaches the preconditioner, so it must come first on every rank.
+func (s *sampler) linear(r []float64, pair int, earlier [][]float64) (total krylov.Result, err error) {
+	n, xi := s.noise(pair)
+	judge, steer := s.centre, s.rough
 	if 2*pair < len(earlier) {
 		krylov.Axpy(r, -1, earlier[2*pair+1], earlier[2*pair])
 		krylov.Scale(r, 0.5, r)
 	} else {
 		copy(r, xi)
+		judge = steer // from so far off, the rough problem's own solution is the better start
 	}
-	fisher, product := s.centre.fisher(s.centre, s.held), xi
-	if err := krylov.Shifted(1, fisher)(product, r); err != nil {
-		return krylov.Result{}, err
-	}
-	krylov.Axpy(residual, -1, product, residual)
 	rank := 0
 	if pair == 0 {
 		rank = maxRank(len(r))
 	}
-	return s.approximation.Solve(fisher, r, residual, s.stop, rank)
-}
-
-// curveSteps limits geoVI's Newton steps for one sample.
-const curveSteps = 20
-
-// bend is a trial for a geoVI residual r.
-type bend struct {
-	r        []float64
-	at       *point    // mean + r
-	mismatch []float64 // target − r − Jᵀ(f(mean + r) − f(mean))
-	energy   float64   // mismatch·M⁻¹·mismatch / 2
-}
-
-// curve turns a sample's MGVI residual r into geoVI's, which has no mismatch,
-// by Newton's method. Solving that equation, and not minimising its square,
-// halves the products of a step and does not square the condition number.
-func (s *sampler) curve(r []float64, sample int) (result krylov.Result, err error) {
-	target, _, err := s.target(sample / 2)
-	if err != nil {
-		return result, err
-	}
-	krylov.Scale(target, float64(1-2*(sample%2)), target)
-	// The mean itself is the way out if the linear sample lies where the model fails.
-	origin := bend{r: make([]float64, len(r)), at: s.centre, mismatch: slices.Clone(target), energy: s.energy(target)}
-	current, ok := s.approach(origin, r, target)
-	for ; ok && current.energy > s.stop.Absolute && result.Steps < curveSteps; result.Steps++ {
-		step, jacobian := make([]float64, len(r)), krylov.Shifted(1, s.centre.fisher(current.at, s.held))
-		stop := krylov.Stop{Limit: s.stop.Limit, Absolute: s.stop.Absolute / 2, Relative: 0.01}
-		if _, err := krylov.GCR(jacobian, s.approximation.Inverse(1), step, current.mismatch, stop); err != nil {
-			return result, err
+	residual := make([]float64, len(r))
+	for last := math.Inf(1); ; judge = s.centre {
+		if err := s.residual(residual, judge, n, xi, r); err != nil {
+			return total, err
 		}
-		current, ok = s.approach(current, step, target)
-	}
-	if current.at == s.centre { // no trial was better than none: keep the linear sample
-		return result, s.centre.ctx.Err()
-	}
-	current.at.release()
-	copy(r, current.r)
-	result.Converged = current.energy <= s.stop.Absolute
-	return result, s.centre.ctx.Err()
-}
-
-// approach moves along step, halving it until the mismatch shrinks.
-func (s *sampler) approach(from bend, step, target []float64) (bend, bool) {
-	r := make([]float64, len(step))
-	for try, length := 0, 1.0; try < maxBacktracks; try, length = try+1, length/2 {
-		krylov.Axpy(r, length, step, from.r)
-		to, err := s.try(r, target)
-		if err == nil && to.energy < from.energy*(1-0.1*length) {
-			if from.at != s.centre {
-				from.at.release()
-			}
-			return to, true
+		stop := krylov.Stop{Limit: s.stop.Limit - total.Steps, Absolute: s.stop.Absolute}
+		if judge != steer {
+			stop.Relative = roundForcing
+		} else if steer != s.centre {
+			stop.Relative = firstRoundForcing
 		}
-		to.at.release()
+		round, err := s.approximation.Solve(steer.fisher(steer, s.held), r, residual, stop, rank)
+		total = krylov.Result{Steps: total.Steps + round.Steps, Converged: round.Converged}
+		switch {
+		case err != nil || !round.Converged || steer == s.centre:
+			return total, err
+		case judge != s.centre:
+			continue
+		case round.Gained <= lastRoundGain*s.stop.Absolute:
+			return total, nil
+		case round.Gained > last/leastProgress:
+			steer = s.centre
+		}
+		last = round.Gained
 	}
-	return from, false
-}
-
-func (s *sampler) try(r, target []float64) (bend, error) {
-	at, err := s.centre.at(displaced(s.mean, [][]float64{r}, 0))
-	if err != nil {
-		return bend{}, err
-	}
-	for _, b := range at.coordinates {
-		krylov.Axpy(at.scratch[b.lo:b.hi], -1, at.linear.Value()[b.name].Data(), s.centre.linear.Value()[b.name].Data())
-	}
-	mismatch := make([]float64, len(r))
-	if err := s.centre.pull(mismatch, at.scratch, s.held); err != nil {
-		return bend{}, err
-	}
-	krylov.Axpy(mismatch, 1, target, mismatch)
-	krylov.Axpy(mismatch, -1, r, mismatch)
-	return bend{r: r, at: at, mismatch: mismatch, energy: s.energy(mismatch)}, nil
-}
-
-func (s *sampler) energy(mismatch []float64) float64 {
-	weighted := make([]float64, len(mismatch))
-	_ = s.approximation.Inverse(1)(weighted, mismatch) // a low-rank inverse cannot fail
-	return krylov.Dot(mismatch, weighted) / 2
 }

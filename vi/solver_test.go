@@ -54,12 +54,14 @@ func newWiener(options multigrid.Options) *wiener {
 }
 
 func TestLinearMeanIsTheWienerFilter(t *testing.T) {
-	w := newWiener(multigrid.Options{Cycles: 2})
-	for _, method := range []Method{MGVI, GeoVI, MAP} {
-		got := must(Run(t.Context(), &w.prior, w.model, Options{Method: method, Samples: 2, Tolerance: 1e-14}))
-		wantClose(t, method.String(), got.mean, w.mean.RawVector().Data, 1e-6)
-		if !got.Converged {
-			t.Errorf("%v: %q", method, got.Warnings())
+	for _, solver := range []multigrid.Options{{Cycles: 2}, {Tolerance: 1e-12}} {
+		w := newWiener(solver)
+		for _, method := range []Method{MGVI, GeoVI, MAP} {
+			got := must(Run(t.Context(), &w.prior, w.model, Options{Method: method, Samples: 2, Tolerance: 1e-14}))
+			wantClose(t, method.String(), got.mean, w.mean.RawVector().Data, 1e-6)
+			if !got.Converged {
+				t.Errorf("%v, to %g: %q", method, solver.Tolerance, got.Warnings())
+			}
 		}
 	}
 }
@@ -76,8 +78,12 @@ func TestASolverWithAToleranceIsLinearEnough(t *testing.T) {
 
 func TestLinearSamplesHaveTheExactCovariance(t *testing.T) {
 	skipStatistics(t)
+	t.Run("fixed cycles", func(t *testing.T) { checkCovariance(t, newWiener(multigrid.Options{Cycles: 2})) })
+	t.Run("steered by rough solves", func(t *testing.T) { checkCovariance(t, newWiener(multigrid.Options{Tolerance: 1e-6})) })
+}
+
+func checkCovariance(t *testing.T, w *wiener) {
 	const pairs = 600
-	w := newWiener(multigrid.Options{Cycles: 2})
 	got := must(Run(t.Context(), &w.prior, w.model, Options{Samples: 2 * pairs, Iterations: 1}))
 	// With the precision UᵀU, the vectors U·r must be white.
 	var factor mat.Cholesky

@@ -12,6 +12,7 @@ import (
 	"github.com/tapegrid/tapegrid/bench/internal/measure"
 	"github.com/tapegrid/tapegrid/bench/internal/peers"
 	"github.com/tapegrid/tapegrid/internal/cases"
+	"github.com/tapegrid/tapegrid/models/radiative"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/tensor/volume"
 )
@@ -34,10 +35,28 @@ func (c *comparison) reconstruct(ctx context.Context, shape []int, iterations in
 func (c *comparison) niftyTuned(ctx context.Context) ([]line, error) { return c.nifty(ctx, "tuned") }
 func (c *comparison) niftyPlain(ctx context.Context) ([]line, error) { return c.nifty(ctx, "plain") }
 
+// reconstructAgain repeats the run in dir as NIFTy.re does: from its priors, and
+// with no files.
+func (c *comparison) reconstructAgain(ctx context.Context, dir string) (measure.Result, error) {
+	run, err := radiative.Open(dir)
+	if err != nil {
+		return measure.Result{}, err
+	}
+	j := &job.Reconstruction{Data: c.data, Grid: run.Summary.Grid, Iterations: run.Summary.Settings.Iterations, Priors: radiative.Priors{}}
+	for name, p := range run.Summary.Parameters {
+		j.Priors[name] = radiative.LogNormal{Mean: p.PriorMean, Std: p.PriorStd}
+	}
+	return job.Run(ctx, j)
+}
+
 // nifty gives us the mode and one iteration of MGVI, and NIFTy.re the same, or
 // as many more as it needs for our χ².
 func (c *comparison) nifty(ctx context.Context, form string) ([]line, error) {
-	ours, dir, err := c.reconstruct(ctx, smallGrid, 1)
+	whole, dir, err := c.reconstruct(ctx, smallGrid, 1)
+	if err != nil {
+		return nil, err
+	}
+	ours, err := c.reconstructAgain(ctx, dir)
 	if err != nil {
 		return nil, err
 	}
@@ -50,7 +69,10 @@ func (c *comparison) nifty(ctx context.Context, form string) ([]line, error) {
 	l := timeLine("Reconstruction, "+measure.Grid(smallGrid), "NIFTy.re", ours, theirs, 10)
 	l.ours += fmt.Sprintf(", χ² %.3f", ours.Values["chi2"])
 	l.against += fmt.Sprintf(", χ² %.3f", theirs[0].Values["chi2"])
-	return []line{l, memoryLine("NIFTy.re", ours, theirs, 0.5)}, responsesAgree(dir)
+	return []line{
+		l, timeLine("… with choosing the priors and writing the report", "NIFTy.re", whole, theirs, 10),
+		memoryLine("NIFTy.re", whole, theirs, 0.5),
+	}, responsesAgree(dir)
 }
 
 // responsesAgree allows for different samples: the fit itself is about 5% off the truth.

@@ -2,22 +2,32 @@ package krylov
 
 import (
 	"math"
+	"sync"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/tapegrid/tapegrid/internal/huge"
+	"github.com/tapegrid/tapegrid/internal/par"
+	"github.com/tapegrid/tapegrid/internal/vec"
 )
 
 // minPivot is the share of p·Ap that must be new for a product to be learnt.
-// Below it lies the noise of an operator that is linear only to about 1e-6.
-const minPivot = 1e-6
+// Below it lies the noise of single precision, in the columns or the operator.
+const minPivot = 1e-5
 
 // LowRank approximates a positive semi-definite matrix A from below by U·Uᵀ,
 // and agrees with A on every direction that it has learnt (a Nyström
-// approximation). The zero value is the zero matrix.
+// approximation). The zero value is the zero matrix. While it learns nothing,
+// several goroutines may use it.
 type LowRank struct {
-	columns [][]float64
+	// Reading the columns is most of the work, so they are single precision.
+	// gram is that of the rounded ones, which keeps the inverse exact.
+	columns [][]float32
 	gram    [][]float64 // lower triangle of UᵀU
 	inverse Operator    // the latest, for shift
 	shift   float64
+	mutex   sync.Mutex // guards the last two
+	scratch []float64
 }
 
 // Rank returns the number of columns of U.
@@ -25,22 +35,50 @@ func (l *LowRank) Rank() int { return len(l.columns) }
 
 // Learn adds what is new in product = A·p, and reports whether anything was.
 func (l *LowRank) Learn(p, product []float64) bool {
-	known := dots(l.columns, p)
-	total := Dot(p, product)
+	return l.learn(dots(l.columns, p), Dot(p, product), Dot(p, p), product)
+}
+
+// LearnColumn is Learn for column i of A.
+func (l *LowRank) LearnColumn(i int, column []float64) bool {
+	known := make([]float64, l.Rank())
+	for j := range known {
+		known[j] = float64(l.columns[j][i])
+	}
+	return l.learn(known, column[i], 1, column)
+}
+
+// learn takes Uᵀp, p·Ap, p·p and Ap.
+func (l *LowRank) learn(known []float64, total, squaredLength float64, product []float64) bool {
 	pivot := total - Dot(known, known)
-	if !(pivot > minPivot*(total+Dot(p, p))) {
+	if !(pivot > minPivot*(total+squaredLength)) {
 		return false
 	}
-	column := make([]float64, len(p))
+	if l.scratch == nil {
+		l.scratch = make([]float64, len(product))
+	}
+	column, rounded := l.scratch, make([]float32, len(product))
+	huge.Advise(rounded)
 	combine(column, 1/math.Sqrt(pivot), product, known, l.columns)
-	l.columns = append(l.columns, column)
-	l.gram, l.inverse = append(l.gram, dots(l.columns, column)), nil
+	par.For(len(column), grain, func(lo, hi int) {
+		for i, value := range column[lo:hi] {
+			rounded[lo+i] = float32(value)
+		}
+		vec.Widen(column[lo:hi], rounded[lo:hi], 1)
+	})
+	columns := append(l.columns, rounded)
+	overlaps := dots(columns, column)
+	if !finite(overlaps[len(l.columns)]) {
+		return false
+	}
+	l.columns, l.gram, l.inverse = columns, append(l.gram, overlaps), nil
 	return true
 }
 
 // Inverse returns (shift + U·Uᵀ)⁻¹ for a positive shift. Learning more later
 // does not change it.
 func (l *LowRank) Inverse(shift float64) Operator {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
 	if l.inverse == nil || l.shift != shift {
 		l.inverse, l.shift = l.invert(shift), shift
 	}

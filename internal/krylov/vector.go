@@ -28,7 +28,7 @@ func Dot(a, b []float64) float64 {
 	if len(a) <= grain {
 		return vec.Dot(a, b)
 	}
-	return dots([][]float64{a}, b)[0]
+	return Reduce(len(a), 1, func(sums []float64, lo, hi int) { sums[0] = vec.Dot(a[lo:hi], b[lo:hi]) })[0]
 }
 
 // Reduce returns k sums, whose parts it gets on ranges that cover [0, n).
@@ -52,21 +52,21 @@ func Scale(dst []float64, s float64, x []float64) {
 }
 
 // dots returns the inner product of x with each column, in one pass.
-func dots(columns [][]float64, x []float64) []float64 {
+func dots(columns [][]float32, x []float64) []float64 {
 	return Reduce(len(x), len(columns), func(sums []float64, lo, hi int) {
 		for j, column := range columns {
-			sums[j] = vec.Dot(column[lo:hi], x[lo:hi])
+			sums[j] = vec.DotSingle(x[lo:hi], column[lo:hi])
 		}
 	})
 }
 
 // combine stores s·(x − Σ weights[j]·columns[j]) in dst, in one pass.
-func combine(dst []float64, s float64, x, weights []float64, columns [][]float64) {
+func combine(dst []float64, s float64, x, weights []float64, columns [][]float32) {
 	par.For(len(dst), grain, func(lo, hi int) {
 		out := dst[lo:hi]
 		vec.Scale(out, x[lo:hi], s)
 		for j, column := range columns {
-			vec.Axpy(out, -s*weights[j], column[lo:hi], out)
+			vec.AddSingle(out, column[lo:hi], -s*weights[j])
 		}
 	})
 }

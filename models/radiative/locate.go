@@ -16,6 +16,10 @@ import (
 // The paper's suit one beam in one box. Here a search and then a fit of the
 // profile alone find the beam, and the priors are centred on it.
 func (j *job) sourcePriors(ctx context.Context, response *Response) (Priors, error) {
+	if len(j.Priors) == len(SourceParameters()) {
+		return j.Priors, nil
+	}
+	j.announce("locating the source")
 	if j.Preset == presetPaper {
 		priors := scaledPaperPriors(j.medium.Grid.Size).with(j.Priors)
 		c1, _, err := j.amplitude(ctx, response, priors)
@@ -126,13 +130,14 @@ func (j *job) amplitude(ctx context.Context, response *Response, priors Priors) 
 	return factor * priors["c1"].Mean, factor * overlap, nil
 }
 
-// fitRoughly goes most of the way to the mode of a source's posterior.
-func (j *job) fitRoughly(ctx context.Context, response *Response, prior *vi.Prior, source vi.Quantity) (*vi.Posterior, error) {
+// fitRoughly goes most of the way to the mode of a source's posterior. The
+// tolerance is a share of the χ² without any source.
+func (j *job) fitRoughly(ctx context.Context, response *Response, prior *vi.Prior, source vi.Quantity, tolerance float64) (*vi.Posterior, error) {
 	o := j.observations[0]
 	mode, err := vi.Run(ctx, prior, func(theta ad.Vars) vi.Likelihood {
 		return o.likelihood(response.Apply(source(theta)))
 	}, vi.Options{
-		Method: vi.MAP, Tolerance: 1e-5 * o.dot(o.data, o.data), CGLimit: 15,
+		Method: vi.MAP, Tolerance: tolerance * o.dot(o.data, o.data), CGLimit: 15,
 		Callback: func(*vi.Posterior) error { return vi.ErrStop },
 	})
 	if err != nil {
@@ -152,7 +157,7 @@ func (j *job) fitCentre(ctx context.Context, response *Response, fixed map[strin
 		p.scalars[name] = vi.Fixed(value)
 	}
 	p.phi = grid.matern(&p.Prior, p.scalars["cutoff"], p.scalars["slope"])
-	mode, err := j.fitRoughly(ctx, response, &p.Prior, p.Source)
+	mode, err := j.fitRoughly(ctx, response, &p.Prior, p.Source, 5e-4)
 	if err != nil {
 		return 0, 0, err
 	}
@@ -179,7 +184,7 @@ func (m Medium) centroid(q ad.Value) ad.Vars {
 // fitProfile returns the most probable profile without the field.
 func (j *job) fitProfile(ctx context.Context, response *Response, priors Priors) (map[string]float64, error) {
 	p := newProfilePrior(j.medium.Grid, priors)
-	mode, err := j.fitRoughly(ctx, response, &p.Prior, p.profile)
+	mode, err := j.fitRoughly(ctx, response, &p.Prior, p.profile, 2e-6)
 	if err != nil {
 		return nil, err
 	}

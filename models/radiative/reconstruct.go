@@ -129,7 +129,6 @@ func (j *job) sourceModel(ctx context.Context) (*model, error) {
 	if err != nil {
 		return nil, err
 	}
-	j.announce("locating the source")
 	priors, err := j.sourcePriors(ctx, response)
 	if err != nil {
 		return nil, fmt.Errorf("locating the source: %w", err)

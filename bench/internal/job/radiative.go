@@ -18,12 +18,13 @@ import (
 )
 
 // Reconstruction times a run on the vessels data set with added noise,
-// from the volumes in memory to the files and the report in Dir. Its result
-// has "chi2", "solves" and "error", the distance from the noise-free data.
+// from the volumes in memory to the posterior, and on to the files and the
+// report if there is a Dir. Its result has "chi2", "solves" and "error", the distance from the noise-free data.
 type Reconstruction struct {
 	Data, Dir  string
 	Grid       [3]int
-	Iterations int // 0 for the default
+	Iterations int              // 0 for the default
+	Priors     radiative.Priors // nil to derive them from the data
 }
 
 func (j *Reconstruction) run(ctx context.Context) (r measure.Result, err error) {
@@ -36,7 +37,7 @@ func (j *Reconstruction) run(ctx context.Context) (r measure.Result, err error) 
 		Mua:           v["mua"], Mus: v["mus"], G: v["g"],
 		Spacing: [3]float64{vesselsVoxel, vesselsVoxel, vesselsVoxel},
 	}
-	options := radiative.Options{Dir: j.Dir, Settings: radiative.Settings{Grid: j.Grid, AddNoise: true, Samples: 8, Iterations: j.Iterations, Seed: 1}}
+	options := radiative.Options{Dir: j.Dir, Settings: radiative.Settings{Grid: j.Grid, AddNoise: true, Samples: 8, Iterations: j.Iterations, Seed: 1, Priors: j.Priors}}
 	r.Seconds, err = measure.Repeat(1, func() error {
 		run, err := radiative.Reconstruct(ctx, data, options)
 		if err == nil {
