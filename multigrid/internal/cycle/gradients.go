@@ -55,19 +55,30 @@ func newGradients[T kernel.Float](l *level[T], operatorScale float64, sweeps, wo
 // it both at the start and sixteen digits later.
 func singleScale(norm float64) float64 { return powerOfTwo((1 << 24) / norm) }
 
-// start forgets the last solve. If fromZero is set, so does the system.
-func (g *gradients[T]) start(s *system, fromZero bool) (truth, norm float64) {
+// start forgets the last solve, and sets the solution to zero. It finds the
+// residual without the system's operator, so its relative size is an estimate.
+func (g *gradients[T]) start(s *system) (estimate, norm float64) {
 	g.curvature = 0
-	relax := s.smooth([]colour{red})[0]
-	if fromZero {
-		relax = s.relaxFromZero(red)
-	}
-	return g.takeResidual(s, relax, func(plane int) {
+	k, scale := g.kernels, singleScale(s.norm)
+	g.pass(stage{whole: func(_, plane int) {
+		source := g.defect.plane(plane)
+		k.Narrow(source, s.q[red].plane(plane), scale)
+		k.Combine(g.uOf(plane, red), kernel.Flat(len(source)), kernel.Terms[T]{W1: g.Inverse[g.run(plane, red, 0).At:], X1: source})
+		k.Narrow(g.q[black].plane(plane), s.q[black].plane(plane), scale)
+		clear(g.uOf(plane, black))
 		clear(g.update.plane(plane))
-		if fromZero {
-			clear(s.uOf(plane, black))
-		}
-	})
+		clear(s.uOf(plane, black))
+	}}, g.findDefectInto(black, g.q[black].plane), stage{whole: func(_, plane int) {
+		g.sums[0][plane] = k.Dot(g.q[black].plane(plane), g.q[black].plane(plane))
+	}})
+	norm = math.Sqrt(total(g.sums[0]))
+	return norm / (scale * s.norm), norm
+}
+
+// resume forgets the last solve, and goes on from the system's solution.
+func (g *gradients[T]) resume(s *system) (truth, norm float64) {
+	g.curvature = 0
+	return g.takeResidual(s, func(plane int) { clear(g.update.plane(plane)) })
 }
 
 // refresh hands the progress to the system, and replaces the residual, which
@@ -75,7 +86,7 @@ func (g *gradients[T]) start(s *system, fromZero bool) (truth, norm float64) {
 func (g *gradients[T]) refresh(s *system) (truth, norm float64) {
 	g.refreshed = true
 	scale := g.operatorScale / singleScale(s.norm)
-	return g.takeResidual(s, s.smooth([]colour{red})[0], func(plane int) {
+	return g.takeResidual(s, func(plane int) {
 		update := g.update.plane(plane)
 		g.kernels.AddWidened(s.uOf(plane, black), update, scale)
 		clear(update)
@@ -83,9 +94,9 @@ func (g *gradients[T]) refresh(s *system) (truth, norm float64) {
 }
 
 // takeResidual returns the true relative residual, and the norm of its copy.
-func (g *gradients[T]) takeResidual(s *system, relaxRed stage, setBlack func(plane int)) (truth, norm float64) {
+func (g *gradients[T]) takeResidual(s *system, setBlack func(plane int)) (truth, norm float64) {
 	scale := singleScale(s.norm)
-	s.pass(stage{whole: func(_, plane int) { setBlack(plane) }}, relaxRed, s.measure(func(plane int, defect []float64) {
+	s.pass(stage{whole: func(_, plane int) { setBlack(plane) }}, s.smooth([]colour{red})[0], s.measure(func(plane int, defect []float64) {
 		r := g.q[black].plane(plane)
 		g.kernels.Narrow(r, defect, scale)
 		g.sums[0][plane] = g.kernels.Dot(r, r)

@@ -143,7 +143,13 @@ func (k *Krylov) solve(ctx context.Context, w *krylovWork, r Request) (result Re
 func iterate[T kernel.Float](ctx context.Context, s *system, g *gradients[T], r Request, result *Result, impatient bool) error {
 	const window, expected = 6, 0.1 // slow is less than a digit in six steps
 	var history []float64
-	truth, norm := g.start(s, result.Iterations == 0)
+	var truth, norm float64
+	if result.Iterations == 0 {
+		truth, norm = g.start(s)
+	}
+	if !(truth > r.Tolerance && finite(truth)) { // a solve never ends on an estimate
+		truth, norm = g.resume(s)
+	}
 	best, stalls, slow := math.Inf(1), 0, false
 	for {
 		if stalls++; truth < 0.7*best {

@@ -100,9 +100,13 @@ func (g *grid[T]) relaxFromZero(c colour) stage {
 }
 
 func (g *grid[T]) findDefect(c colour) stage {
+	return g.findDefectInto(c, func(plane int) []T { return g.defectOf(plane, c) })
+}
+
+func (g *grid[T]) findDefectInto(c colour, dst func(plane int) []T) stage {
 	return stage{stretch: func(plane, lo, hi int) {
 		if lo, hi = g.spans[plane].clip(lo, hi); lo < hi {
-			g.kernels.Defect(g.defectOf(plane, c)[lo:], &g.Stencil, g.u, g.run(plane, c, lo), g.q[c].plane(plane)[lo:hi])
+			g.kernels.Defect(dst(plane)[lo:], &g.Stencil, g.u, g.run(plane, c, lo), g.q[c].plane(plane)[lo:hi])
 		}
 	}}
 }
