@@ -12,8 +12,10 @@ import (
 
 // The rows of this file need no peer.
 
-// tenfoldGrid has 9.9 times the nodes of largeGrid.
-var tenfoldGrid = []int{641, 257, 257}
+// The second grid has 10.3 times the nodes of the first. No two grids of 2ⁿ+1
+// nodes have such a ratio, and others store interpolation weights too, so both
+// are of that other kind.
+var onefoldGrid, tenfoldGrid = []int{321, 113, 113}, []int{641, 257, 257}
 
 func (c *comparison) solve(ctx context.Context, shape []int, env ...string) (measure.Result, error) {
 	return job.Run(ctx, &job.Cycles{Shape: shape, Adjoint: "hand", Mode: "Solve", Effort: c.quick()}, env...)
@@ -41,12 +43,15 @@ func (c *comparison) adjoint(ctx context.Context) (lines []line, err error) {
 	return lines, nil
 }
 
-func (c *comparison) memory(ctx context.Context) ([]line, error) {
-	r, err := c.solve(ctx, largeGrid)
-	if err != nil {
-		return nil, err
+func (c *comparison) memory(ctx context.Context) (lines []line, err error) {
+	for _, shape := range [][]int{largeGrid, onefoldGrid} {
+		r, err := c.solve(ctx, shape)
+		if err != nil {
+			return lines, err
+		}
+		lines = append(lines, solverMemory(shape, r))
 	}
-	return []line{solverMemory(largeGrid, r)}, nil
+	return lines, nil
 }
 
 func solverMemory(shape []int, r measure.Result) line {
@@ -74,7 +79,7 @@ func (c *comparison) largest(ctx context.Context) ([]line, error) {
 }
 
 func (c *comparison) scaling(ctx context.Context) ([]line, error) {
-	small, err := c.solve(ctx, largeGrid)
+	small, err := c.solve(ctx, onefoldGrid)
 	if err != nil {
 		return nil, err
 	}
@@ -82,8 +87,8 @@ func (c *comparison) scaling(ctx context.Context) ([]line, error) {
 	if err != nil {
 		return nil, err
 	}
-	toTenfold := 10 * measure.Nodes(largeGrid) / measure.Nodes(tenfoldGrid)
-	name := measure.Grid(largeGrid) + ": "
+	toTenfold := 10 * measure.Nodes(onefoldGrid) / measure.Nodes(tenfoldGrid)
+	name := measure.Grid(onefoldGrid) + ": "
 	return []line{
 		{"10 times the nodes, " + measure.Grid(tenfoldGrid), large.Seconds.String(), name + small.Seconds.String(),
 			atMost("%.1f× the time", toTenfold*large.Seconds.Median()/small.Seconds.Median(), 12)},
