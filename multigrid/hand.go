@@ -54,9 +54,11 @@ func (h handOps) solve(q, cycles ad.Value, c coefficients, transposed bool) ad.V
 	if transposed {
 		op.Name += " transpose"
 	}
-	if h.options.Method == ConjugateGradients {
+	// A change of D or λ mostly cancels in what is observed, and a rough solve's
+	// error would not.
+	if h.options.Method == ConjugateGradients && len(c.values) == 0 {
 		op.RoughEval = func(out *tensor.Tensor, args []*tensor.Tensor) error {
-			return h.runRoughly(out.Data(), args[0], args[2:], transposed)
+			return h.runRoughly(out.Data(), args[0], transposed)
 		}
 	}
 	return op.Apply(slices.Concat([]ad.Value{q, cycles}, c.values)...)
@@ -122,8 +124,8 @@ func (h handOps) run(dst []float64, q *tensor.Tensor, coefficients []*tensor.Ten
 
 // runRoughly is run with a cycle or two in place of the iteration, where the
 // medium allows it.
-func (h handOps) runRoughly(dst []float64, q *tensor.Tensor, coefficients []*tensor.Tensor, transposed bool) error {
-	b, err := h.backend(coefficients)
+func (h handOps) runRoughly(dst []float64, q *tensor.Tensor, transposed bool) error {
+	b, err := h.backend(nil)
 	if err != nil {
 		return err
 	}

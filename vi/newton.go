@@ -79,8 +79,21 @@ func (n newton) minimize(o *objective, mean []float64) (descent, error) {
 	return d, nil
 }
 
-// direction solves (1 + damping + JᵀJ)·step = −gradient.
-func (n newton) direction(o *objective, gradient []float64, damping float64) (step []float64, result krylov.Result, err error) {
+// direction is solve, again with the exact J if a rough one misjudges the step.
+func (n newton) direction(o *objective, gradient []float64, damping float64) ([]float64, krylov.Result, error) {
+	step, result, err := n.solve(o, gradient, damping)
+	if err != nil {
+		return nil, result, err
+	}
+	if fails, err := o.roughFails(step); err != nil || !fails {
+		return step, result, err
+	}
+	o.exact = true
+	return n.solve(o, gradient, damping)
+}
+
+// solve solves (1 + damping + JᵀJ)·step = −gradient.
+func (n newton) solve(o *objective, gradient []float64, damping float64) (step []float64, result krylov.Result, err error) {
 	approximation := n.approximation
 	if approximation == nil {
 		if approximation, err = o.learnScalars(); err != nil {

@@ -26,6 +26,7 @@ type problem struct {
 	coordinates layout
 	terms       []term
 	spare       stock[*ad.Linear] // of released points
+	exact       bool              // the rough J has failed a check in this iteration
 	work        work
 	replayed    func() // told of each VJP, by any goroutine
 
@@ -130,15 +131,6 @@ func (p *problem) retrace(at tensor.Set) (*ad.Linear, error) {
 		}
 		return coordinates
 	}, at)
-}
-
-// roughly returns the point with a cheaper J that is good enough to steer an
-// iteration, or pt itself if the model has none. It lives as long as pt does.
-func (pt *point) roughly() *point {
-	if rough := pt.linear.Rough(); rough != pt.linear {
-		return &point{pt.problem, rough}
-	}
-	return pt
 }
 
 // release hands the point's memory to a later one.

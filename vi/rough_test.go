@@ -33,11 +33,11 @@ func TestARoughJacobianChangesNeitherTheMeanNorTheSamples(t *testing.T) {
 	for _, method := range []Method{MGVI, GeoVI, MAP} {
 		o := Options{Method: method, Samples: 4, Tolerance: 1e-9, Iterations: 60}
 		want := must(f.run(o))
-		for _, share := range []float64{0.1, 0.5} {
+		for _, share := range []float64{0.1, 0.5, 30} {
 			got := must(Run(t.Context(), &f.prior, func(x ad.Vars) Likelihood {
 				return Gaussian(misjudged(f.signal(x), share), f.data, f.sigma)
 			}, o))
-			if slices.Equal(got.mean, want.mean) {
+			if share < roughLimit && slices.Equal(got.mean, want.mean) {
 				t.Fatal("the rough form was not used")
 			}
 			for i := range want.Len() {
@@ -45,6 +45,19 @@ func TestARoughJacobianChangesNeitherTheMeanNorTheSamples(t *testing.T) {
 					t.Errorf("%v, off by %g: sample %d moves by %g; %q", method, share, i, gap, got.Warnings())
 				}
 			}
+		}
+	}
+}
+
+func TestRanksAgreeOnWhetherToTrustARoughJacobian(t *testing.T) {
+	for _, share := range []float64{0.1, 30} {
+		f := newFieldProblem(16)
+		signal := f.signal
+		f.signal = func(x ad.Vars) ad.Value { return misjudged(signal(x), share) }
+		got, errs := onRanks(3, func(c *Cluster) (*Posterior, error) { return f.run(Options{Iterations: 2, Cluster: c}) })
+		want := must(f.run(Options{Iterations: 2}))
+		for rank, p := range got {
+			wantSameBits(t, must(p, errs[rank]), want)
 		}
 	}
 }

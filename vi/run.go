@@ -94,7 +94,7 @@ func newRun(ctx context.Context, prior *Prior, model Model, options Options) (r 
 // the energy averaged over them. The first iteration only finds a start.
 func (r *run) iterate(last *Posterior) (*Posterior, error) {
 	r.work.reset()
-	r.solves = nil
+	r.solves, r.exact = nil, false
 	if last == nil {
 		r.progress = Progress{Iterations: r.Iterations}
 		d, err := r.fitMode()
@@ -158,10 +158,14 @@ func (r *run) draw(last *Posterior, count int) ([][]float64, *krylov.LowRank, er
 	r.enter("drawing samples")
 	first := r.parameters.zeros()
 	var firstSolve krylov.Result
-	s, err := newSampler(r.problem, last.mean, r.held, &r.Options)
+	centre, err := r.at(last.mean)
+	defer centre.release()
+	s := &sampler{
+		centre: centre, mean: last.mean, held: r.held, seed: r.Seed,
+		stop: krylov.Stop{Limit: r.CGLimit, Absolute: innerShare * r.Tolerance},
+	}
 	if err == nil {
-		defer s.centre.release()
-		if firstSolve, err = s.linear(first, 0, last.residuals); err != nil {
+		if firstSolve, err = s.first(first, last.residuals); err != nil {
 			err = fmt.Errorf("pair 0: %w", err)
 		}
 	}

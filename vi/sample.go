@@ -2,7 +2,6 @@ package vi
 
 import (
 	"fmt"
-	"math"
 
 	"github.com/tapegrid/tapegrid/internal/krylov"
 )
@@ -17,21 +16,22 @@ type sampler struct {
 	stop          krylov.Stop
 }
 
-func newSampler(p *problem, mean []float64, held blocks, o *Options) (*sampler, error) {
-	centre, err := p.at(mean)
-	if err != nil {
-		return nil, err
+// first learns the preconditioner, and solves for pair 0. It must come before
+// the other pairs on every rank. A sample has a like share of every direction
+// that the data inform, so it also makes a fair check of the rough J.
+func (s *sampler) first(r []float64, earlier [][]float64) (result krylov.Result, err error) {
+	s.rough = s.centre.roughly()
+	if s.approximation, err = s.centre.learnScalars(s.rough.fisher(s.rough, s.held), s.held, s.centre.lanes()); err != nil {
+		return result, err
 	}
-	rough := centre.roughly()
-	approximation, err := p.learnScalars(rough.fisher(rough, held), held, p.lanes())
-	if err != nil {
-		return nil, err
+	if result, err = s.linear(r, 0, earlier); err != nil || s.rough == s.centre {
+		return result, err
 	}
-	return &sampler{
-		centre: centre, rough: rough, mean: mean, held: held, seed: o.Seed,
-		approximation: approximation,
-		stop:          krylov.Stop{Limit: o.CGLimit, Absolute: innerShare * o.Tolerance},
-	}, nil
+	if fails, err := s.centre.roughFails(r); err != nil || !fails && result.Converged {
+		return result, err
+	}
+	s.centre.exact = true
+	return s.first(r, earlier)
 }
 
 // noise returns a pair's standard normal n and ξ, for which Jᵀn + ξ has the
@@ -63,8 +63,6 @@ const (
 	// A round of refinement that gains no more than this many times what a
 	// solve may miss by is the last: a rough J leaves a few percent of its gain.
 	lastRoundGain = 10
-	// leastProgress is how much less each round must gain than the one before.
-	leastProgress = 4
 	// Each round leaves these shares of its gain to the next one.
 	firstRoundForcing, roundForcing = 1e-10, 1e-3
 )
@@ -74,7 +72,7 @@ const (
 // sample ξ, which is already right wherever the data say nothing.
 //
 // A rough J does the work in rounds, each from the exact residual. Pair 0
-// teaches the preconditioner, so it must come first on every rank.
+// teaches the preconditioner.
 func (s *sampler) linear(r []float64, pair int, earlier [][]float64) (total krylov.Result, err error) {
 	n, xi := s.noise(pair)
 	judge, steer := s.centre, s.rough
@@ -90,7 +88,7 @@ func (s *sampler) linear(r []float64, pair int, earlier [][]float64) (total kryl
 		rank = maxRank(len(r))
 	}
 	residual := make([]float64, len(r))
-	for last := math.Inf(1); ; judge = s.centre {
+	for ; ; judge = s.centre {
 		if err := s.residual(residual, judge, n, xi, r); err != nil {
 			return total, err
 		}
@@ -102,16 +100,9 @@ func (s *sampler) linear(r []float64, pair int, earlier [][]float64) (total kryl
 		}
 		round, err := s.approximation.Solve(steer.fisher(steer, s.held), r, residual, stop, rank)
 		total = krylov.Result{Steps: total.Steps + round.Steps, Converged: round.Converged}
-		switch {
-		case err != nil || !round.Converged || steer == s.centre:
+		settled := judge == s.centre && (steer == s.centre || round.Gained <= lastRoundGain*s.stop.Absolute)
+		if err != nil || !round.Converged || settled {
 			return total, err
-		case judge != s.centre:
-			continue
-		case round.Gained <= lastRoundGain*s.stop.Absolute:
-			return total, nil
-		case round.Gained > last/leastProgress:
-			steer = s.centre
 		}
-		last = round.Gained
 	}
 }
