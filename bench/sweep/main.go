@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"syscall"
 
@@ -93,15 +94,31 @@ func (s *sweep) climb(ctx context.Context, adjoint string, dims int) (stops []st
 			if _, done := s.points.find(next); done {
 				continue
 			}
-			if reason := s.obstacle(next); reason != "" {
+			reason := s.obstacle(next)
+			if reason == "" {
+				err := s.measure(ctx, next)
+				if reason = refusal(err); err != nil && reason == "" {
+					return nil, err
+				}
+			}
+			if reason != "" {
 				stops = append(stops, fmt.Sprintf("`%s` %s stops before 2^%d nodes in %dD: %s.", adjoint, mode, log2, dims, reason))
 				modes = slices.DeleteFunc(modes, func(m string) bool { return m == mode })
-			} else if err := s.measure(ctx, next); err != nil {
-				return nil, err
 			}
 		}
 	}
 	return stops, nil
+}
+
+var memoryRefusal = regexp.MustCompile(`a solve on .* of memory, but only .* is available`)
+
+// refusal returns the solver's words if it refused a case for its memory. They
+// come from another process, so only the text is left of that error.
+func refusal(err error) string {
+	if err == nil {
+		return ""
+	}
+	return memoryRefusal.FindString(err.Error())
 }
 
 // obstacle judges a case by the one of half its size.

@@ -1,12 +1,16 @@
 package main
 
 import (
+	"fmt"
 	"image/png"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/tapegrid/tapegrid/internal/memory"
 )
 
 var twoSizes = points{
@@ -58,5 +62,15 @@ func TestObstacleJudgesByHalfTheSize(t *testing.T) {
 	}
 	if got := s.obstacle(place{3, 21, "hand", "Solve"}); !strings.Contains(got, "about 1 s") {
 		t.Errorf("a slow case gave %q", got)
+	}
+}
+
+func TestOnlyARefusalForMemoryEndsAClimbQuietly(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("not every system tells its free memory")
+	}
+	refused := fmt.Errorf("exit status 1: %w; -resume goes on from here", memory.Check(1e18, "a solve on [9 9] nodes"))
+	if got := refusal(refused); !strings.HasSuffix(got, "is available") || refusal(os.ErrClosed) != "" || refusal(nil) != "" {
+		t.Errorf("%q gives %q", refused, got)
 	}
 }
