@@ -85,7 +85,9 @@ func gridPoint() tensor.Set {
 }
 
 func TestReplaysAllocateNoArrays(t *testing.T) {
-	at := gridPoint()
+	// Large enough that a replay's bookkeeping and the runtime's own allocations do not count.
+	at := tensor.Set{"x": tensor.Full(0.3, 65, 65, 65), "s": tensor.Scalar(0.5)}
+	fieldBytes := float64(8 * at["x"].Size())
 	l := must(ad.Linearize(func(in ad.Vars) ad.Value {
 		return ops.Mul(ops.CumSum(ops.Exp(ops.Mul(in["s"], in["x"])), 0), ops.Mean(in["x"], 1))
 	}, at))
@@ -94,8 +96,8 @@ func TestReplaysAllocateNoArrays(t *testing.T) {
 	if errs := replay().([]error); slices.ContainsFunc(errs, func(err error) bool { return err != nil }) {
 		t.Fatal(errs)
 	}
-	if allocated, _ := bytesOf(replay); allocated > gridBytes/20 {
-		t.Errorf("a replay allocated %.0f bytes; a field has %d", allocated, gridBytes)
+	if allocated, _ := bytesOf(replay); allocated > fieldBytes/20 {
+		t.Errorf("a replay allocated %.0f bytes; a field has %.0f", allocated, fieldBytes)
 	}
 }
 
