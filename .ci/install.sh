@@ -23,7 +23,7 @@ python_packages() {
 linter() {
 	local version=2.13.2
 	if [[ $("$tools/golangci-lint" version --short 2>/dev/null) != "$version" ]]; then
-		GOBIN=$tools go install -gcflags='github.com/...=-l -dwarf=false' -ldflags='-s -w' \
+		GOBIN=$tools go install -gcflags='github.com/...=-N -l -dwarf=false' -ldflags='-s -w' \
 			"github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$version" 2> >(grep -v '^go: downloading' >&2)
 	fi
 }
