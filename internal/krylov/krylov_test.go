@@ -93,6 +93,12 @@ func TestWholeBlockSolvesInOneStep(t *testing.T) {
 	if left := errorEnergy(t, plusIdentity(a), x, b); err != nil || l.Rank() != 5 || result.Steps != 1 || left > 1e-9 {
 		t.Errorf("rank %d, %+v, %v, error %g", l.Rank(), result, err, left)
 	}
+	// A second step takes away what the columns' single precision leaves.
+	clear(x)
+	result, err = CG(operator(plusIdentity(a)), l.Inverse(1), x, slices.Clone(b), Stop{Limit: 9, Absolute: 1e-14})
+	if left := errorEnergy(t, plusIdentity(a), x, b); err != nil || result.Steps > 2 || left > 1e-14 {
+		t.Errorf("to 1e-14: %+v, %v, error %g", result, err, left)
+	}
 }
 
 func TestOneSolveShortensTheNext(t *testing.T) {
