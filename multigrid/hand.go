@@ -133,6 +133,6 @@ func (h handOps) runRoughly(dst []float64, q *tensor.Tensor, transposed bool) er
 		h.options.report(Stats{Iterations: cycles})
 		return nil
 	}
-	_, err = h.grid.solve(context.Background(), b, dst, q.Data(), transposed, h.options)
+	_, err = h.run(dst, q, nil, transposed, h.options)
 	return err
 }

@@ -71,7 +71,7 @@ func (s *sampler) try(r, target []float64) (bend, error) {
 		return bend{}, err
 	}
 	change := at.coordinateScratch.borrow()
-	defer at.coordinateScratch.give(change)
+	defer at.coordinateScratch.Give(change)
 	for _, b := range at.coordinates {
 		krylov.Axpy(change[b.lo:b.hi], -1, at.linear.Value()[b.name].Data(), s.centre.linear.Value()[b.name].Data())
 	}

@@ -61,8 +61,8 @@ func (o *objective) evaluate(mean []float64, derive bool) (score, error) {
 
 func (o *objective) evaluateSample(i int, mean []float64, out score) (float64, error) {
 	x, slope := o.parameterScratch.borrow(), o.coordinateScratch.borrow()
-	defer o.parameterScratch.give(x)
-	defer o.coordinateScratch.give(slope)
+	defer o.parameterScratch.Give(x)
+	defer o.coordinateScratch.Give(slope)
 	pt, err := o.at(displace(x, mean, o.residuals, i))
 	if err != nil {
 		return 0, err
@@ -105,7 +105,7 @@ func (o *objective) sampleFisher(i int, dst, v []float64) (err error) {
 	pt := o.kept[i]
 	if pt == nil {
 		x := o.parameterScratch.borrow()
-		defer o.parameterScratch.give(x)
+		defer o.parameterScratch.Give(x)
 		if pt, err = o.at(displace(x, o.mean, o.residuals, i)); err != nil {
 			return err
 		}

@@ -43,7 +43,7 @@ func (p *problem) learnScalars(fisher krylov.Operator, held blocks, lanes int) (
 	var approximation krylov.LowRank
 	err := (&spreader{lanes: lanes}).spread(len(places), p.parameters.size(), func(i int, column []float64) error {
 		unit := p.parameterScratch.borrow()
-		defer p.parameterScratch.give(unit)
+		defer p.parameterScratch.Give(unit)
 		clear(unit)
 		unit[places[i]] = 1
 		return fisher(column, unit)

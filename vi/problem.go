@@ -10,6 +10,7 @@ import (
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/krylov"
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -25,8 +26,8 @@ type problem struct {
 	parameters  layout
 	coordinates layout
 	terms       []term
-	spare       stock[*ad.Linear] // of released points
-	exact       bool              // the rough J has failed a check in this iteration
+	spare       par.Stock[*ad.Linear] // of released points
+	exact       bool                  // the rough J has failed a check in this iteration
 	work        work
 	replayed    func() // told of each VJP, by any goroutine
 
@@ -105,7 +106,7 @@ func (p *problem) at(x []float64) (*point, error) {
 	p.work.evaluations.Add(1)
 	pt, at := &point{problem: p}, p.parameters.view(x)
 	var err error
-	switch spare, ok := p.spare.take(); {
+	switch spare, ok := p.spare.Take(); {
 	case p.tape == nil:
 		pt.linear, err = p.retrace(at)
 	case !ok:
@@ -139,7 +140,7 @@ func (pt *point) release() {
 		return
 	}
 	if pt.tape != nil {
-		pt.spare.give(pt.linear)
+		pt.spare.Give(pt.linear)
 	}
 	pt.linear = nil
 }
@@ -211,7 +212,7 @@ func (pt *point) pull(dst, w []float64, held blocks) error {
 func (pt *point) fisher(other *point, held blocks) krylov.Operator {
 	return func(dst, v []float64) error {
 		pushed := pt.coordinateScratch.borrow()
-		defer pt.coordinateScratch.give(pushed)
+		defer pt.coordinateScratch.Give(pushed)
 		if err := other.push(pushed, v); err != nil {
 			return err
 		}

@@ -23,8 +23,8 @@ func (pt *point) roughFails(v []float64) (bool, error) {
 		return false, nil
 	}
 	want, miss := pt.coordinateScratch.borrow(), pt.coordinateScratch.borrow()
-	defer pt.coordinateScratch.give(want)
-	defer pt.coordinateScratch.give(miss)
+	defer pt.coordinateScratch.Give(want)
+	defer pt.coordinateScratch.Give(miss)
 	if err := pt.push(want, v); err != nil {
 		return false, err
 	}

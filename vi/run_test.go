@@ -165,7 +165,11 @@ func TestSamplesBeyondTheKeptOnesAreLinearisedAgain(t *testing.T) {
 	must(o.evaluate([]float64{1}, true))
 	must(0, o.fisher(got, []float64{1}))
 	wantClose(t, "the averaged metric", got, []float64{want}, 1e-12)
-	if kept, spare := slices.Index(o.kept, nil), len(p.spare.idle); kept != p.keepLimit() || spare > p.lanes() {
+	spare := 0
+	for _, ok := p.spare.Take(); ok; _, ok = p.spare.Take() {
+		spare++
+	}
+	if kept := slices.Index(o.kept, nil); kept != p.keepLimit() || spare > p.lanes() {
 		t.Errorf("%d linearisations are kept and %d spare, want %d and at most %d", kept, spare, p.keepLimit(), p.lanes())
 	}
 }

@@ -48,7 +48,7 @@ func (s *sampler) noise(pair int) (n, xi []float64) {
 // residual stores Jᵀn + ξ − M·r in dst, with the J of pt.
 func (s *sampler) residual(dst []float64, pt *point, n, xi, r []float64) error {
 	misfit := pt.coordinateScratch.borrow()
-	defer pt.coordinateScratch.give(misfit)
+	defer pt.coordinateScratch.Give(misfit)
 	if err := pt.push(misfit, r); err != nil {
 		return err
 	}

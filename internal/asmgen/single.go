@@ -11,8 +11,7 @@ import (
 // They take a multiple of 16 values.
 func singleKernels() {
 	update := func(name string, formula func(dst, x, s lanes) lanes) {
-		build.TEXT(name+"AVX2", attr.NOSPLIT, "func(dst []float64, x []float32, s float64)")
-		build.Pragma("noescape")
+		kernel(name, "dst []float64, x []float32, s float64")
 		pointers, loop := bases("dst x"), newCounter("dst")
 		s := emit(build.VBROADCASTSD, lanes{build.Load(build.Param("s"), build.XMM())})
 		loop.while(16, func() {

@@ -2,7 +2,8 @@ package fuse
 
 import (
 	"slices"
-	"sync"
+
+	"github.com/tapegrid/tapegrid/internal/par"
 )
 
 // span is a part of the arena.
@@ -56,10 +57,7 @@ func (l *layout) release(offset, size int) {
 
 // Pool keeps scratch memory between runs: one workspace for each run that is
 // under way at the same time. The zero Pool is ready to use.
-type Pool struct {
-	mutex sync.Mutex
-	idle  []*workspace
-}
+type Pool struct{ idle par.Stock[*workspace] }
 
 type workspace struct {
 	arena     []float64
@@ -68,14 +66,10 @@ type workspace struct {
 }
 
 func (p *Pool) get() *workspace {
-	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	if len(p.idle) == 0 {
-		return &workspace{}
+	if w, ok := p.idle.Take(); ok {
+		return w
 	}
-	w := p.idle[len(p.idle)-1]
-	p.idle = p.idle[:len(p.idle)-1]
-	return w
+	return &workspace{}
 }
 
 func (p *Pool) put(w *workspace) {
@@ -85,9 +79,7 @@ func (p *Pool) put(w *workspace) {
 		clear(worker.values)
 		clear(worker.steps)
 	}
-	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	p.idle = append(p.idle, w)
+	p.idle.Give(w)
 }
 
 // place is where a buffer is at run time.

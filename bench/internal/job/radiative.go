@@ -19,7 +19,8 @@ import (
 
 // Reconstruction times a run on the vessels data set with added noise,
 // from the volumes in memory to the posterior, and on to the files and the
-// report if there is a Dir. Its result has "chi2", "solves" and "error", the distance from the noise-free data.
+// report if there is a Dir. Its result has "chi2", "solves" and "error", the
+// distance from the noise-free data.
 type Reconstruction struct {
 	Data, Dir  string
 	Grid       [3]int

@@ -79,7 +79,7 @@ func build[T kernel.Float](m *stencil.Medium, r recipe) *level[T] {
 	for _, step := range r.plan {
 		l.down = newTransfer(l, step, r)
 		coarse := stencil.NewStack(l.down.coarse.shape)
-		share := max(8, 8192/(l.shape[1]*l.shape[2]), (len(coarse)-1)/par.Workers()+1)
+		share := max(8, 8192/l.area(), (len(coarse)-1)/par.Workers()+1)
 		par.For(len(coarse), share, func(lo, hi int) { l.coarsen(source, coarse, lo, hi, r) })
 		l, source, r.exact = l.down.coarse, coarse, nil
 	}
@@ -111,7 +111,7 @@ func (l *level[T]) coarsen(source stencil.Source, coarse stencil.Stack, lo, hi i
 
 // storing passes planes on, and stores those from lo to hi.
 func (l *level[T]) storing(planes stencil.Stream, lo, hi int, r recipe) stencil.Stream {
-	inverse := make([]float64, l.shape[1]*l.shape[2])
+	inverse := make([]float64, l.area())
 	return tap(planes, lo, hi, func(i int, p, previous *stencil.Plane) {
 		p.InverseDiagonal(inverse, previous)
 		l.setPlane(i, p, inverse, r.scale)
