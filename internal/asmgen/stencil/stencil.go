@@ -1,69 +1,179 @@
 package main
 
 import (
+	"fmt"
+
 	"github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
 
-const stencilSignature = "(dst, q, u, cx, cy, cz, inverse *byte, length, plane, other, reach int)"
+const (
+	arraysSignature = "(dst, q, u, cx, cy, cz, inverse *byte, length, plane, other, reach int)"
+	tableSignature  = "(dst, q, u, records *byte, index *uint32, length, plane, other, reach int)"
+)
 
 func (v variant) stencils() {
-	v.stencil("relaxVolume", true, false)
-	v.stencil("relaxSheet", false, false)
-	v.stencil("defectVolume", true, true)
-	v.stencil("defectSheet", false, true)
+	for _, work := range []string{"relax", "defect"} {
+		for _, grid := range []string{"Volume", "Sheet"} {
+			s := sweep{variant: v, withY: grid == "Volume", defect: work == "defect"}
+			s.overArrays(work + grid)
+			s.overTable(work + grid + "Table")
+		}
+	}
+	v.aloneOverTable()
 }
 
-// stencil visits nodes of one colour. A coupling is stored at the lower of its
-// two nodes, so that of a neighbour below is read at the neighbour's offset.
-func (v variant) stencil(name string, withY, defect bool) {
-	v.begin(name, stencilSignature)
-	var floor reg.VecVirtual
-	if defect {
-		floor = v.constant(v.smallest)
+// The coefficients of a node, in the order of a table's records.
+const (
+	inverse = iota
+	xAbove
+	xBelow
+	zAbove
+	zBelow
+	yAbove
+	yBelow
+	coefficients
+)
+
+// sweep visits nodes of one colour.
+type sweep struct {
+	variant
+	withY, defect bool
+
+	dst, q, u reg.Register
+	offset    [coefficients]reg.Register // of each neighbour
+	floor     reg.VecVirtual
+}
+
+func (s *sweep) open(name, signature string) {
+	s.begin(name, signature)
+	if s.defect {
+		s.floor = s.constant(s.smallest)
 	}
-	dst, q, u, inverse := argument("dst"), argument("q"), argument("u"), argument("inverse")
+	s.dst, s.q, s.u = argument("dst"), argument("q"), argument("u")
+	s.offset[xAbove], s.offset[xBelow], s.offset[zBelow] = argument("plane"), argument("plane"), argument("other")
+	s.offset[zAbove] = s.offset[zBelow]
+	build.NEGQ(s.offset[xBelow])
+	if s.withY {
+		s.offset[yAbove], s.offset[yBelow] = argument("reach"), argument("reach")
+		build.ADDQ(s.offset[zBelow], s.offset[yAbove])
+		build.NEGQ(s.offset[yBelow])
+		build.ADDQ(s.offset[zBelow], s.offset[yBelow])
+	}
+}
+
+// update handles one vector of nodes, ahead of the pointers by some bytes.
+// Both forms of an operator come here, so they round alike.
+func (s *sweep) update(ahead int, coefficient func(which int) reg.VecVirtual) {
+	here := func(base reg.Register) operand.Mem { return operand.Mem{Base: base, Disp: ahead} }
+	neighbour := func(which int) operand.Mem {
+		if which == yAbove || which == zAbove {
+			return at(s.u, s.offset[which]).Offset(ahead + s.element)
+		}
+		return at(s.u, s.offset[which]).Offset(ahead)
+	}
+	below, above := s.load(here(s.q)), s.register()
+	s.mul(neighbour(xAbove), coefficient(xAbove), above)
+	s.mulAdd(neighbour(xBelow), coefficient(xBelow), below)
+	if s.withY {
+		s.mulAdd(neighbour(yAbove), coefficient(yAbove), above)
+		s.mulAdd(neighbour(yBelow), coefficient(yBelow), below)
+	}
+	s.mulAdd(neighbour(zAbove), coefficient(zAbove), above)
+	s.mulAdd(neighbour(zBelow), coefficient(zBelow), below)
+	s.add(above, below, below)
+	scale := coefficient(inverse)
+	if s.defect {
+		// (sum·inverse − u) / inverse is 0 at a fixed node, where both are 0.
+		s.mulSub(here(s.u), scale, below)
+		s.max(s.floor, scale, above)
+		s.div(above, below, below)
+	} else {
+		s.mul(scale, below, below)
+	}
+	s.move(below, here(s.dst))
+}
+
+// advance ends a loop's turn, which has dealt with that many bytes.
+func advance(bytes int, remaining reg.Register, pointers ...reg.Register) {
+	for _, p := range pointers {
+		build.ADDQ(operand.U32(bytes), p)
+	}
+	build.SUBQ(operand.U32(bytes), remaining)
+	build.JGT(operand.LabelRef("next"))
+}
+
+// overArrays reads a coupling at the lower of its two nodes, where it is stored.
+func (s sweep) overArrays(name string) {
+	s.open(name, arraysSignature)
 	cx, cz := argument("cx"), argument("cz")
-	pointers := []reg.Register{dst, q, u, inverse, cx, cz}
-	xAbove, xBelow, zBelow := argument("plane"), argument("plane"), argument("other")
-	build.NEGQ(xBelow)
-	var cy, yAbove, yBelow reg.Register
-	if withY {
-		cy, yAbove, yBelow = argument("cy"), argument("reach"), argument("reach")
-		pointers = append(pointers, cy)
-		build.ADDQ(zBelow, yAbove)
-		build.NEGQ(yBelow)
-		build.ADDQ(zBelow, yBelow)
+	arrays := [coefficients]reg.Register{argument("inverse"), cx, cx, cz, cz}
+	pointers := []reg.Register{s.dst, s.q, s.u, arrays[inverse], cx, cz}
+	if s.withY {
+		cy := argument("cy")
+		arrays[yAbove], arrays[yBelow], pointers = cy, cy, append(pointers, cy)
 	}
 	remaining := argument("length")
-	here := func(base reg.Register) operand.Mem { return operand.Mem{Base: base} }
-
 	build.Label("next")
-	below, above := v.load(here(q)), v.load(here(cx))
-	v.mul(at(u, xAbove), above, above)
-	v.mulAdd(at(u, xBelow), v.load(at(cx, xBelow)), below)
-	if withY {
-		v.mulAdd(at(u, yAbove).Offset(v.element), v.load(here(cy)), above)
-		v.mulAdd(at(u, yBelow), v.load(at(cy, yBelow)), below)
+	s.update(0, func(which int) reg.VecVirtual {
+		if which == xBelow || which == yBelow || which == zBelow {
+			return s.load(at(arrays[which], s.offset[which]))
+		}
+		return s.load(operand.Mem{Base: arrays[which]})
+	})
+	advance(s.vector, remaining, pointers...)
+	end()
+}
+
+// overTable keeps a record in registers for as long as the index repeats it.
+func (s sweep) overTable(name string) {
+	s.open(name, tableSignature)
+	records, index, remaining, start := argument("records"), argument("index"), argument("length"), build.GP64()
+	held := make([]reg.VecVirtual, coefficients)
+	if !s.withY {
+		held = held[:yAbove]
 	}
-	v.mulAdd(at(u, zBelow).Offset(v.element), v.load(here(cz)), above)
-	v.mulAdd(at(u, zBelow), v.load(at(cz, zBelow)), below)
-	v.add(above, below, below)
-	if defect {
-		// (sum·inverse − u) / inverse is 0 at a fixed node, where both are 0.
-		scale := v.load(here(inverse))
-		v.mulSub(here(u), scale, below)
-		v.max(floor, scale, scale)
-		v.div(scale, below, below)
-	} else {
-		v.mul(here(inverse), below, below)
+	for which := range held {
+		held[which] = s.register()
 	}
-	v.move(below, here(dst))
-	for _, p := range pointers {
-		build.ADDQ(operand.U8(v.vector), p)
+	entry := func(i int) operand.Mem { return operand.Mem{Base: index, Disp: 4 * i} }
+	fetch := func(i int) {
+		build.MOVL(entry(i), start.As32())
+		for which, r := range held {
+			s.move(element(records, start, s.element).Offset(which*s.vector), r)
+		}
 	}
-	build.SUBQ(operand.U8(v.vector), remaining)
-	build.JGT(operand.LabelRef("next"))
+	vectors := group * s.element / s.vector
+	fetch(0)
+	build.Label("next")
+	for i := range vectors {
+		build.CMPL(start.As32(), entry(i))
+		build.JNE(operand.LabelRef(fmt.Sprint("fetch", i)))
+		build.Label(fmt.Sprint("update", i))
+		s.update(i*s.vector, func(which int) reg.VecVirtual { return held[which] })
+	}
+	build.ADDQ(operand.U8(4*vectors), index)
+	advance(vectors*s.vector, remaining, s.dst, s.q, s.u)
+	end()
+	for i := range vectors {
+		build.Label(fmt.Sprint("fetch", i))
+		fetch(i)
+		build.JMP(operand.LabelRef(fmt.Sprint("update", i)))
+	}
+}
+
+// aloneOverTable relaxes nodes whose neighbours are all zero.
+func (v variant) aloneOverTable() {
+	v.begin("aloneTable", "(dst, q, records *byte, index *uint32, length int)")
+	dst, q, records, index := argument("dst"), argument("q"), argument("records"), argument("index")
+	loop(argument("length"), v.vector, func(offset reg.Register) {
+		start := build.GP64()
+		build.MOVL(operand.Mem{Base: index}, start.As32())
+		value := v.load(element(records, start, v.element))
+		v.mul(at(q, offset), value, value)
+		v.move(value, at(dst, offset))
+		build.ADDQ(operand.U8(4), index)
+	})
 	end()
 }

@@ -24,7 +24,7 @@ type link struct{ axis, node, coupling int }
 func (l *level[T]) links(half int) []link {
 	z := l.run(0, colour(half), 0).Other
 	links := []link{{0, -l.Plane, -l.Plane}, {0, l.Plane, 0}}
-	if l.Coupling[1] != nil {
+	if l.Volume {
 		links = append(links, link{1, z - l.Reach, z - l.Reach}, link{1, z + 1 + l.Reach, 0})
 	}
 	return append(links, link{2, z, z}, link{2, z + 1, 0})

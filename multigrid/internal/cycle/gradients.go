@@ -63,7 +63,7 @@ func (g *gradients[T]) start(s *system) (estimate, norm float64) {
 	g.pass(stage{whole: func(_, plane int) {
 		source := g.defect.plane(plane)
 		k.Narrow(source, s.q[red].plane(plane), scale)
-		k.Combine(g.uOf(plane, red), kernel.Flat(len(source)), kernel.Terms[T]{W1: g.Inverse[g.run(plane, red, 0).At:], X1: source})
+		k.RelaxAlone(&g.Stencil, g.u, g.run(plane, red, 0).At, source)
 		k.Narrow(g.q[black].plane(plane), s.q[black].plane(plane), scale)
 		clear(g.uOf(plane, black))
 		clear(g.update.plane(plane))

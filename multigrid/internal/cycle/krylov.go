@@ -41,10 +41,10 @@ type Survey struct {
 
 // NewKrylov builds the hierarchy. It keeps no reference to the medium.
 func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family kernel.Family) (*Krylov, error) {
-	k := &Krylov{exact: newLevel[float64](m.Shape, family), scale: powerOfTwo(1 / survey.Largest)}
+	k := &Krylov{exact: newLevel(m.Shape, kernel.For[float64](family)), scale: powerOfTwo(1 / survey.Largest)}
 	k.cells = newCells(&m.Geometry, k.exact)
 	k.geometric = build[float32](m, recipe{plan: plan, scale: k.scale, family: family, exact: k.exact})
-	k.algebraic = sync.OnceValues(func() (*aggregates, error) { return newAggregates(k.exact, k.scale) })
+	k.algebraic = sync.OnceValues(func() (*aggregates, error) { return newAggregates(k.exact.inArrays(), k.scale) })
 	k.roughPlan = sync.OnceValue(k.planRough)
 	if survey.Contrasting && !k.geometricSuits() {
 		k.geometric, k.spares.idle = nil, nil

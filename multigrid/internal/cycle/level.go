@@ -35,31 +35,11 @@ func (l *layout) spanOf(free []bool) span {
 	return span{offset(first) / kernel.Group * kernel.Group, roundUp(offset(last)+1, kernel.Group)}
 }
 
-func newLevel[T kernel.Float](shape [3]int, family kernel.Family) *level[T] {
-	l := &level[T]{layout: newLayout(shape), kernels: kernel.For[T](family), spans: make([]span, shape[0])}
-	l.Plane, l.Reach = 2*l.half, l.row/2
-	arrays := []*[]T{&l.Inverse, &l.Coupling[0], &l.Coupling[2]}
-	if shape[1] > 1 {
-		arrays = append(arrays, &l.Coupling[1])
-	}
-	// Zeroing recycled memory is worth sharing out.
-	par.For(len(arrays), 1+(1<<16)/l.length(), func(lo, hi int) {
-		for _, array := range arrays[lo:hi] {
-			*array = allocate[T](l.length())
-		}
-	})
+// newLevel returns one that has yet to get its coefficients.
+func newLevel[T kernel.Float](shape [3]int, kernels kernel.Set[T]) *level[T] {
+	l := &level[T]{layout: newLayout(shape), kernels: kernels, spans: make([]span, shape[0])}
+	l.Volume, l.Plane, l.Reach = shape[1] > 1, 2*l.half, l.row/2
 	return l
-}
-
-// setPlane stores a plane of the operator, scaled.
-func (l *level[T]) setPlane(index int, p *stencil.Plane, inverse []float64, scale float64) {
-	for axis, c := range l.Coupling {
-		if c != nil {
-			l.pack(halves(&l.layout, c, index), p.Coupling[axis], scale)
-		}
-	}
-	l.pack(halves(&l.layout, l.Inverse, index), inverse, 1/scale)
-	l.spans[index] = l.spanOf(p.Free)
 }
 
 // recipe says how to build a hierarchy.
@@ -73,36 +53,62 @@ type recipe struct {
 
 // build returns the finest level of a hierarchy.
 func build[T kernel.Float](m *stencil.Medium, r recipe) *level[T] {
-	finest := newLevel[T](m.Shape, r.family)
+	finest := newLevel(m.Shape, kernel.For[T](r.family))
 	var source stencil.Source = m
 	l := finest
 	for _, step := range r.plan {
-		l.down = newTransfer(l, step, r)
-		coarse := stencil.NewStack(l.down.coarse.shape)
+		l.down = newTransfer(l, step, r.linear)
+		coarse, b := stencil.NewStack(l.down.coarse.shape), newBuilder(l, r)
 		share := max(8, 8192/l.area(), (len(coarse)-1)/par.Workers()+1)
-		par.For(len(coarse), share, func(lo, hi int) { l.coarsen(source, coarse, lo, hi, r) })
+		par.For(len(coarse), share, func(lo, hi int) { b.coarsen(source, coarse, lo, hi) })
+		b.finish()
 		l, source, r.exact = l.down.coarse, coarse, nil
 	}
-	for range l.storing(source.Planes(0, l.planes()), 0, l.planes(), r) {
+	b := newBuilder(l, r)
+	for range b.storing(source.Planes(0, l.planes()), 0, l.planes()) {
 	}
+	b.finish()
 	return finest
+}
+
+// builder fills one level.
+type builder[T kernel.Float] struct {
+	*level[T]
+	linear bool
+	scaled *operatorStore[T]
+	exact  *operatorStore[float64] // or nil
+}
+
+func newBuilder[T kernel.Float](l *level[T], r recipe) builder[T] {
+	b := builder[T]{level: l, linear: r.linear, scaled: newOperatorStore(l, r.scale)}
+	if r.exact != nil {
+		b.exact = newOperatorStore(r.exact, 1)
+	}
+	return b
+}
+
+func (b builder[T]) finish() {
+	b.scaled.finish()
+	if b.exact != nil {
+		b.exact.finish()
+	}
 }
 
 // coarsen derives the coarse planes lo to hi, and on the way stores this
 // level's planes and weights that belong to them.
-func (l *level[T]) coarsen(source stencil.Source, coarse stencil.Stack, lo, hi int, r recipe) {
+func (b builder[T]) coarsen(source stencil.Source, coarse stencil.Stack, lo, hi int) {
 	ratio := 1
-	if l.down.step[0] {
+	if b.down.step[0] {
 		ratio = 2
 	}
-	planes := source.Planes(max(0, ratio*(lo-stencil.Halo)), min(l.planes(), ratio*(hi+stencil.Halo)))
-	planes = l.storing(planes, ratio*lo, ratio*hi, r)
-	for axis, halved := range l.down.step {
+	planes := source.Planes(max(0, ratio*(lo-stencil.Halo)), min(b.planes(), ratio*(hi+stencil.Halo)))
+	planes = b.storing(planes, ratio*lo, ratio*hi)
+	for axis, halved := range b.down.step {
 		if !halved {
 			continue
 		}
-		if planes = stencil.Halve(planes, axis, r.linear); !r.linear {
-			planes = tap(planes, lo, hi, func(i int, p, _ *stencil.Plane) { l.down.setWeights(axis, i, p) })
+		if planes = stencil.Halve(planes, axis, b.linear); !b.linear {
+			planes = tap(planes, lo, hi, func(i int, p, _ *stencil.Plane) { b.down.setWeights(axis, i, p) })
 		}
 	}
 	for range tap(planes, lo, hi, func(i int, p, _ *stencil.Plane) { coarse[i].CopyFrom(p) }) {
@@ -110,13 +116,17 @@ func (l *level[T]) coarsen(source stencil.Source, coarse stencil.Stack, lo, hi i
 }
 
 // storing passes planes on, and stores those from lo to hi.
-func (l *level[T]) storing(planes stencil.Stream, lo, hi int, r recipe) stencil.Stream {
-	inverse := make([]float64, l.area())
+func (b builder[T]) storing(planes stencil.Stream, lo, hi int) stencil.Stream {
+	inverse, scaled := make([]float64, b.area()), b.scaled.slab(lo, hi)
+	var exact *slabStore[float64]
+	if b.exact != nil {
+		exact = b.exact.slab(lo, hi)
+	}
 	return tap(planes, lo, hi, func(i int, p, previous *stencil.Plane) {
 		p.InverseDiagonal(inverse, previous)
-		l.setPlane(i, p, inverse, r.scale)
-		if r.exact != nil {
-			r.exact.setPlane(i, p, inverse, 1)
+		scaled.setPlane(i, p, previous, inverse)
+		if exact != nil {
+			exact.setPlane(i, p, previous, inverse)
 		}
 	})
 }

@@ -120,13 +120,8 @@ func (s *system) loadScaled(q []float64, scale float64) {
 	s.pass(stage{whole: func(_, plane int) {
 		dst, sum := s.qOf(plane), 0.0
 		s.pack(dst, q[plane*s.area():], scale*s.sourceWidth(plane))
-		for half, inverse := range halves(&s.layout, s.Inverse, plane) {
-			values := dst[half][:len(inverse)]
-			for i, free := range inverse {
-				if free == 0 {
-					values[i] = 0
-				}
-			}
+		for half, values := range dst {
+			s.kernels.ClearFixed(&s.Stencil, s.start(plane, half), values)
 			sum += s.kernels.Dot(values, values)
 			if weighted {
 				s.multiply(values, values, s.cells.area[half])

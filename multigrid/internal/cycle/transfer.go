@@ -21,15 +21,15 @@ type transfer[T kernel.Float] struct {
 	below, above [3]sheaf[T]
 }
 
-func newTransfer[T kernel.Float](fine *level[T], step stencil.Step, r recipe) *transfer[T] {
-	coarse := newLevel[T](step.Coarse(fine.shape), r.family)
+func newTransfer[T kernel.Float](fine *level[T], step stencil.Step, linear bool) *transfer[T] {
+	coarse := newLevel(step.Coarse(fine.shape), fine.kernels)
 	t := &transfer[T]{fine: fine, coarse: coarse, step: step, stride: fine.row/2 + 1}
 	if step[2] {
 		t.stride = coarse.row
 	}
 	t.matrix = roundUp(coarse.shape[1]*t.stride, kernel.Group)
 	for axis, width := range [3]int{2 * fine.half, 2 * t.matrix, t.matrix} {
-		if step[axis] && !r.linear {
+		if step[axis] && !linear {
 			t.below[axis], t.above[axis] = newSheaf[T](coarse.planes(), width), newSheaf[T](coarse.planes(), width)
 		}
 	}

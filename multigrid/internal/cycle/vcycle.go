@@ -94,8 +94,7 @@ func (g *grid[T]) smooth(colours []colour) []stage {
 
 func (g *grid[T]) relaxFromZero(c colour) stage {
 	return stage{stretch: func(plane, lo, hi int) {
-		at := g.run(plane, c, lo).At
-		g.kernels.Combine(g.u[at:], kernel.Flat(hi-lo), kernel.Terms[T]{W1: g.Inverse[at:], X1: g.q[c].plane(plane)[lo:]})
+		g.kernels.RelaxAlone(&g.Stencil, g.u, g.run(plane, c, lo).At, g.q[c].plane(plane)[lo:hi])
 	}}
 }
 

@@ -30,43 +30,47 @@ func assemblyFor(family Family, elementSize int) []*assembly {
 }
 
 var singleAVX2 = assembly{
-	vector:   32,
-	relax:    [2]stencilFunc{relaxSheet32AVX2, relaxVolume32AVX2},
-	defect:   [2]stencilFunc{defectSheet32AVX2, defectVolume32AVX2},
-	rows:     [forms]rowFunc{copyRows32AVX2, product32AVX2, twoProducts32AVX2, basePlusProducts32AVX2, mean32AVX2, basePlusMean32AVX2},
-	axpy:     axpy32AVX2,
-	dot:      dot32AVX2,
-	shuffles: singleShuffles,
+	vector:     32,
+	relax:      sweeps{sweepForms{relaxSheet32AVX2, relaxSheetTable32AVX2}, sweepForms{relaxVolume32AVX2, relaxVolumeTable32AVX2}},
+	defect:     sweeps{sweepForms{defectSheet32AVX2, defectSheetTable32AVX2}, sweepForms{defectVolume32AVX2, defectVolumeTable32AVX2}},
+	aloneTable: aloneTable32AVX2,
+	rows:       [forms]rowFunc{copyRows32AVX2, product32AVX2, twoProducts32AVX2, basePlusProducts32AVX2, mean32AVX2, basePlusMean32AVX2},
+	axpy:       axpy32AVX2,
+	dot:        dot32AVX2,
+	shuffles:   singleShuffles,
 }
 
 var doubleAVX2 = assembly{
-	vector:   32,
-	relax:    [2]stencilFunc{relaxSheet64AVX2, relaxVolume64AVX2},
-	defect:   [2]stencilFunc{defectSheet64AVX2, defectVolume64AVX2},
-	rows:     [forms]rowFunc{copyRows64AVX2, product64AVX2, twoProducts64AVX2, basePlusProducts64AVX2, mean64AVX2, basePlusMean64AVX2},
-	axpy:     axpy64AVX2,
-	dot:      dot64AVX2,
-	shuffles: doubleShuffles,
+	vector:     32,
+	relax:      sweeps{sweepForms{relaxSheet64AVX2, relaxSheetTable64AVX2}, sweepForms{relaxVolume64AVX2, relaxVolumeTable64AVX2}},
+	defect:     sweeps{sweepForms{defectSheet64AVX2, defectSheetTable64AVX2}, sweepForms{defectVolume64AVX2, defectVolumeTable64AVX2}},
+	aloneTable: aloneTable64AVX2,
+	rows:       [forms]rowFunc{copyRows64AVX2, product64AVX2, twoProducts64AVX2, basePlusProducts64AVX2, mean64AVX2, basePlusMean64AVX2},
+	axpy:       axpy64AVX2,
+	dot:        dot64AVX2,
+	shuffles:   doubleShuffles,
 }
 
 var singleAVX512 = assembly{
-	vector:   64,
-	relax:    [2]stencilFunc{relaxSheet32AVX512, relaxVolume32AVX512},
-	defect:   [2]stencilFunc{defectSheet32AVX512, defectVolume32AVX512},
-	rows:     [forms]rowFunc{copyRows32AVX512, product32AVX512, twoProducts32AVX512, basePlusProducts32AVX512, mean32AVX512, basePlusMean32AVX512},
-	axpy:     axpy32AVX512,
-	dot:      dot32AVX512,
-	shuffles: singleShuffles,
+	vector:     64,
+	relax:      sweeps{sweepForms{relaxSheet32AVX512, relaxSheetTable32AVX512}, sweepForms{relaxVolume32AVX512, relaxVolumeTable32AVX512}},
+	defect:     sweeps{sweepForms{defectSheet32AVX512, defectSheetTable32AVX512}, sweepForms{defectVolume32AVX512, defectVolumeTable32AVX512}},
+	aloneTable: aloneTable32AVX512,
+	rows:       [forms]rowFunc{copyRows32AVX512, product32AVX512, twoProducts32AVX512, basePlusProducts32AVX512, mean32AVX512, basePlusMean32AVX512},
+	axpy:       axpy32AVX512,
+	dot:        dot32AVX512,
+	shuffles:   singleShuffles,
 }
 
 var doubleAVX512 = assembly{
-	vector:   64,
-	relax:    [2]stencilFunc{relaxSheet64AVX512, relaxVolume64AVX512},
-	defect:   [2]stencilFunc{defectSheet64AVX512, defectVolume64AVX512},
-	rows:     [forms]rowFunc{copyRows64AVX512, product64AVX512, twoProducts64AVX512, basePlusProducts64AVX512, mean64AVX512, basePlusMean64AVX512},
-	axpy:     axpy64AVX512,
-	dot:      dot64AVX512,
-	shuffles: doubleShuffles,
+	vector:     64,
+	relax:      sweeps{sweepForms{relaxSheet64AVX512, relaxSheetTable64AVX512}, sweepForms{relaxVolume64AVX512, relaxVolumeTable64AVX512}},
+	defect:     sweeps{sweepForms{defectSheet64AVX512, defectSheetTable64AVX512}, sweepForms{defectVolume64AVX512, defectVolumeTable64AVX512}},
+	aloneTable: aloneTable64AVX512,
+	rows:       [forms]rowFunc{copyRows64AVX512, product64AVX512, twoProducts64AVX512, basePlusProducts64AVX512, mean64AVX512, basePlusMean64AVX512},
+	axpy:       axpy64AVX512,
+	dot:        dot64AVX512,
+	shuffles:   doubleShuffles,
 }
 
 var (

@@ -53,14 +53,20 @@ type Set[T Float] struct {
 func For[T Float](family Family) Set[T] { return Set[T]{assemblyFor(family, sizeOf[T]())} }
 
 type (
-	stencilFunc func(dst, q, u, cx, cy, cz, inverse *byte, length, plane, other, reach int)
-	rowFunc     func(dst, base, w1, x1, w2, x2 *byte, rows, length, dstStride, srcStride, weightStride int)
+	rowFunc func(dst, base, w1, x1, w2, x2 *byte, rows, length, dstStride, srcStride, weightStride int)
+	// sweepForms is one kernel for both forms of a [Stencil].
+	sweepForms struct {
+		arrays func(dst, q, u, cx, cy, cz, inverse *byte, length, plane, other, reach int)
+		table  func(dst, q, u, records *byte, index *uint32, length, plane, other, reach int)
+	}
+	sweeps struct{ sheet, volume sweepForms }
 )
 
 // assembly takes lengths and offsets in bytes.
 type assembly struct {
 	vector        int
-	relax, defect [2]stencilFunc // without and with the y axis
+	relax, defect sweeps
+	aloneTable    func(dst, q, records *byte, index *uint32, length int)
 	rows          [forms]rowFunc
 	axpy          func(dst, x, y *byte, length int, a float64)
 	dot           func(x, y *byte, length int) float64

@@ -51,7 +51,8 @@ func checkStencils[T Float](t *testing.T, k Set[T]) {
 	for n := Group; n <= 6*Group; n += Group {
 		for _, run := range []Run{{plane, plane/2 - 1}, {plane + plane/2, -plane / 2}} {
 			for _, cy := range [][]T{nil, random[T](rng, size)} {
-				s := &Stencil[T]{[3][]T{random[T](rng, size), cy, random[T](rng, size)}, random[T](rng, size), plane, reach}
+				s := &Stencil[T]{Coupling: [3][]T{random[T](rng, size), cy, random[T](rng, size)}, Inverse: random[T](rng, size),
+					Volume: cy != nil, Plane: plane, Reach: reach}
 				u, q := random[T](rng, size), random[T](rng, n)
 				s.Inverse[run.At+3], u[run.At+3] = 0, 0
 				relaxed, defect := slices.Clone(u), make([]T, n+Group)

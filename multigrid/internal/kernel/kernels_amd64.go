@@ -6,11 +6,21 @@ package kernel
 
 func relaxVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 
+func relaxVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+
 func relaxSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+
+func relaxSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
 
 func defectVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 
+func defectVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+
 func defectSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+
+func defectSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+
+func aloneTable32AVX2(dst *byte, q *byte, records *byte, index *uint32, length int)
 
 func copyRows32AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 
@@ -34,11 +44,21 @@ func merge32AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
 
 func relaxVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 
+func relaxVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+
 func relaxSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+
+func relaxSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
 
 func defectVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 
+func defectVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+
 func defectSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+
+func defectSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+
+func aloneTable64AVX2(dst *byte, q *byte, records *byte, index *uint32, length int)
 
 func copyRows64AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 
@@ -68,11 +88,21 @@ func addWidened64AVX2(double *byte, single *byte, count int, scale float64)
 
 func relaxVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 
+func relaxVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+
 func relaxSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+
+func relaxSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
 
 func defectVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 
+func defectVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+
 func defectSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+
+func defectSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+
+func aloneTable32AVX512(dst *byte, q *byte, records *byte, index *uint32, length int)
 
 func copyRows32AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 
@@ -92,11 +122,21 @@ func dot32AVX512(x *byte, y *byte, length int) float64
 
 func relaxVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 
+func relaxVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+
 func relaxSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+
+func relaxSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
 
 func defectVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 
+func defectVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+
 func defectSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+
+func defectSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+
+func aloneTable64AVX512(dst *byte, q *byte, records *byte, index *uint32, length int)
 
 func copyRows64AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 

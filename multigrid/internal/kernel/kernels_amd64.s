@@ -10,49 +10,137 @@ TEXT ·relaxVolume32AVX2(SB), NOSPLIT, $0-88
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ inverse+48(FP), BX
-	MOVQ cx+24(FP), SI
-	MOVQ cz+40(FP), DI
-	MOVQ plane+64(FP), R8
-	MOVQ plane+64(FP), R9
-	MOVQ other+72(FP), R10
+	MOVQ plane+64(FP), BX
+	MOVQ plane+64(FP), SI
+	MOVQ other+72(FP), DI
+	NEGQ SI
+	MOVQ reach+80(FP), R8
+	MOVQ reach+80(FP), R9
+	ADDQ DI, R8
 	NEGQ R9
-	MOVQ cy+32(FP), R11
-	MOVQ reach+80(FP), R12
-	MOVQ reach+80(FP), R13
-	ADDQ R10, R12
-	NEGQ R13
-	ADDQ R10, R13
+	ADDQ DI, R9
+	MOVQ cx+24(FP), R10
+	MOVQ cz+40(FP), R11
+	MOVQ inverse+48(FP), R12
+	MOVQ cy+32(FP), R13
 	MOVQ length+56(FP), R14
 
 next:
 	VMOVUPS     (CX), Y0
-	VMOVUPS     (SI), Y1
-	VMULPS      (DX)(R8*1), Y1, Y1
-	VMOVUPS     (SI)(R9*1), Y2
+	VMOVUPS     (R10), Y1
+	VMULPS      (DX)(BX*1), Y1, Y1
+	VMOVUPS     (R10)(SI*1), Y2
+	VFMADD231PS (DX)(SI*1), Y2, Y0
+	VMOVUPS     (R13), Y2
+	VFMADD231PS 4(DX)(R8*1), Y2, Y1
+	VMOVUPS     (R13)(R9*1), Y2
 	VFMADD231PS (DX)(R9*1), Y2, Y0
 	VMOVUPS     (R11), Y2
-	VFMADD231PS 4(DX)(R12*1), Y2, Y1
-	VMOVUPS     (R11)(R13*1), Y2
-	VFMADD231PS (DX)(R13*1), Y2, Y0
-	VMOVUPS     (DI), Y2
-	VFMADD231PS 4(DX)(R10*1), Y2, Y1
-	VMOVUPS     (DI)(R10*1), Y2
-	VFMADD231PS (DX)(R10*1), Y2, Y0
+	VFMADD231PS 4(DX)(DI*1), Y2, Y1
+	VMOVUPS     (R11)(DI*1), Y2
+	VFMADD231PS (DX)(DI*1), Y2, Y0
 	VADDPS      Y1, Y0, Y0
-	VMULPS      (BX), Y0, Y0
+	VMOVUPS     (R12), Y1
+	VMULPS      Y1, Y0, Y0
 	VMOVUPS     Y0, (AX)
-	ADDQ        $0x20, AX
-	ADDQ        $0x20, CX
-	ADDQ        $0x20, DX
-	ADDQ        $0x20, BX
-	ADDQ        $0x20, SI
-	ADDQ        $0x20, DI
-	ADDQ        $0x20, R11
-	SUBQ        $0x20, R14
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, R12
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R11
+	ADDQ        $0x00000020, R13
+	SUBQ        $0x00000020, R14
 	JGT         next
 	VZEROUPPER
 	RET
+
+// func relaxVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, FMA3
+TEXT ·relaxVolumeTable32AVX2(SB), NOSPLIT, $0-72
+	MOVQ    dst+0(FP), AX
+	MOVQ    q+8(FP), CX
+	MOVQ    u+16(FP), DX
+	MOVQ    plane+48(FP), BX
+	MOVQ    plane+48(FP), SI
+	MOVQ    other+56(FP), DI
+	NEGQ    SI
+	MOVQ    reach+64(FP), R8
+	MOVQ    reach+64(FP), R9
+	ADDQ    DI, R8
+	NEGQ    R9
+	ADDQ    DI, R9
+	MOVQ    records+24(FP), R10
+	MOVQ    index+32(FP), R11
+	MOVQ    length+40(FP), R12
+	MOVL    (R11), R13
+	VMOVUPS (R10)(R13*4), Y0
+	VMOVUPS 32(R10)(R13*4), Y1
+	VMOVUPS 64(R10)(R13*4), Y2
+	VMOVUPS 96(R10)(R13*4), Y3
+	VMOVUPS 128(R10)(R13*4), Y4
+	VMOVUPS 160(R10)(R13*4), Y5
+	VMOVUPS 192(R10)(R13*4), Y6
+
+next:
+	CMPL R13, (R11)
+	JNE  fetch0
+
+update0:
+	VMOVUPS     (CX), Y7
+	VMULPS      (DX)(BX*1), Y1, Y8
+	VFMADD231PS (DX)(SI*1), Y2, Y7
+	VFMADD231PS 4(DX)(R8*1), Y5, Y8
+	VFMADD231PS (DX)(R9*1), Y6, Y7
+	VFMADD231PS 4(DX)(DI*1), Y3, Y8
+	VFMADD231PS (DX)(DI*1), Y4, Y7
+	VADDPS      Y8, Y7, Y7
+	VMULPS      Y0, Y7, Y7
+	VMOVUPS     Y7, (AX)
+	CMPL        R13, 4(R11)
+	JNE         fetch1
+
+update1:
+	VMOVUPS     32(CX), Y7
+	VMULPS      32(DX)(BX*1), Y1, Y8
+	VFMADD231PS 32(DX)(SI*1), Y2, Y7
+	VFMADD231PS 36(DX)(R8*1), Y5, Y8
+	VFMADD231PS 32(DX)(R9*1), Y6, Y7
+	VFMADD231PS 36(DX)(DI*1), Y3, Y8
+	VFMADD231PS 32(DX)(DI*1), Y4, Y7
+	VADDPS      Y8, Y7, Y7
+	VMULPS      Y0, Y7, Y7
+	VMOVUPS     Y7, 32(AX)
+	ADDQ        $0x08, R11
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R12
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R11), R13
+	VMOVUPS (R10)(R13*4), Y0
+	VMOVUPS 32(R10)(R13*4), Y1
+	VMOVUPS 64(R10)(R13*4), Y2
+	VMOVUPS 96(R10)(R13*4), Y3
+	VMOVUPS 128(R10)(R13*4), Y4
+	VMOVUPS 160(R10)(R13*4), Y5
+	VMOVUPS 192(R10)(R13*4), Y6
+	JMP     update0
+
+fetch1:
+	MOVL    4(R11), R13
+	VMOVUPS (R10)(R13*4), Y0
+	VMOVUPS 32(R10)(R13*4), Y1
+	VMOVUPS 64(R10)(R13*4), Y2
+	VMOVUPS 96(R10)(R13*4), Y3
+	VMOVUPS 128(R10)(R13*4), Y4
+	VMOVUPS 160(R10)(R13*4), Y5
+	VMOVUPS 192(R10)(R13*4), Y6
+	JMP     update1
 
 // func relaxSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 // Requires: AVX, FMA3
@@ -60,38 +148,111 @@ TEXT ·relaxSheet32AVX2(SB), NOSPLIT, $0-88
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ inverse+48(FP), BX
-	MOVQ cx+24(FP), SI
-	MOVQ cz+40(FP), DI
-	MOVQ plane+64(FP), R8
-	MOVQ plane+64(FP), R9
-	MOVQ other+72(FP), R10
-	NEGQ R9
+	MOVQ plane+64(FP), BX
+	MOVQ plane+64(FP), SI
+	MOVQ other+72(FP), DI
+	NEGQ SI
+	MOVQ cx+24(FP), R8
+	MOVQ cz+40(FP), R9
+	MOVQ inverse+48(FP), R10
 	MOVQ length+56(FP), R11
 
 next:
 	VMOVUPS     (CX), Y0
-	VMOVUPS     (SI), Y1
-	VMULPS      (DX)(R8*1), Y1, Y1
-	VMOVUPS     (SI)(R9*1), Y2
-	VFMADD231PS (DX)(R9*1), Y2, Y0
-	VMOVUPS     (DI), Y2
-	VFMADD231PS 4(DX)(R10*1), Y2, Y1
-	VMOVUPS     (DI)(R10*1), Y2
-	VFMADD231PS (DX)(R10*1), Y2, Y0
+	VMOVUPS     (R8), Y1
+	VMULPS      (DX)(BX*1), Y1, Y1
+	VMOVUPS     (R8)(SI*1), Y2
+	VFMADD231PS (DX)(SI*1), Y2, Y0
+	VMOVUPS     (R9), Y2
+	VFMADD231PS 4(DX)(DI*1), Y2, Y1
+	VMOVUPS     (R9)(DI*1), Y2
+	VFMADD231PS (DX)(DI*1), Y2, Y0
 	VADDPS      Y1, Y0, Y0
-	VMULPS      (BX), Y0, Y0
+	VMOVUPS     (R10), Y1
+	VMULPS      Y1, Y0, Y0
 	VMOVUPS     Y0, (AX)
-	ADDQ        $0x20, AX
-	ADDQ        $0x20, CX
-	ADDQ        $0x20, DX
-	ADDQ        $0x20, BX
-	ADDQ        $0x20, SI
-	ADDQ        $0x20, DI
-	SUBQ        $0x20, R11
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R8
+	ADDQ        $0x00000020, R9
+	SUBQ        $0x00000020, R11
 	JGT         next
 	VZEROUPPER
 	RET
+
+// func relaxSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, FMA3
+TEXT ·relaxSheetTable32AVX2(SB), NOSPLIT, $0-72
+	MOVQ    dst+0(FP), AX
+	MOVQ    q+8(FP), CX
+	MOVQ    u+16(FP), DX
+	MOVQ    plane+48(FP), BX
+	MOVQ    plane+48(FP), SI
+	MOVQ    other+56(FP), DI
+	NEGQ    SI
+	MOVQ    records+24(FP), R8
+	MOVQ    index+32(FP), R9
+	MOVQ    length+40(FP), R10
+	MOVL    (R9), R11
+	VMOVUPS (R8)(R11*4), Y0
+	VMOVUPS 32(R8)(R11*4), Y1
+	VMOVUPS 64(R8)(R11*4), Y2
+	VMOVUPS 96(R8)(R11*4), Y3
+	VMOVUPS 128(R8)(R11*4), Y4
+
+next:
+	CMPL R11, (R9)
+	JNE  fetch0
+
+update0:
+	VMOVUPS     (CX), Y5
+	VMULPS      (DX)(BX*1), Y1, Y6
+	VFMADD231PS (DX)(SI*1), Y2, Y5
+	VFMADD231PS 4(DX)(DI*1), Y3, Y6
+	VFMADD231PS (DX)(DI*1), Y4, Y5
+	VADDPS      Y6, Y5, Y5
+	VMULPS      Y0, Y5, Y5
+	VMOVUPS     Y5, (AX)
+	CMPL        R11, 4(R9)
+	JNE         fetch1
+
+update1:
+	VMOVUPS     32(CX), Y5
+	VMULPS      32(DX)(BX*1), Y1, Y6
+	VFMADD231PS 32(DX)(SI*1), Y2, Y5
+	VFMADD231PS 36(DX)(DI*1), Y3, Y6
+	VFMADD231PS 32(DX)(DI*1), Y4, Y5
+	VADDPS      Y6, Y5, Y5
+	VMULPS      Y0, Y5, Y5
+	VMOVUPS     Y5, 32(AX)
+	ADDQ        $0x08, R9
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R10
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R9), R11
+	VMOVUPS (R8)(R11*4), Y0
+	VMOVUPS 32(R8)(R11*4), Y1
+	VMOVUPS 64(R8)(R11*4), Y2
+	VMOVUPS 96(R8)(R11*4), Y3
+	VMOVUPS 128(R8)(R11*4), Y4
+	JMP     update0
+
+fetch1:
+	MOVL    4(R9), R11
+	VMOVUPS (R8)(R11*4), Y0
+	VMOVUPS 32(R8)(R11*4), Y1
+	VMOVUPS 64(R8)(R11*4), Y2
+	VMOVUPS 96(R8)(R11*4), Y3
+	VMOVUPS 128(R8)(R11*4), Y4
+	JMP     update1
 
 // func defectVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 // Requires: AVX, AVX2, FMA3
@@ -102,52 +263,146 @@ TEXT ·defectVolume32AVX2(SB), NOSPLIT, $0-88
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         inverse+48(FP), BX
-	MOVQ         cx+24(FP), SI
-	MOVQ         cz+40(FP), DI
-	MOVQ         plane+64(FP), R8
-	MOVQ         plane+64(FP), R9
-	MOVQ         other+72(FP), R10
+	MOVQ         plane+64(FP), BX
+	MOVQ         plane+64(FP), SI
+	MOVQ         other+72(FP), DI
+	NEGQ         SI
+	MOVQ         reach+80(FP), R8
+	MOVQ         reach+80(FP), R9
+	ADDQ         DI, R8
 	NEGQ         R9
-	MOVQ         cy+32(FP), R11
-	MOVQ         reach+80(FP), R12
-	MOVQ         reach+80(FP), R13
-	ADDQ         R10, R12
-	NEGQ         R13
-	ADDQ         R10, R13
+	ADDQ         DI, R9
+	MOVQ         cx+24(FP), R10
+	MOVQ         cz+40(FP), R11
+	MOVQ         inverse+48(FP), R12
+	MOVQ         cy+32(FP), R13
 	MOVQ         length+56(FP), R14
 
 next:
 	VMOVUPS     (CX), Y1
-	VMOVUPS     (SI), Y2
-	VMULPS      (DX)(R8*1), Y2, Y2
-	VMOVUPS     (SI)(R9*1), Y3
+	VMOVUPS     (R10), Y2
+	VMULPS      (DX)(BX*1), Y2, Y2
+	VMOVUPS     (R10)(SI*1), Y3
+	VFMADD231PS (DX)(SI*1), Y3, Y1
+	VMOVUPS     (R13), Y3
+	VFMADD231PS 4(DX)(R8*1), Y3, Y2
+	VMOVUPS     (R13)(R9*1), Y3
 	VFMADD231PS (DX)(R9*1), Y3, Y1
 	VMOVUPS     (R11), Y3
-	VFMADD231PS 4(DX)(R12*1), Y3, Y2
-	VMOVUPS     (R11)(R13*1), Y3
-	VFMADD231PS (DX)(R13*1), Y3, Y1
-	VMOVUPS     (DI), Y3
-	VFMADD231PS 4(DX)(R10*1), Y3, Y2
-	VMOVUPS     (DI)(R10*1), Y3
-	VFMADD231PS (DX)(R10*1), Y3, Y1
+	VFMADD231PS 4(DX)(DI*1), Y3, Y2
+	VMOVUPS     (R11)(DI*1), Y3
+	VFMADD231PS (DX)(DI*1), Y3, Y1
 	VADDPS      Y2, Y1, Y1
-	VMOVUPS     (BX), Y2
+	VMOVUPS     (R12), Y2
 	VFMSUB213PS (DX), Y2, Y1
 	VMAXPS      Y0, Y2, Y2
 	VDIVPS      Y2, Y1, Y1
 	VMOVUPS     Y1, (AX)
-	ADDQ        $0x20, AX
-	ADDQ        $0x20, CX
-	ADDQ        $0x20, DX
-	ADDQ        $0x20, BX
-	ADDQ        $0x20, SI
-	ADDQ        $0x20, DI
-	ADDQ        $0x20, R11
-	SUBQ        $0x20, R14
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, R12
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R11
+	ADDQ        $0x00000020, R13
+	SUBQ        $0x00000020, R14
 	JGT         next
 	VZEROUPPER
 	RET
+
+// func defectVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·defectVolumeTable32AVX2(SB), NOSPLIT, $0-72
+	MOVQ         $0x0000000000800000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSS X0, Y0
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+48(FP), BX
+	MOVQ         plane+48(FP), SI
+	MOVQ         other+56(FP), DI
+	NEGQ         SI
+	MOVQ         reach+64(FP), R8
+	MOVQ         reach+64(FP), R9
+	ADDQ         DI, R8
+	NEGQ         R9
+	ADDQ         DI, R9
+	MOVQ         records+24(FP), R10
+	MOVQ         index+32(FP), R11
+	MOVQ         length+40(FP), R12
+	MOVL         (R11), R13
+	VMOVUPS      (R10)(R13*4), Y1
+	VMOVUPS      32(R10)(R13*4), Y2
+	VMOVUPS      64(R10)(R13*4), Y3
+	VMOVUPS      96(R10)(R13*4), Y4
+	VMOVUPS      128(R10)(R13*4), Y5
+	VMOVUPS      160(R10)(R13*4), Y6
+	VMOVUPS      192(R10)(R13*4), Y7
+
+next:
+	CMPL R13, (R11)
+	JNE  fetch0
+
+update0:
+	VMOVUPS     (CX), Y8
+	VMULPS      (DX)(BX*1), Y2, Y9
+	VFMADD231PS (DX)(SI*1), Y3, Y8
+	VFMADD231PS 4(DX)(R8*1), Y6, Y9
+	VFMADD231PS (DX)(R9*1), Y7, Y8
+	VFMADD231PS 4(DX)(DI*1), Y4, Y9
+	VFMADD231PS (DX)(DI*1), Y5, Y8
+	VADDPS      Y9, Y8, Y8
+	VFMSUB213PS (DX), Y1, Y8
+	VMAXPS      Y0, Y1, Y9
+	VDIVPS      Y9, Y8, Y8
+	VMOVUPS     Y8, (AX)
+	CMPL        R13, 4(R11)
+	JNE         fetch1
+
+update1:
+	VMOVUPS     32(CX), Y8
+	VMULPS      32(DX)(BX*1), Y2, Y9
+	VFMADD231PS 32(DX)(SI*1), Y3, Y8
+	VFMADD231PS 36(DX)(R8*1), Y6, Y9
+	VFMADD231PS 32(DX)(R9*1), Y7, Y8
+	VFMADD231PS 36(DX)(DI*1), Y4, Y9
+	VFMADD231PS 32(DX)(DI*1), Y5, Y8
+	VADDPS      Y9, Y8, Y8
+	VFMSUB213PS 32(DX), Y1, Y8
+	VMAXPS      Y0, Y1, Y9
+	VDIVPS      Y9, Y8, Y8
+	VMOVUPS     Y8, 32(AX)
+	ADDQ        $0x08, R11
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R12
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R11), R13
+	VMOVUPS (R10)(R13*4), Y1
+	VMOVUPS 32(R10)(R13*4), Y2
+	VMOVUPS 64(R10)(R13*4), Y3
+	VMOVUPS 96(R10)(R13*4), Y4
+	VMOVUPS 128(R10)(R13*4), Y5
+	VMOVUPS 160(R10)(R13*4), Y6
+	VMOVUPS 192(R10)(R13*4), Y7
+	JMP     update0
+
+fetch1:
+	MOVL    4(R11), R13
+	VMOVUPS (R10)(R13*4), Y1
+	VMOVUPS 32(R10)(R13*4), Y2
+	VMOVUPS 64(R10)(R13*4), Y3
+	VMOVUPS 96(R10)(R13*4), Y4
+	VMOVUPS 128(R10)(R13*4), Y5
+	VMOVUPS 160(R10)(R13*4), Y6
+	VMOVUPS 192(R10)(R13*4), Y7
+	JMP     update1
 
 // func defectSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 // Requires: AVX, AVX2, FMA3
@@ -158,39 +413,140 @@ TEXT ·defectSheet32AVX2(SB), NOSPLIT, $0-88
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         inverse+48(FP), BX
-	MOVQ         cx+24(FP), SI
-	MOVQ         cz+40(FP), DI
-	MOVQ         plane+64(FP), R8
-	MOVQ         plane+64(FP), R9
-	MOVQ         other+72(FP), R10
-	NEGQ         R9
+	MOVQ         plane+64(FP), BX
+	MOVQ         plane+64(FP), SI
+	MOVQ         other+72(FP), DI
+	NEGQ         SI
+	MOVQ         cx+24(FP), R8
+	MOVQ         cz+40(FP), R9
+	MOVQ         inverse+48(FP), R10
 	MOVQ         length+56(FP), R11
 
 next:
 	VMOVUPS     (CX), Y1
-	VMOVUPS     (SI), Y2
-	VMULPS      (DX)(R8*1), Y2, Y2
-	VMOVUPS     (SI)(R9*1), Y3
-	VFMADD231PS (DX)(R9*1), Y3, Y1
-	VMOVUPS     (DI), Y3
-	VFMADD231PS 4(DX)(R10*1), Y3, Y2
-	VMOVUPS     (DI)(R10*1), Y3
-	VFMADD231PS (DX)(R10*1), Y3, Y1
+	VMOVUPS     (R8), Y2
+	VMULPS      (DX)(BX*1), Y2, Y2
+	VMOVUPS     (R8)(SI*1), Y3
+	VFMADD231PS (DX)(SI*1), Y3, Y1
+	VMOVUPS     (R9), Y3
+	VFMADD231PS 4(DX)(DI*1), Y3, Y2
+	VMOVUPS     (R9)(DI*1), Y3
+	VFMADD231PS (DX)(DI*1), Y3, Y1
 	VADDPS      Y2, Y1, Y1
-	VMOVUPS     (BX), Y2
+	VMOVUPS     (R10), Y2
 	VFMSUB213PS (DX), Y2, Y1
 	VMAXPS      Y0, Y2, Y2
 	VDIVPS      Y2, Y1, Y1
 	VMOVUPS     Y1, (AX)
-	ADDQ        $0x20, AX
-	ADDQ        $0x20, CX
-	ADDQ        $0x20, DX
-	ADDQ        $0x20, BX
-	ADDQ        $0x20, SI
-	ADDQ        $0x20, DI
-	SUBQ        $0x20, R11
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R8
+	ADDQ        $0x00000020, R9
+	SUBQ        $0x00000020, R11
 	JGT         next
+	VZEROUPPER
+	RET
+
+// func defectSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·defectSheetTable32AVX2(SB), NOSPLIT, $0-72
+	MOVQ         $0x0000000000800000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSS X0, Y0
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+48(FP), BX
+	MOVQ         plane+48(FP), SI
+	MOVQ         other+56(FP), DI
+	NEGQ         SI
+	MOVQ         records+24(FP), R8
+	MOVQ         index+32(FP), R9
+	MOVQ         length+40(FP), R10
+	MOVL         (R9), R11
+	VMOVUPS      (R8)(R11*4), Y1
+	VMOVUPS      32(R8)(R11*4), Y2
+	VMOVUPS      64(R8)(R11*4), Y3
+	VMOVUPS      96(R8)(R11*4), Y4
+	VMOVUPS      128(R8)(R11*4), Y5
+
+next:
+	CMPL R11, (R9)
+	JNE  fetch0
+
+update0:
+	VMOVUPS     (CX), Y6
+	VMULPS      (DX)(BX*1), Y2, Y7
+	VFMADD231PS (DX)(SI*1), Y3, Y6
+	VFMADD231PS 4(DX)(DI*1), Y4, Y7
+	VFMADD231PS (DX)(DI*1), Y5, Y6
+	VADDPS      Y7, Y6, Y6
+	VFMSUB213PS (DX), Y1, Y6
+	VMAXPS      Y0, Y1, Y7
+	VDIVPS      Y7, Y6, Y6
+	VMOVUPS     Y6, (AX)
+	CMPL        R11, 4(R9)
+	JNE         fetch1
+
+update1:
+	VMOVUPS     32(CX), Y6
+	VMULPS      32(DX)(BX*1), Y2, Y7
+	VFMADD231PS 32(DX)(SI*1), Y3, Y6
+	VFMADD231PS 36(DX)(DI*1), Y4, Y7
+	VFMADD231PS 32(DX)(DI*1), Y5, Y6
+	VADDPS      Y7, Y6, Y6
+	VFMSUB213PS 32(DX), Y1, Y6
+	VMAXPS      Y0, Y1, Y7
+	VDIVPS      Y7, Y6, Y6
+	VMOVUPS     Y6, 32(AX)
+	ADDQ        $0x08, R9
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R10
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R9), R11
+	VMOVUPS (R8)(R11*4), Y1
+	VMOVUPS 32(R8)(R11*4), Y2
+	VMOVUPS 64(R8)(R11*4), Y3
+	VMOVUPS 96(R8)(R11*4), Y4
+	VMOVUPS 128(R8)(R11*4), Y5
+	JMP     update0
+
+fetch1:
+	MOVL    4(R9), R11
+	VMOVUPS (R8)(R11*4), Y1
+	VMOVUPS 32(R8)(R11*4), Y2
+	VMOVUPS 64(R8)(R11*4), Y3
+	VMOVUPS 96(R8)(R11*4), Y4
+	VMOVUPS 128(R8)(R11*4), Y5
+	JMP     update1
+
+// func aloneTable32AVX2(dst *byte, q *byte, records *byte, index *uint32, length int)
+// Requires: AVX
+TEXT ·aloneTable32AVX2(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ q+8(FP), CX
+	MOVQ records+16(FP), DX
+	MOVQ index+24(FP), BX
+	MOVQ length+32(FP), SI
+	XORQ DI, DI
+
+next:
+	MOVL    (BX), R8
+	VMOVUPS (DX)(R8*4), Y0
+	VMULPS  (CX)(DI*1), Y0, Y0
+	VMOVUPS Y0, (AX)(DI*1)
+	ADDQ    $0x04, BX
+	ADDQ    $0x00000020, DI
+	CMPQ    DI, SI
+	JLT     next
 	VZEROUPPER
 	RET
 
@@ -590,49 +946,187 @@ TEXT ·relaxVolume64AVX2(SB), NOSPLIT, $0-88
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ inverse+48(FP), BX
-	MOVQ cx+24(FP), SI
-	MOVQ cz+40(FP), DI
-	MOVQ plane+64(FP), R8
-	MOVQ plane+64(FP), R9
-	MOVQ other+72(FP), R10
+	MOVQ plane+64(FP), BX
+	MOVQ plane+64(FP), SI
+	MOVQ other+72(FP), DI
+	NEGQ SI
+	MOVQ reach+80(FP), R8
+	MOVQ reach+80(FP), R9
+	ADDQ DI, R8
 	NEGQ R9
-	MOVQ cy+32(FP), R11
-	MOVQ reach+80(FP), R12
-	MOVQ reach+80(FP), R13
-	ADDQ R10, R12
-	NEGQ R13
-	ADDQ R10, R13
+	ADDQ DI, R9
+	MOVQ cx+24(FP), R10
+	MOVQ cz+40(FP), R11
+	MOVQ inverse+48(FP), R12
+	MOVQ cy+32(FP), R13
 	MOVQ length+56(FP), R14
 
 next:
 	VMOVUPD     (CX), Y0
-	VMOVUPD     (SI), Y1
-	VMULPD      (DX)(R8*1), Y1, Y1
-	VMOVUPD     (SI)(R9*1), Y2
+	VMOVUPD     (R10), Y1
+	VMULPD      (DX)(BX*1), Y1, Y1
+	VMOVUPD     (R10)(SI*1), Y2
+	VFMADD231PD (DX)(SI*1), Y2, Y0
+	VMOVUPD     (R13), Y2
+	VFMADD231PD 8(DX)(R8*1), Y2, Y1
+	VMOVUPD     (R13)(R9*1), Y2
 	VFMADD231PD (DX)(R9*1), Y2, Y0
 	VMOVUPD     (R11), Y2
-	VFMADD231PD 8(DX)(R12*1), Y2, Y1
-	VMOVUPD     (R11)(R13*1), Y2
-	VFMADD231PD (DX)(R13*1), Y2, Y0
-	VMOVUPD     (DI), Y2
-	VFMADD231PD 8(DX)(R10*1), Y2, Y1
-	VMOVUPD     (DI)(R10*1), Y2
-	VFMADD231PD (DX)(R10*1), Y2, Y0
+	VFMADD231PD 8(DX)(DI*1), Y2, Y1
+	VMOVUPD     (R11)(DI*1), Y2
+	VFMADD231PD (DX)(DI*1), Y2, Y0
 	VADDPD      Y1, Y0, Y0
-	VMULPD      (BX), Y0, Y0
+	VMOVUPD     (R12), Y1
+	VMULPD      Y1, Y0, Y0
 	VMOVUPD     Y0, (AX)
-	ADDQ        $0x20, AX
-	ADDQ        $0x20, CX
-	ADDQ        $0x20, DX
-	ADDQ        $0x20, BX
-	ADDQ        $0x20, SI
-	ADDQ        $0x20, DI
-	ADDQ        $0x20, R11
-	SUBQ        $0x20, R14
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, R12
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R11
+	ADDQ        $0x00000020, R13
+	SUBQ        $0x00000020, R14
 	JGT         next
 	VZEROUPPER
 	RET
+
+// func relaxVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, FMA3
+TEXT ·relaxVolumeTable64AVX2(SB), NOSPLIT, $0-72
+	MOVQ    dst+0(FP), AX
+	MOVQ    q+8(FP), CX
+	MOVQ    u+16(FP), DX
+	MOVQ    plane+48(FP), BX
+	MOVQ    plane+48(FP), SI
+	MOVQ    other+56(FP), DI
+	NEGQ    SI
+	MOVQ    reach+64(FP), R8
+	MOVQ    reach+64(FP), R9
+	ADDQ    DI, R8
+	NEGQ    R9
+	ADDQ    DI, R9
+	MOVQ    records+24(FP), R10
+	MOVQ    index+32(FP), R11
+	MOVQ    length+40(FP), R12
+	MOVL    (R11), R13
+	VMOVUPD (R10)(R13*8), Y0
+	VMOVUPD 32(R10)(R13*8), Y1
+	VMOVUPD 64(R10)(R13*8), Y2
+	VMOVUPD 96(R10)(R13*8), Y3
+	VMOVUPD 128(R10)(R13*8), Y4
+	VMOVUPD 160(R10)(R13*8), Y5
+	VMOVUPD 192(R10)(R13*8), Y6
+
+next:
+	CMPL R13, (R11)
+	JNE  fetch0
+
+update0:
+	VMOVUPD     (CX), Y7
+	VMULPD      (DX)(BX*1), Y1, Y8
+	VFMADD231PD (DX)(SI*1), Y2, Y7
+	VFMADD231PD 8(DX)(R8*1), Y5, Y8
+	VFMADD231PD (DX)(R9*1), Y6, Y7
+	VFMADD231PD 8(DX)(DI*1), Y3, Y8
+	VFMADD231PD (DX)(DI*1), Y4, Y7
+	VADDPD      Y8, Y7, Y7
+	VMULPD      Y0, Y7, Y7
+	VMOVUPD     Y7, (AX)
+	CMPL        R13, 4(R11)
+	JNE         fetch1
+
+update1:
+	VMOVUPD     32(CX), Y7
+	VMULPD      32(DX)(BX*1), Y1, Y8
+	VFMADD231PD 32(DX)(SI*1), Y2, Y7
+	VFMADD231PD 40(DX)(R8*1), Y5, Y8
+	VFMADD231PD 32(DX)(R9*1), Y6, Y7
+	VFMADD231PD 40(DX)(DI*1), Y3, Y8
+	VFMADD231PD 32(DX)(DI*1), Y4, Y7
+	VADDPD      Y8, Y7, Y7
+	VMULPD      Y0, Y7, Y7
+	VMOVUPD     Y7, 32(AX)
+	CMPL        R13, 8(R11)
+	JNE         fetch2
+
+update2:
+	VMOVUPD     64(CX), Y7
+	VMULPD      64(DX)(BX*1), Y1, Y8
+	VFMADD231PD 64(DX)(SI*1), Y2, Y7
+	VFMADD231PD 72(DX)(R8*1), Y5, Y8
+	VFMADD231PD 64(DX)(R9*1), Y6, Y7
+	VFMADD231PD 72(DX)(DI*1), Y3, Y8
+	VFMADD231PD 64(DX)(DI*1), Y4, Y7
+	VADDPD      Y8, Y7, Y7
+	VMULPD      Y0, Y7, Y7
+	VMOVUPD     Y7, 64(AX)
+	CMPL        R13, 12(R11)
+	JNE         fetch3
+
+update3:
+	VMOVUPD     96(CX), Y7
+	VMULPD      96(DX)(BX*1), Y1, Y8
+	VFMADD231PD 96(DX)(SI*1), Y2, Y7
+	VFMADD231PD 104(DX)(R8*1), Y5, Y8
+	VFMADD231PD 96(DX)(R9*1), Y6, Y7
+	VFMADD231PD 104(DX)(DI*1), Y3, Y8
+	VFMADD231PD 96(DX)(DI*1), Y4, Y7
+	VADDPD      Y8, Y7, Y7
+	VMULPD      Y0, Y7, Y7
+	VMOVUPD     Y7, 96(AX)
+	ADDQ        $0x10, R11
+	ADDQ        $0x00000080, AX
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	SUBQ        $0x00000080, R12
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R11), R13
+	VMOVUPD (R10)(R13*8), Y0
+	VMOVUPD 32(R10)(R13*8), Y1
+	VMOVUPD 64(R10)(R13*8), Y2
+	VMOVUPD 96(R10)(R13*8), Y3
+	VMOVUPD 128(R10)(R13*8), Y4
+	VMOVUPD 160(R10)(R13*8), Y5
+	VMOVUPD 192(R10)(R13*8), Y6
+	JMP     update0
+
+fetch1:
+	MOVL    4(R11), R13
+	VMOVUPD (R10)(R13*8), Y0
+	VMOVUPD 32(R10)(R13*8), Y1
+	VMOVUPD 64(R10)(R13*8), Y2
+	VMOVUPD 96(R10)(R13*8), Y3
+	VMOVUPD 128(R10)(R13*8), Y4
+	VMOVUPD 160(R10)(R13*8), Y5
+	VMOVUPD 192(R10)(R13*8), Y6
+	JMP     update1
+
+fetch2:
+	MOVL    8(R11), R13
+	VMOVUPD (R10)(R13*8), Y0
+	VMOVUPD 32(R10)(R13*8), Y1
+	VMOVUPD 64(R10)(R13*8), Y2
+	VMOVUPD 96(R10)(R13*8), Y3
+	VMOVUPD 128(R10)(R13*8), Y4
+	VMOVUPD 160(R10)(R13*8), Y5
+	VMOVUPD 192(R10)(R13*8), Y6
+	JMP     update2
+
+fetch3:
+	MOVL    12(R11), R13
+	VMOVUPD (R10)(R13*8), Y0
+	VMOVUPD 32(R10)(R13*8), Y1
+	VMOVUPD 64(R10)(R13*8), Y2
+	VMOVUPD 96(R10)(R13*8), Y3
+	VMOVUPD 128(R10)(R13*8), Y4
+	VMOVUPD 160(R10)(R13*8), Y5
+	VMOVUPD 192(R10)(R13*8), Y6
+	JMP     update3
 
 // func relaxSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 // Requires: AVX, FMA3
@@ -640,38 +1134,153 @@ TEXT ·relaxSheet64AVX2(SB), NOSPLIT, $0-88
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ inverse+48(FP), BX
-	MOVQ cx+24(FP), SI
-	MOVQ cz+40(FP), DI
-	MOVQ plane+64(FP), R8
-	MOVQ plane+64(FP), R9
-	MOVQ other+72(FP), R10
-	NEGQ R9
+	MOVQ plane+64(FP), BX
+	MOVQ plane+64(FP), SI
+	MOVQ other+72(FP), DI
+	NEGQ SI
+	MOVQ cx+24(FP), R8
+	MOVQ cz+40(FP), R9
+	MOVQ inverse+48(FP), R10
 	MOVQ length+56(FP), R11
 
 next:
 	VMOVUPD     (CX), Y0
-	VMOVUPD     (SI), Y1
-	VMULPD      (DX)(R8*1), Y1, Y1
-	VMOVUPD     (SI)(R9*1), Y2
-	VFMADD231PD (DX)(R9*1), Y2, Y0
-	VMOVUPD     (DI), Y2
-	VFMADD231PD 8(DX)(R10*1), Y2, Y1
-	VMOVUPD     (DI)(R10*1), Y2
-	VFMADD231PD (DX)(R10*1), Y2, Y0
+	VMOVUPD     (R8), Y1
+	VMULPD      (DX)(BX*1), Y1, Y1
+	VMOVUPD     (R8)(SI*1), Y2
+	VFMADD231PD (DX)(SI*1), Y2, Y0
+	VMOVUPD     (R9), Y2
+	VFMADD231PD 8(DX)(DI*1), Y2, Y1
+	VMOVUPD     (R9)(DI*1), Y2
+	VFMADD231PD (DX)(DI*1), Y2, Y0
 	VADDPD      Y1, Y0, Y0
-	VMULPD      (BX), Y0, Y0
+	VMOVUPD     (R10), Y1
+	VMULPD      Y1, Y0, Y0
 	VMOVUPD     Y0, (AX)
-	ADDQ        $0x20, AX
-	ADDQ        $0x20, CX
-	ADDQ        $0x20, DX
-	ADDQ        $0x20, BX
-	ADDQ        $0x20, SI
-	ADDQ        $0x20, DI
-	SUBQ        $0x20, R11
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R8
+	ADDQ        $0x00000020, R9
+	SUBQ        $0x00000020, R11
 	JGT         next
 	VZEROUPPER
 	RET
+
+// func relaxSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, FMA3
+TEXT ·relaxSheetTable64AVX2(SB), NOSPLIT, $0-72
+	MOVQ    dst+0(FP), AX
+	MOVQ    q+8(FP), CX
+	MOVQ    u+16(FP), DX
+	MOVQ    plane+48(FP), BX
+	MOVQ    plane+48(FP), SI
+	MOVQ    other+56(FP), DI
+	NEGQ    SI
+	MOVQ    records+24(FP), R8
+	MOVQ    index+32(FP), R9
+	MOVQ    length+40(FP), R10
+	MOVL    (R9), R11
+	VMOVUPD (R8)(R11*8), Y0
+	VMOVUPD 32(R8)(R11*8), Y1
+	VMOVUPD 64(R8)(R11*8), Y2
+	VMOVUPD 96(R8)(R11*8), Y3
+	VMOVUPD 128(R8)(R11*8), Y4
+
+next:
+	CMPL R11, (R9)
+	JNE  fetch0
+
+update0:
+	VMOVUPD     (CX), Y5
+	VMULPD      (DX)(BX*1), Y1, Y6
+	VFMADD231PD (DX)(SI*1), Y2, Y5
+	VFMADD231PD 8(DX)(DI*1), Y3, Y6
+	VFMADD231PD (DX)(DI*1), Y4, Y5
+	VADDPD      Y6, Y5, Y5
+	VMULPD      Y0, Y5, Y5
+	VMOVUPD     Y5, (AX)
+	CMPL        R11, 4(R9)
+	JNE         fetch1
+
+update1:
+	VMOVUPD     32(CX), Y5
+	VMULPD      32(DX)(BX*1), Y1, Y6
+	VFMADD231PD 32(DX)(SI*1), Y2, Y5
+	VFMADD231PD 40(DX)(DI*1), Y3, Y6
+	VFMADD231PD 32(DX)(DI*1), Y4, Y5
+	VADDPD      Y6, Y5, Y5
+	VMULPD      Y0, Y5, Y5
+	VMOVUPD     Y5, 32(AX)
+	CMPL        R11, 8(R9)
+	JNE         fetch2
+
+update2:
+	VMOVUPD     64(CX), Y5
+	VMULPD      64(DX)(BX*1), Y1, Y6
+	VFMADD231PD 64(DX)(SI*1), Y2, Y5
+	VFMADD231PD 72(DX)(DI*1), Y3, Y6
+	VFMADD231PD 64(DX)(DI*1), Y4, Y5
+	VADDPD      Y6, Y5, Y5
+	VMULPD      Y0, Y5, Y5
+	VMOVUPD     Y5, 64(AX)
+	CMPL        R11, 12(R9)
+	JNE         fetch3
+
+update3:
+	VMOVUPD     96(CX), Y5
+	VMULPD      96(DX)(BX*1), Y1, Y6
+	VFMADD231PD 96(DX)(SI*1), Y2, Y5
+	VFMADD231PD 104(DX)(DI*1), Y3, Y6
+	VFMADD231PD 96(DX)(DI*1), Y4, Y5
+	VADDPD      Y6, Y5, Y5
+	VMULPD      Y0, Y5, Y5
+	VMOVUPD     Y5, 96(AX)
+	ADDQ        $0x10, R9
+	ADDQ        $0x00000080, AX
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	SUBQ        $0x00000080, R10
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R9), R11
+	VMOVUPD (R8)(R11*8), Y0
+	VMOVUPD 32(R8)(R11*8), Y1
+	VMOVUPD 64(R8)(R11*8), Y2
+	VMOVUPD 96(R8)(R11*8), Y3
+	VMOVUPD 128(R8)(R11*8), Y4
+	JMP     update0
+
+fetch1:
+	MOVL    4(R9), R11
+	VMOVUPD (R8)(R11*8), Y0
+	VMOVUPD 32(R8)(R11*8), Y1
+	VMOVUPD 64(R8)(R11*8), Y2
+	VMOVUPD 96(R8)(R11*8), Y3
+	VMOVUPD 128(R8)(R11*8), Y4
+	JMP     update1
+
+fetch2:
+	MOVL    8(R9), R11
+	VMOVUPD (R8)(R11*8), Y0
+	VMOVUPD 32(R8)(R11*8), Y1
+	VMOVUPD 64(R8)(R11*8), Y2
+	VMOVUPD 96(R8)(R11*8), Y3
+	VMOVUPD 128(R8)(R11*8), Y4
+	JMP     update2
+
+fetch3:
+	MOVL    12(R9), R11
+	VMOVUPD (R8)(R11*8), Y0
+	VMOVUPD 32(R8)(R11*8), Y1
+	VMOVUPD 64(R8)(R11*8), Y2
+	VMOVUPD 96(R8)(R11*8), Y3
+	VMOVUPD 128(R8)(R11*8), Y4
+	JMP     update3
 
 // func defectVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 // Requires: AVX, AVX2, FMA3
@@ -682,52 +1291,200 @@ TEXT ·defectVolume64AVX2(SB), NOSPLIT, $0-88
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         inverse+48(FP), BX
-	MOVQ         cx+24(FP), SI
-	MOVQ         cz+40(FP), DI
-	MOVQ         plane+64(FP), R8
-	MOVQ         plane+64(FP), R9
-	MOVQ         other+72(FP), R10
+	MOVQ         plane+64(FP), BX
+	MOVQ         plane+64(FP), SI
+	MOVQ         other+72(FP), DI
+	NEGQ         SI
+	MOVQ         reach+80(FP), R8
+	MOVQ         reach+80(FP), R9
+	ADDQ         DI, R8
 	NEGQ         R9
-	MOVQ         cy+32(FP), R11
-	MOVQ         reach+80(FP), R12
-	MOVQ         reach+80(FP), R13
-	ADDQ         R10, R12
-	NEGQ         R13
-	ADDQ         R10, R13
+	ADDQ         DI, R9
+	MOVQ         cx+24(FP), R10
+	MOVQ         cz+40(FP), R11
+	MOVQ         inverse+48(FP), R12
+	MOVQ         cy+32(FP), R13
 	MOVQ         length+56(FP), R14
 
 next:
 	VMOVUPD     (CX), Y1
-	VMOVUPD     (SI), Y2
-	VMULPD      (DX)(R8*1), Y2, Y2
-	VMOVUPD     (SI)(R9*1), Y3
+	VMOVUPD     (R10), Y2
+	VMULPD      (DX)(BX*1), Y2, Y2
+	VMOVUPD     (R10)(SI*1), Y3
+	VFMADD231PD (DX)(SI*1), Y3, Y1
+	VMOVUPD     (R13), Y3
+	VFMADD231PD 8(DX)(R8*1), Y3, Y2
+	VMOVUPD     (R13)(R9*1), Y3
 	VFMADD231PD (DX)(R9*1), Y3, Y1
 	VMOVUPD     (R11), Y3
-	VFMADD231PD 8(DX)(R12*1), Y3, Y2
-	VMOVUPD     (R11)(R13*1), Y3
-	VFMADD231PD (DX)(R13*1), Y3, Y1
-	VMOVUPD     (DI), Y3
-	VFMADD231PD 8(DX)(R10*1), Y3, Y2
-	VMOVUPD     (DI)(R10*1), Y3
-	VFMADD231PD (DX)(R10*1), Y3, Y1
+	VFMADD231PD 8(DX)(DI*1), Y3, Y2
+	VMOVUPD     (R11)(DI*1), Y3
+	VFMADD231PD (DX)(DI*1), Y3, Y1
 	VADDPD      Y2, Y1, Y1
-	VMOVUPD     (BX), Y2
+	VMOVUPD     (R12), Y2
 	VFMSUB213PD (DX), Y2, Y1
 	VMAXPD      Y0, Y2, Y2
 	VDIVPD      Y2, Y1, Y1
 	VMOVUPD     Y1, (AX)
-	ADDQ        $0x20, AX
-	ADDQ        $0x20, CX
-	ADDQ        $0x20, DX
-	ADDQ        $0x20, BX
-	ADDQ        $0x20, SI
-	ADDQ        $0x20, DI
-	ADDQ        $0x20, R11
-	SUBQ        $0x20, R14
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, R12
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R11
+	ADDQ        $0x00000020, R13
+	SUBQ        $0x00000020, R14
 	JGT         next
 	VZEROUPPER
 	RET
+
+// func defectVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·defectVolumeTable64AVX2(SB), NOSPLIT, $0-72
+	MOVQ         $0x0010000000000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Y0
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+48(FP), BX
+	MOVQ         plane+48(FP), SI
+	MOVQ         other+56(FP), DI
+	NEGQ         SI
+	MOVQ         reach+64(FP), R8
+	MOVQ         reach+64(FP), R9
+	ADDQ         DI, R8
+	NEGQ         R9
+	ADDQ         DI, R9
+	MOVQ         records+24(FP), R10
+	MOVQ         index+32(FP), R11
+	MOVQ         length+40(FP), R12
+	MOVL         (R11), R13
+	VMOVUPD      (R10)(R13*8), Y1
+	VMOVUPD      32(R10)(R13*8), Y2
+	VMOVUPD      64(R10)(R13*8), Y3
+	VMOVUPD      96(R10)(R13*8), Y4
+	VMOVUPD      128(R10)(R13*8), Y5
+	VMOVUPD      160(R10)(R13*8), Y6
+	VMOVUPD      192(R10)(R13*8), Y7
+
+next:
+	CMPL R13, (R11)
+	JNE  fetch0
+
+update0:
+	VMOVUPD     (CX), Y8
+	VMULPD      (DX)(BX*1), Y2, Y9
+	VFMADD231PD (DX)(SI*1), Y3, Y8
+	VFMADD231PD 8(DX)(R8*1), Y6, Y9
+	VFMADD231PD (DX)(R9*1), Y7, Y8
+	VFMADD231PD 8(DX)(DI*1), Y4, Y9
+	VFMADD231PD (DX)(DI*1), Y5, Y8
+	VADDPD      Y9, Y8, Y8
+	VFMSUB213PD (DX), Y1, Y8
+	VMAXPD      Y0, Y1, Y9
+	VDIVPD      Y9, Y8, Y8
+	VMOVUPD     Y8, (AX)
+	CMPL        R13, 4(R11)
+	JNE         fetch1
+
+update1:
+	VMOVUPD     32(CX), Y8
+	VMULPD      32(DX)(BX*1), Y2, Y9
+	VFMADD231PD 32(DX)(SI*1), Y3, Y8
+	VFMADD231PD 40(DX)(R8*1), Y6, Y9
+	VFMADD231PD 32(DX)(R9*1), Y7, Y8
+	VFMADD231PD 40(DX)(DI*1), Y4, Y9
+	VFMADD231PD 32(DX)(DI*1), Y5, Y8
+	VADDPD      Y9, Y8, Y8
+	VFMSUB213PD 32(DX), Y1, Y8
+	VMAXPD      Y0, Y1, Y9
+	VDIVPD      Y9, Y8, Y8
+	VMOVUPD     Y8, 32(AX)
+	CMPL        R13, 8(R11)
+	JNE         fetch2
+
+update2:
+	VMOVUPD     64(CX), Y8
+	VMULPD      64(DX)(BX*1), Y2, Y9
+	VFMADD231PD 64(DX)(SI*1), Y3, Y8
+	VFMADD231PD 72(DX)(R8*1), Y6, Y9
+	VFMADD231PD 64(DX)(R9*1), Y7, Y8
+	VFMADD231PD 72(DX)(DI*1), Y4, Y9
+	VFMADD231PD 64(DX)(DI*1), Y5, Y8
+	VADDPD      Y9, Y8, Y8
+	VFMSUB213PD 64(DX), Y1, Y8
+	VMAXPD      Y0, Y1, Y9
+	VDIVPD      Y9, Y8, Y8
+	VMOVUPD     Y8, 64(AX)
+	CMPL        R13, 12(R11)
+	JNE         fetch3
+
+update3:
+	VMOVUPD     96(CX), Y8
+	VMULPD      96(DX)(BX*1), Y2, Y9
+	VFMADD231PD 96(DX)(SI*1), Y3, Y8
+	VFMADD231PD 104(DX)(R8*1), Y6, Y9
+	VFMADD231PD 96(DX)(R9*1), Y7, Y8
+	VFMADD231PD 104(DX)(DI*1), Y4, Y9
+	VFMADD231PD 96(DX)(DI*1), Y5, Y8
+	VADDPD      Y9, Y8, Y8
+	VFMSUB213PD 96(DX), Y1, Y8
+	VMAXPD      Y0, Y1, Y9
+	VDIVPD      Y9, Y8, Y8
+	VMOVUPD     Y8, 96(AX)
+	ADDQ        $0x10, R11
+	ADDQ        $0x00000080, AX
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	SUBQ        $0x00000080, R12
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R11), R13
+	VMOVUPD (R10)(R13*8), Y1
+	VMOVUPD 32(R10)(R13*8), Y2
+	VMOVUPD 64(R10)(R13*8), Y3
+	VMOVUPD 96(R10)(R13*8), Y4
+	VMOVUPD 128(R10)(R13*8), Y5
+	VMOVUPD 160(R10)(R13*8), Y6
+	VMOVUPD 192(R10)(R13*8), Y7
+	JMP     update0
+
+fetch1:
+	MOVL    4(R11), R13
+	VMOVUPD (R10)(R13*8), Y1
+	VMOVUPD 32(R10)(R13*8), Y2
+	VMOVUPD 64(R10)(R13*8), Y3
+	VMOVUPD 96(R10)(R13*8), Y4
+	VMOVUPD 128(R10)(R13*8), Y5
+	VMOVUPD 160(R10)(R13*8), Y6
+	VMOVUPD 192(R10)(R13*8), Y7
+	JMP     update1
+
+fetch2:
+	MOVL    8(R11), R13
+	VMOVUPD (R10)(R13*8), Y1
+	VMOVUPD 32(R10)(R13*8), Y2
+	VMOVUPD 64(R10)(R13*8), Y3
+	VMOVUPD 96(R10)(R13*8), Y4
+	VMOVUPD 128(R10)(R13*8), Y5
+	VMOVUPD 160(R10)(R13*8), Y6
+	VMOVUPD 192(R10)(R13*8), Y7
+	JMP     update2
+
+fetch3:
+	MOVL    12(R11), R13
+	VMOVUPD (R10)(R13*8), Y1
+	VMOVUPD 32(R10)(R13*8), Y2
+	VMOVUPD 64(R10)(R13*8), Y3
+	VMOVUPD 96(R10)(R13*8), Y4
+	VMOVUPD 128(R10)(R13*8), Y5
+	VMOVUPD 160(R10)(R13*8), Y6
+	VMOVUPD 192(R10)(R13*8), Y7
+	JMP     update3
 
 // func defectSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 // Requires: AVX, AVX2, FMA3
@@ -738,39 +1495,186 @@ TEXT ·defectSheet64AVX2(SB), NOSPLIT, $0-88
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         inverse+48(FP), BX
-	MOVQ         cx+24(FP), SI
-	MOVQ         cz+40(FP), DI
-	MOVQ         plane+64(FP), R8
-	MOVQ         plane+64(FP), R9
-	MOVQ         other+72(FP), R10
-	NEGQ         R9
+	MOVQ         plane+64(FP), BX
+	MOVQ         plane+64(FP), SI
+	MOVQ         other+72(FP), DI
+	NEGQ         SI
+	MOVQ         cx+24(FP), R8
+	MOVQ         cz+40(FP), R9
+	MOVQ         inverse+48(FP), R10
 	MOVQ         length+56(FP), R11
 
 next:
 	VMOVUPD     (CX), Y1
-	VMOVUPD     (SI), Y2
-	VMULPD      (DX)(R8*1), Y2, Y2
-	VMOVUPD     (SI)(R9*1), Y3
-	VFMADD231PD (DX)(R9*1), Y3, Y1
-	VMOVUPD     (DI), Y3
-	VFMADD231PD 8(DX)(R10*1), Y3, Y2
-	VMOVUPD     (DI)(R10*1), Y3
-	VFMADD231PD (DX)(R10*1), Y3, Y1
+	VMOVUPD     (R8), Y2
+	VMULPD      (DX)(BX*1), Y2, Y2
+	VMOVUPD     (R8)(SI*1), Y3
+	VFMADD231PD (DX)(SI*1), Y3, Y1
+	VMOVUPD     (R9), Y3
+	VFMADD231PD 8(DX)(DI*1), Y3, Y2
+	VMOVUPD     (R9)(DI*1), Y3
+	VFMADD231PD (DX)(DI*1), Y3, Y1
 	VADDPD      Y2, Y1, Y1
-	VMOVUPD     (BX), Y2
+	VMOVUPD     (R10), Y2
 	VFMSUB213PD (DX), Y2, Y1
 	VMAXPD      Y0, Y2, Y2
 	VDIVPD      Y2, Y1, Y1
 	VMOVUPD     Y1, (AX)
-	ADDQ        $0x20, AX
-	ADDQ        $0x20, CX
-	ADDQ        $0x20, DX
-	ADDQ        $0x20, BX
-	ADDQ        $0x20, SI
-	ADDQ        $0x20, DI
-	SUBQ        $0x20, R11
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R8
+	ADDQ        $0x00000020, R9
+	SUBQ        $0x00000020, R11
 	JGT         next
+	VZEROUPPER
+	RET
+
+// func defectSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·defectSheetTable64AVX2(SB), NOSPLIT, $0-72
+	MOVQ         $0x0010000000000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Y0
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+48(FP), BX
+	MOVQ         plane+48(FP), SI
+	MOVQ         other+56(FP), DI
+	NEGQ         SI
+	MOVQ         records+24(FP), R8
+	MOVQ         index+32(FP), R9
+	MOVQ         length+40(FP), R10
+	MOVL         (R9), R11
+	VMOVUPD      (R8)(R11*8), Y1
+	VMOVUPD      32(R8)(R11*8), Y2
+	VMOVUPD      64(R8)(R11*8), Y3
+	VMOVUPD      96(R8)(R11*8), Y4
+	VMOVUPD      128(R8)(R11*8), Y5
+
+next:
+	CMPL R11, (R9)
+	JNE  fetch0
+
+update0:
+	VMOVUPD     (CX), Y6
+	VMULPD      (DX)(BX*1), Y2, Y7
+	VFMADD231PD (DX)(SI*1), Y3, Y6
+	VFMADD231PD 8(DX)(DI*1), Y4, Y7
+	VFMADD231PD (DX)(DI*1), Y5, Y6
+	VADDPD      Y7, Y6, Y6
+	VFMSUB213PD (DX), Y1, Y6
+	VMAXPD      Y0, Y1, Y7
+	VDIVPD      Y7, Y6, Y6
+	VMOVUPD     Y6, (AX)
+	CMPL        R11, 4(R9)
+	JNE         fetch1
+
+update1:
+	VMOVUPD     32(CX), Y6
+	VMULPD      32(DX)(BX*1), Y2, Y7
+	VFMADD231PD 32(DX)(SI*1), Y3, Y6
+	VFMADD231PD 40(DX)(DI*1), Y4, Y7
+	VFMADD231PD 32(DX)(DI*1), Y5, Y6
+	VADDPD      Y7, Y6, Y6
+	VFMSUB213PD 32(DX), Y1, Y6
+	VMAXPD      Y0, Y1, Y7
+	VDIVPD      Y7, Y6, Y6
+	VMOVUPD     Y6, 32(AX)
+	CMPL        R11, 8(R9)
+	JNE         fetch2
+
+update2:
+	VMOVUPD     64(CX), Y6
+	VMULPD      64(DX)(BX*1), Y2, Y7
+	VFMADD231PD 64(DX)(SI*1), Y3, Y6
+	VFMADD231PD 72(DX)(DI*1), Y4, Y7
+	VFMADD231PD 64(DX)(DI*1), Y5, Y6
+	VADDPD      Y7, Y6, Y6
+	VFMSUB213PD 64(DX), Y1, Y6
+	VMAXPD      Y0, Y1, Y7
+	VDIVPD      Y7, Y6, Y6
+	VMOVUPD     Y6, 64(AX)
+	CMPL        R11, 12(R9)
+	JNE         fetch3
+
+update3:
+	VMOVUPD     96(CX), Y6
+	VMULPD      96(DX)(BX*1), Y2, Y7
+	VFMADD231PD 96(DX)(SI*1), Y3, Y6
+	VFMADD231PD 104(DX)(DI*1), Y4, Y7
+	VFMADD231PD 96(DX)(DI*1), Y5, Y6
+	VADDPD      Y7, Y6, Y6
+	VFMSUB213PD 96(DX), Y1, Y6
+	VMAXPD      Y0, Y1, Y7
+	VDIVPD      Y7, Y6, Y6
+	VMOVUPD     Y6, 96(AX)
+	ADDQ        $0x10, R9
+	ADDQ        $0x00000080, AX
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	SUBQ        $0x00000080, R10
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R9), R11
+	VMOVUPD (R8)(R11*8), Y1
+	VMOVUPD 32(R8)(R11*8), Y2
+	VMOVUPD 64(R8)(R11*8), Y3
+	VMOVUPD 96(R8)(R11*8), Y4
+	VMOVUPD 128(R8)(R11*8), Y5
+	JMP     update0
+
+fetch1:
+	MOVL    4(R9), R11
+	VMOVUPD (R8)(R11*8), Y1
+	VMOVUPD 32(R8)(R11*8), Y2
+	VMOVUPD 64(R8)(R11*8), Y3
+	VMOVUPD 96(R8)(R11*8), Y4
+	VMOVUPD 128(R8)(R11*8), Y5
+	JMP     update1
+
+fetch2:
+	MOVL    8(R9), R11
+	VMOVUPD (R8)(R11*8), Y1
+	VMOVUPD 32(R8)(R11*8), Y2
+	VMOVUPD 64(R8)(R11*8), Y3
+	VMOVUPD 96(R8)(R11*8), Y4
+	VMOVUPD 128(R8)(R11*8), Y5
+	JMP     update2
+
+fetch3:
+	MOVL    12(R9), R11
+	VMOVUPD (R8)(R11*8), Y1
+	VMOVUPD 32(R8)(R11*8), Y2
+	VMOVUPD 64(R8)(R11*8), Y3
+	VMOVUPD 96(R8)(R11*8), Y4
+	VMOVUPD 128(R8)(R11*8), Y5
+	JMP     update3
+
+// func aloneTable64AVX2(dst *byte, q *byte, records *byte, index *uint32, length int)
+// Requires: AVX
+TEXT ·aloneTable64AVX2(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ q+8(FP), CX
+	MOVQ records+16(FP), DX
+	MOVQ index+24(FP), BX
+	MOVQ length+32(FP), SI
+	XORQ DI, DI
+
+next:
+	MOVL    (BX), R8
+	VMOVUPD (DX)(R8*8), Y0
+	VMULPD  (CX)(DI*1), Y0, Y0
+	VMOVUPD Y0, (AX)(DI*1)
+	ADDQ    $0x04, BX
+	ADDQ    $0x00000020, DI
+	CMPQ    DI, SI
+	JLT     next
 	VZEROUPPER
 	RET
 
@@ -1245,49 +2149,112 @@ TEXT ·relaxVolume32AVX512(SB), NOSPLIT, $0-88
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ inverse+48(FP), BX
-	MOVQ cx+24(FP), SI
-	MOVQ cz+40(FP), DI
-	MOVQ plane+64(FP), R8
-	MOVQ plane+64(FP), R9
-	MOVQ other+72(FP), R10
+	MOVQ plane+64(FP), BX
+	MOVQ plane+64(FP), SI
+	MOVQ other+72(FP), DI
+	NEGQ SI
+	MOVQ reach+80(FP), R8
+	MOVQ reach+80(FP), R9
+	ADDQ DI, R8
 	NEGQ R9
-	MOVQ cy+32(FP), R11
-	MOVQ reach+80(FP), R12
-	MOVQ reach+80(FP), R13
-	ADDQ R10, R12
-	NEGQ R13
-	ADDQ R10, R13
+	ADDQ DI, R9
+	MOVQ cx+24(FP), R10
+	MOVQ cz+40(FP), R11
+	MOVQ inverse+48(FP), R12
+	MOVQ cy+32(FP), R13
 	MOVQ length+56(FP), R14
 
 next:
 	VMOVUPS     (CX), Z0
-	VMOVUPS     (SI), Z1
-	VMULPS      (DX)(R8*1), Z1, Z1
-	VMOVUPS     (SI)(R9*1), Z2
+	VMOVUPS     (R10), Z1
+	VMULPS      (DX)(BX*1), Z1, Z1
+	VMOVUPS     (R10)(SI*1), Z2
+	VFMADD231PS (DX)(SI*1), Z2, Z0
+	VMOVUPS     (R13), Z2
+	VFMADD231PS 4(DX)(R8*1), Z2, Z1
+	VMOVUPS     (R13)(R9*1), Z2
 	VFMADD231PS (DX)(R9*1), Z2, Z0
 	VMOVUPS     (R11), Z2
-	VFMADD231PS 4(DX)(R12*1), Z2, Z1
-	VMOVUPS     (R11)(R13*1), Z2
-	VFMADD231PS (DX)(R13*1), Z2, Z0
-	VMOVUPS     (DI), Z2
-	VFMADD231PS 4(DX)(R10*1), Z2, Z1
-	VMOVUPS     (DI)(R10*1), Z2
-	VFMADD231PS (DX)(R10*1), Z2, Z0
+	VFMADD231PS 4(DX)(DI*1), Z2, Z1
+	VMOVUPS     (R11)(DI*1), Z2
+	VFMADD231PS (DX)(DI*1), Z2, Z0
 	VADDPS      Z1, Z0, Z0
-	VMULPS      (BX), Z0, Z0
+	VMOVUPS     (R12), Z1
+	VMULPS      Z1, Z0, Z0
 	VMOVUPS     Z0, (AX)
-	ADDQ        $0x40, AX
-	ADDQ        $0x40, CX
-	ADDQ        $0x40, DX
-	ADDQ        $0x40, BX
-	ADDQ        $0x40, SI
-	ADDQ        $0x40, DI
-	ADDQ        $0x40, R11
-	SUBQ        $0x40, R14
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, R12
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R11
+	ADDQ        $0x00000040, R13
+	SUBQ        $0x00000040, R14
 	JGT         next
 	VZEROUPPER
 	RET
+
+// func relaxVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, AVX512F
+TEXT ·relaxVolumeTable32AVX512(SB), NOSPLIT, $0-72
+	MOVQ    dst+0(FP), AX
+	MOVQ    q+8(FP), CX
+	MOVQ    u+16(FP), DX
+	MOVQ    plane+48(FP), BX
+	MOVQ    plane+48(FP), SI
+	MOVQ    other+56(FP), DI
+	NEGQ    SI
+	MOVQ    reach+64(FP), R8
+	MOVQ    reach+64(FP), R9
+	ADDQ    DI, R8
+	NEGQ    R9
+	ADDQ    DI, R9
+	MOVQ    records+24(FP), R10
+	MOVQ    index+32(FP), R11
+	MOVQ    length+40(FP), R12
+	MOVL    (R11), R13
+	VMOVUPS (R10)(R13*4), Z0
+	VMOVUPS 64(R10)(R13*4), Z1
+	VMOVUPS 128(R10)(R13*4), Z2
+	VMOVUPS 192(R10)(R13*4), Z3
+	VMOVUPS 256(R10)(R13*4), Z4
+	VMOVUPS 320(R10)(R13*4), Z5
+	VMOVUPS 384(R10)(R13*4), Z6
+
+next:
+	CMPL R13, (R11)
+	JNE  fetch0
+
+update0:
+	VMOVUPS     (CX), Z7
+	VMULPS      (DX)(BX*1), Z1, Z8
+	VFMADD231PS (DX)(SI*1), Z2, Z7
+	VFMADD231PS 4(DX)(R8*1), Z5, Z8
+	VFMADD231PS (DX)(R9*1), Z6, Z7
+	VFMADD231PS 4(DX)(DI*1), Z3, Z8
+	VFMADD231PS (DX)(DI*1), Z4, Z7
+	VADDPS      Z8, Z7, Z7
+	VMULPS      Z0, Z7, Z7
+	VMOVUPS     Z7, (AX)
+	ADDQ        $0x04, R11
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R12
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R11), R13
+	VMOVUPS (R10)(R13*4), Z0
+	VMOVUPS 64(R10)(R13*4), Z1
+	VMOVUPS 128(R10)(R13*4), Z2
+	VMOVUPS 192(R10)(R13*4), Z3
+	VMOVUPS 256(R10)(R13*4), Z4
+	VMOVUPS 320(R10)(R13*4), Z5
+	VMOVUPS 384(R10)(R13*4), Z6
+	JMP     update0
 
 // func relaxSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 // Requires: AVX, AVX512F
@@ -1295,38 +2262,90 @@ TEXT ·relaxSheet32AVX512(SB), NOSPLIT, $0-88
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ inverse+48(FP), BX
-	MOVQ cx+24(FP), SI
-	MOVQ cz+40(FP), DI
-	MOVQ plane+64(FP), R8
-	MOVQ plane+64(FP), R9
-	MOVQ other+72(FP), R10
-	NEGQ R9
+	MOVQ plane+64(FP), BX
+	MOVQ plane+64(FP), SI
+	MOVQ other+72(FP), DI
+	NEGQ SI
+	MOVQ cx+24(FP), R8
+	MOVQ cz+40(FP), R9
+	MOVQ inverse+48(FP), R10
 	MOVQ length+56(FP), R11
 
 next:
 	VMOVUPS     (CX), Z0
-	VMOVUPS     (SI), Z1
-	VMULPS      (DX)(R8*1), Z1, Z1
-	VMOVUPS     (SI)(R9*1), Z2
-	VFMADD231PS (DX)(R9*1), Z2, Z0
-	VMOVUPS     (DI), Z2
-	VFMADD231PS 4(DX)(R10*1), Z2, Z1
-	VMOVUPS     (DI)(R10*1), Z2
-	VFMADD231PS (DX)(R10*1), Z2, Z0
+	VMOVUPS     (R8), Z1
+	VMULPS      (DX)(BX*1), Z1, Z1
+	VMOVUPS     (R8)(SI*1), Z2
+	VFMADD231PS (DX)(SI*1), Z2, Z0
+	VMOVUPS     (R9), Z2
+	VFMADD231PS 4(DX)(DI*1), Z2, Z1
+	VMOVUPS     (R9)(DI*1), Z2
+	VFMADD231PS (DX)(DI*1), Z2, Z0
 	VADDPS      Z1, Z0, Z0
-	VMULPS      (BX), Z0, Z0
+	VMOVUPS     (R10), Z1
+	VMULPS      Z1, Z0, Z0
 	VMOVUPS     Z0, (AX)
-	ADDQ        $0x40, AX
-	ADDQ        $0x40, CX
-	ADDQ        $0x40, DX
-	ADDQ        $0x40, BX
-	ADDQ        $0x40, SI
-	ADDQ        $0x40, DI
-	SUBQ        $0x40, R11
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R8
+	ADDQ        $0x00000040, R9
+	SUBQ        $0x00000040, R11
 	JGT         next
 	VZEROUPPER
 	RET
+
+// func relaxSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, AVX512F
+TEXT ·relaxSheetTable32AVX512(SB), NOSPLIT, $0-72
+	MOVQ    dst+0(FP), AX
+	MOVQ    q+8(FP), CX
+	MOVQ    u+16(FP), DX
+	MOVQ    plane+48(FP), BX
+	MOVQ    plane+48(FP), SI
+	MOVQ    other+56(FP), DI
+	NEGQ    SI
+	MOVQ    records+24(FP), R8
+	MOVQ    index+32(FP), R9
+	MOVQ    length+40(FP), R10
+	MOVL    (R9), R11
+	VMOVUPS (R8)(R11*4), Z0
+	VMOVUPS 64(R8)(R11*4), Z1
+	VMOVUPS 128(R8)(R11*4), Z2
+	VMOVUPS 192(R8)(R11*4), Z3
+	VMOVUPS 256(R8)(R11*4), Z4
+
+next:
+	CMPL R11, (R9)
+	JNE  fetch0
+
+update0:
+	VMOVUPS     (CX), Z5
+	VMULPS      (DX)(BX*1), Z1, Z6
+	VFMADD231PS (DX)(SI*1), Z2, Z5
+	VFMADD231PS 4(DX)(DI*1), Z3, Z6
+	VFMADD231PS (DX)(DI*1), Z4, Z5
+	VADDPS      Z6, Z5, Z5
+	VMULPS      Z0, Z5, Z5
+	VMOVUPS     Z5, (AX)
+	ADDQ        $0x04, R9
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R10
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R9), R11
+	VMOVUPS (R8)(R11*4), Z0
+	VMOVUPS 64(R8)(R11*4), Z1
+	VMOVUPS 128(R8)(R11*4), Z2
+	VMOVUPS 192(R8)(R11*4), Z3
+	VMOVUPS 256(R8)(R11*4), Z4
+	JMP     update0
 
 // func defectVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 // Requires: AVX, AVX512F
@@ -1337,52 +2356,119 @@ TEXT ·defectVolume32AVX512(SB), NOSPLIT, $0-88
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         inverse+48(FP), BX
-	MOVQ         cx+24(FP), SI
-	MOVQ         cz+40(FP), DI
-	MOVQ         plane+64(FP), R8
-	MOVQ         plane+64(FP), R9
-	MOVQ         other+72(FP), R10
+	MOVQ         plane+64(FP), BX
+	MOVQ         plane+64(FP), SI
+	MOVQ         other+72(FP), DI
+	NEGQ         SI
+	MOVQ         reach+80(FP), R8
+	MOVQ         reach+80(FP), R9
+	ADDQ         DI, R8
 	NEGQ         R9
-	MOVQ         cy+32(FP), R11
-	MOVQ         reach+80(FP), R12
-	MOVQ         reach+80(FP), R13
-	ADDQ         R10, R12
-	NEGQ         R13
-	ADDQ         R10, R13
+	ADDQ         DI, R9
+	MOVQ         cx+24(FP), R10
+	MOVQ         cz+40(FP), R11
+	MOVQ         inverse+48(FP), R12
+	MOVQ         cy+32(FP), R13
 	MOVQ         length+56(FP), R14
 
 next:
 	VMOVUPS     (CX), Z1
-	VMOVUPS     (SI), Z2
-	VMULPS      (DX)(R8*1), Z2, Z2
-	VMOVUPS     (SI)(R9*1), Z3
+	VMOVUPS     (R10), Z2
+	VMULPS      (DX)(BX*1), Z2, Z2
+	VMOVUPS     (R10)(SI*1), Z3
+	VFMADD231PS (DX)(SI*1), Z3, Z1
+	VMOVUPS     (R13), Z3
+	VFMADD231PS 4(DX)(R8*1), Z3, Z2
+	VMOVUPS     (R13)(R9*1), Z3
 	VFMADD231PS (DX)(R9*1), Z3, Z1
 	VMOVUPS     (R11), Z3
-	VFMADD231PS 4(DX)(R12*1), Z3, Z2
-	VMOVUPS     (R11)(R13*1), Z3
-	VFMADD231PS (DX)(R13*1), Z3, Z1
-	VMOVUPS     (DI), Z3
-	VFMADD231PS 4(DX)(R10*1), Z3, Z2
-	VMOVUPS     (DI)(R10*1), Z3
-	VFMADD231PS (DX)(R10*1), Z3, Z1
+	VFMADD231PS 4(DX)(DI*1), Z3, Z2
+	VMOVUPS     (R11)(DI*1), Z3
+	VFMADD231PS (DX)(DI*1), Z3, Z1
 	VADDPS      Z2, Z1, Z1
-	VMOVUPS     (BX), Z2
+	VMOVUPS     (R12), Z2
 	VFMSUB213PS (DX), Z2, Z1
 	VMAXPS      Z0, Z2, Z2
 	VDIVPS      Z2, Z1, Z1
 	VMOVUPS     Z1, (AX)
-	ADDQ        $0x40, AX
-	ADDQ        $0x40, CX
-	ADDQ        $0x40, DX
-	ADDQ        $0x40, BX
-	ADDQ        $0x40, SI
-	ADDQ        $0x40, DI
-	ADDQ        $0x40, R11
-	SUBQ        $0x40, R14
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, R12
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R11
+	ADDQ        $0x00000040, R13
+	SUBQ        $0x00000040, R14
 	JGT         next
 	VZEROUPPER
 	RET
+
+// func defectVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, AVX512F
+TEXT ·defectVolumeTable32AVX512(SB), NOSPLIT, $0-72
+	MOVQ         $0x0000000000800000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSS X0, Z0
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+48(FP), BX
+	MOVQ         plane+48(FP), SI
+	MOVQ         other+56(FP), DI
+	NEGQ         SI
+	MOVQ         reach+64(FP), R8
+	MOVQ         reach+64(FP), R9
+	ADDQ         DI, R8
+	NEGQ         R9
+	ADDQ         DI, R9
+	MOVQ         records+24(FP), R10
+	MOVQ         index+32(FP), R11
+	MOVQ         length+40(FP), R12
+	MOVL         (R11), R13
+	VMOVUPS      (R10)(R13*4), Z1
+	VMOVUPS      64(R10)(R13*4), Z2
+	VMOVUPS      128(R10)(R13*4), Z3
+	VMOVUPS      192(R10)(R13*4), Z4
+	VMOVUPS      256(R10)(R13*4), Z5
+	VMOVUPS      320(R10)(R13*4), Z6
+	VMOVUPS      384(R10)(R13*4), Z7
+
+next:
+	CMPL R13, (R11)
+	JNE  fetch0
+
+update0:
+	VMOVUPS     (CX), Z8
+	VMULPS      (DX)(BX*1), Z2, Z9
+	VFMADD231PS (DX)(SI*1), Z3, Z8
+	VFMADD231PS 4(DX)(R8*1), Z6, Z9
+	VFMADD231PS (DX)(R9*1), Z7, Z8
+	VFMADD231PS 4(DX)(DI*1), Z4, Z9
+	VFMADD231PS (DX)(DI*1), Z5, Z8
+	VADDPS      Z9, Z8, Z8
+	VFMSUB213PS (DX), Z1, Z8
+	VMAXPS      Z0, Z1, Z9
+	VDIVPS      Z9, Z8, Z8
+	VMOVUPS     Z8, (AX)
+	ADDQ        $0x04, R11
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R12
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R11), R13
+	VMOVUPS (R10)(R13*4), Z1
+	VMOVUPS 64(R10)(R13*4), Z2
+	VMOVUPS 128(R10)(R13*4), Z3
+	VMOVUPS 192(R10)(R13*4), Z4
+	VMOVUPS 256(R10)(R13*4), Z5
+	VMOVUPS 320(R10)(R13*4), Z6
+	VMOVUPS 384(R10)(R13*4), Z7
+	JMP     update0
 
 // func defectSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 // Requires: AVX, AVX512F
@@ -1393,39 +2479,117 @@ TEXT ·defectSheet32AVX512(SB), NOSPLIT, $0-88
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         inverse+48(FP), BX
-	MOVQ         cx+24(FP), SI
-	MOVQ         cz+40(FP), DI
-	MOVQ         plane+64(FP), R8
-	MOVQ         plane+64(FP), R9
-	MOVQ         other+72(FP), R10
-	NEGQ         R9
+	MOVQ         plane+64(FP), BX
+	MOVQ         plane+64(FP), SI
+	MOVQ         other+72(FP), DI
+	NEGQ         SI
+	MOVQ         cx+24(FP), R8
+	MOVQ         cz+40(FP), R9
+	MOVQ         inverse+48(FP), R10
 	MOVQ         length+56(FP), R11
 
 next:
 	VMOVUPS     (CX), Z1
-	VMOVUPS     (SI), Z2
-	VMULPS      (DX)(R8*1), Z2, Z2
-	VMOVUPS     (SI)(R9*1), Z3
-	VFMADD231PS (DX)(R9*1), Z3, Z1
-	VMOVUPS     (DI), Z3
-	VFMADD231PS 4(DX)(R10*1), Z3, Z2
-	VMOVUPS     (DI)(R10*1), Z3
-	VFMADD231PS (DX)(R10*1), Z3, Z1
+	VMOVUPS     (R8), Z2
+	VMULPS      (DX)(BX*1), Z2, Z2
+	VMOVUPS     (R8)(SI*1), Z3
+	VFMADD231PS (DX)(SI*1), Z3, Z1
+	VMOVUPS     (R9), Z3
+	VFMADD231PS 4(DX)(DI*1), Z3, Z2
+	VMOVUPS     (R9)(DI*1), Z3
+	VFMADD231PS (DX)(DI*1), Z3, Z1
 	VADDPS      Z2, Z1, Z1
-	VMOVUPS     (BX), Z2
+	VMOVUPS     (R10), Z2
 	VFMSUB213PS (DX), Z2, Z1
 	VMAXPS      Z0, Z2, Z2
 	VDIVPS      Z2, Z1, Z1
 	VMOVUPS     Z1, (AX)
-	ADDQ        $0x40, AX
-	ADDQ        $0x40, CX
-	ADDQ        $0x40, DX
-	ADDQ        $0x40, BX
-	ADDQ        $0x40, SI
-	ADDQ        $0x40, DI
-	SUBQ        $0x40, R11
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R8
+	ADDQ        $0x00000040, R9
+	SUBQ        $0x00000040, R11
 	JGT         next
+	VZEROUPPER
+	RET
+
+// func defectSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, AVX512F
+TEXT ·defectSheetTable32AVX512(SB), NOSPLIT, $0-72
+	MOVQ         $0x0000000000800000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSS X0, Z0
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+48(FP), BX
+	MOVQ         plane+48(FP), SI
+	MOVQ         other+56(FP), DI
+	NEGQ         SI
+	MOVQ         records+24(FP), R8
+	MOVQ         index+32(FP), R9
+	MOVQ         length+40(FP), R10
+	MOVL         (R9), R11
+	VMOVUPS      (R8)(R11*4), Z1
+	VMOVUPS      64(R8)(R11*4), Z2
+	VMOVUPS      128(R8)(R11*4), Z3
+	VMOVUPS      192(R8)(R11*4), Z4
+	VMOVUPS      256(R8)(R11*4), Z5
+
+next:
+	CMPL R11, (R9)
+	JNE  fetch0
+
+update0:
+	VMOVUPS     (CX), Z6
+	VMULPS      (DX)(BX*1), Z2, Z7
+	VFMADD231PS (DX)(SI*1), Z3, Z6
+	VFMADD231PS 4(DX)(DI*1), Z4, Z7
+	VFMADD231PS (DX)(DI*1), Z5, Z6
+	VADDPS      Z7, Z6, Z6
+	VFMSUB213PS (DX), Z1, Z6
+	VMAXPS      Z0, Z1, Z7
+	VDIVPS      Z7, Z6, Z6
+	VMOVUPS     Z6, (AX)
+	ADDQ        $0x04, R9
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R10
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R9), R11
+	VMOVUPS (R8)(R11*4), Z1
+	VMOVUPS 64(R8)(R11*4), Z2
+	VMOVUPS 128(R8)(R11*4), Z3
+	VMOVUPS 192(R8)(R11*4), Z4
+	VMOVUPS 256(R8)(R11*4), Z5
+	JMP     update0
+
+// func aloneTable32AVX512(dst *byte, q *byte, records *byte, index *uint32, length int)
+// Requires: AVX, AVX512F
+TEXT ·aloneTable32AVX512(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ q+8(FP), CX
+	MOVQ records+16(FP), DX
+	MOVQ index+24(FP), BX
+	MOVQ length+32(FP), SI
+	XORQ DI, DI
+
+next:
+	MOVL    (BX), R8
+	VMOVUPS (DX)(R8*4), Z0
+	VMULPS  (CX)(DI*1), Z0, Z0
+	VMOVUPS Z0, (AX)(DI*1)
+	ADDQ    $0x04, BX
+	ADDQ    $0x00000040, DI
+	CMPQ    DI, SI
+	JLT     next
 	VZEROUPPER
 	RET
 
@@ -1760,49 +2924,137 @@ TEXT ·relaxVolume64AVX512(SB), NOSPLIT, $0-88
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ inverse+48(FP), BX
-	MOVQ cx+24(FP), SI
-	MOVQ cz+40(FP), DI
-	MOVQ plane+64(FP), R8
-	MOVQ plane+64(FP), R9
-	MOVQ other+72(FP), R10
+	MOVQ plane+64(FP), BX
+	MOVQ plane+64(FP), SI
+	MOVQ other+72(FP), DI
+	NEGQ SI
+	MOVQ reach+80(FP), R8
+	MOVQ reach+80(FP), R9
+	ADDQ DI, R8
 	NEGQ R9
-	MOVQ cy+32(FP), R11
-	MOVQ reach+80(FP), R12
-	MOVQ reach+80(FP), R13
-	ADDQ R10, R12
-	NEGQ R13
-	ADDQ R10, R13
+	ADDQ DI, R9
+	MOVQ cx+24(FP), R10
+	MOVQ cz+40(FP), R11
+	MOVQ inverse+48(FP), R12
+	MOVQ cy+32(FP), R13
 	MOVQ length+56(FP), R14
 
 next:
 	VMOVUPD     (CX), Z0
-	VMOVUPD     (SI), Z1
-	VMULPD      (DX)(R8*1), Z1, Z1
-	VMOVUPD     (SI)(R9*1), Z2
+	VMOVUPD     (R10), Z1
+	VMULPD      (DX)(BX*1), Z1, Z1
+	VMOVUPD     (R10)(SI*1), Z2
+	VFMADD231PD (DX)(SI*1), Z2, Z0
+	VMOVUPD     (R13), Z2
+	VFMADD231PD 8(DX)(R8*1), Z2, Z1
+	VMOVUPD     (R13)(R9*1), Z2
 	VFMADD231PD (DX)(R9*1), Z2, Z0
 	VMOVUPD     (R11), Z2
-	VFMADD231PD 8(DX)(R12*1), Z2, Z1
-	VMOVUPD     (R11)(R13*1), Z2
-	VFMADD231PD (DX)(R13*1), Z2, Z0
-	VMOVUPD     (DI), Z2
-	VFMADD231PD 8(DX)(R10*1), Z2, Z1
-	VMOVUPD     (DI)(R10*1), Z2
-	VFMADD231PD (DX)(R10*1), Z2, Z0
+	VFMADD231PD 8(DX)(DI*1), Z2, Z1
+	VMOVUPD     (R11)(DI*1), Z2
+	VFMADD231PD (DX)(DI*1), Z2, Z0
 	VADDPD      Z1, Z0, Z0
-	VMULPD      (BX), Z0, Z0
+	VMOVUPD     (R12), Z1
+	VMULPD      Z1, Z0, Z0
 	VMOVUPD     Z0, (AX)
-	ADDQ        $0x40, AX
-	ADDQ        $0x40, CX
-	ADDQ        $0x40, DX
-	ADDQ        $0x40, BX
-	ADDQ        $0x40, SI
-	ADDQ        $0x40, DI
-	ADDQ        $0x40, R11
-	SUBQ        $0x40, R14
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, R12
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R11
+	ADDQ        $0x00000040, R13
+	SUBQ        $0x00000040, R14
 	JGT         next
 	VZEROUPPER
 	RET
+
+// func relaxVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, AVX512F
+TEXT ·relaxVolumeTable64AVX512(SB), NOSPLIT, $0-72
+	MOVQ    dst+0(FP), AX
+	MOVQ    q+8(FP), CX
+	MOVQ    u+16(FP), DX
+	MOVQ    plane+48(FP), BX
+	MOVQ    plane+48(FP), SI
+	MOVQ    other+56(FP), DI
+	NEGQ    SI
+	MOVQ    reach+64(FP), R8
+	MOVQ    reach+64(FP), R9
+	ADDQ    DI, R8
+	NEGQ    R9
+	ADDQ    DI, R9
+	MOVQ    records+24(FP), R10
+	MOVQ    index+32(FP), R11
+	MOVQ    length+40(FP), R12
+	MOVL    (R11), R13
+	VMOVUPD (R10)(R13*8), Z0
+	VMOVUPD 64(R10)(R13*8), Z1
+	VMOVUPD 128(R10)(R13*8), Z2
+	VMOVUPD 192(R10)(R13*8), Z3
+	VMOVUPD 256(R10)(R13*8), Z4
+	VMOVUPD 320(R10)(R13*8), Z5
+	VMOVUPD 384(R10)(R13*8), Z6
+
+next:
+	CMPL R13, (R11)
+	JNE  fetch0
+
+update0:
+	VMOVUPD     (CX), Z7
+	VMULPD      (DX)(BX*1), Z1, Z8
+	VFMADD231PD (DX)(SI*1), Z2, Z7
+	VFMADD231PD 8(DX)(R8*1), Z5, Z8
+	VFMADD231PD (DX)(R9*1), Z6, Z7
+	VFMADD231PD 8(DX)(DI*1), Z3, Z8
+	VFMADD231PD (DX)(DI*1), Z4, Z7
+	VADDPD      Z8, Z7, Z7
+	VMULPD      Z0, Z7, Z7
+	VMOVUPD     Z7, (AX)
+	CMPL        R13, 4(R11)
+	JNE         fetch1
+
+update1:
+	VMOVUPD     64(CX), Z7
+	VMULPD      64(DX)(BX*1), Z1, Z8
+	VFMADD231PD 64(DX)(SI*1), Z2, Z7
+	VFMADD231PD 72(DX)(R8*1), Z5, Z8
+	VFMADD231PD 64(DX)(R9*1), Z6, Z7
+	VFMADD231PD 72(DX)(DI*1), Z3, Z8
+	VFMADD231PD 64(DX)(DI*1), Z4, Z7
+	VADDPD      Z8, Z7, Z7
+	VMULPD      Z0, Z7, Z7
+	VMOVUPD     Z7, 64(AX)
+	ADDQ        $0x08, R11
+	ADDQ        $0x00000080, AX
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	SUBQ        $0x00000080, R12
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R11), R13
+	VMOVUPD (R10)(R13*8), Z0
+	VMOVUPD 64(R10)(R13*8), Z1
+	VMOVUPD 128(R10)(R13*8), Z2
+	VMOVUPD 192(R10)(R13*8), Z3
+	VMOVUPD 256(R10)(R13*8), Z4
+	VMOVUPD 320(R10)(R13*8), Z5
+	VMOVUPD 384(R10)(R13*8), Z6
+	JMP     update0
+
+fetch1:
+	MOVL    4(R11), R13
+	VMOVUPD (R10)(R13*8), Z0
+	VMOVUPD 64(R10)(R13*8), Z1
+	VMOVUPD 128(R10)(R13*8), Z2
+	VMOVUPD 192(R10)(R13*8), Z3
+	VMOVUPD 256(R10)(R13*8), Z4
+	VMOVUPD 320(R10)(R13*8), Z5
+	VMOVUPD 384(R10)(R13*8), Z6
+	JMP     update1
 
 // func relaxSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 // Requires: AVX, AVX512F
@@ -1810,38 +3062,111 @@ TEXT ·relaxSheet64AVX512(SB), NOSPLIT, $0-88
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ inverse+48(FP), BX
-	MOVQ cx+24(FP), SI
-	MOVQ cz+40(FP), DI
-	MOVQ plane+64(FP), R8
-	MOVQ plane+64(FP), R9
-	MOVQ other+72(FP), R10
-	NEGQ R9
+	MOVQ plane+64(FP), BX
+	MOVQ plane+64(FP), SI
+	MOVQ other+72(FP), DI
+	NEGQ SI
+	MOVQ cx+24(FP), R8
+	MOVQ cz+40(FP), R9
+	MOVQ inverse+48(FP), R10
 	MOVQ length+56(FP), R11
 
 next:
 	VMOVUPD     (CX), Z0
-	VMOVUPD     (SI), Z1
-	VMULPD      (DX)(R8*1), Z1, Z1
-	VMOVUPD     (SI)(R9*1), Z2
-	VFMADD231PD (DX)(R9*1), Z2, Z0
-	VMOVUPD     (DI), Z2
-	VFMADD231PD 8(DX)(R10*1), Z2, Z1
-	VMOVUPD     (DI)(R10*1), Z2
-	VFMADD231PD (DX)(R10*1), Z2, Z0
+	VMOVUPD     (R8), Z1
+	VMULPD      (DX)(BX*1), Z1, Z1
+	VMOVUPD     (R8)(SI*1), Z2
+	VFMADD231PD (DX)(SI*1), Z2, Z0
+	VMOVUPD     (R9), Z2
+	VFMADD231PD 8(DX)(DI*1), Z2, Z1
+	VMOVUPD     (R9)(DI*1), Z2
+	VFMADD231PD (DX)(DI*1), Z2, Z0
 	VADDPD      Z1, Z0, Z0
-	VMULPD      (BX), Z0, Z0
+	VMOVUPD     (R10), Z1
+	VMULPD      Z1, Z0, Z0
 	VMOVUPD     Z0, (AX)
-	ADDQ        $0x40, AX
-	ADDQ        $0x40, CX
-	ADDQ        $0x40, DX
-	ADDQ        $0x40, BX
-	ADDQ        $0x40, SI
-	ADDQ        $0x40, DI
-	SUBQ        $0x40, R11
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R8
+	ADDQ        $0x00000040, R9
+	SUBQ        $0x00000040, R11
 	JGT         next
 	VZEROUPPER
 	RET
+
+// func relaxSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, AVX512F
+TEXT ·relaxSheetTable64AVX512(SB), NOSPLIT, $0-72
+	MOVQ    dst+0(FP), AX
+	MOVQ    q+8(FP), CX
+	MOVQ    u+16(FP), DX
+	MOVQ    plane+48(FP), BX
+	MOVQ    plane+48(FP), SI
+	MOVQ    other+56(FP), DI
+	NEGQ    SI
+	MOVQ    records+24(FP), R8
+	MOVQ    index+32(FP), R9
+	MOVQ    length+40(FP), R10
+	MOVL    (R9), R11
+	VMOVUPD (R8)(R11*8), Z0
+	VMOVUPD 64(R8)(R11*8), Z1
+	VMOVUPD 128(R8)(R11*8), Z2
+	VMOVUPD 192(R8)(R11*8), Z3
+	VMOVUPD 256(R8)(R11*8), Z4
+
+next:
+	CMPL R11, (R9)
+	JNE  fetch0
+
+update0:
+	VMOVUPD     (CX), Z5
+	VMULPD      (DX)(BX*1), Z1, Z6
+	VFMADD231PD (DX)(SI*1), Z2, Z5
+	VFMADD231PD 8(DX)(DI*1), Z3, Z6
+	VFMADD231PD (DX)(DI*1), Z4, Z5
+	VADDPD      Z6, Z5, Z5
+	VMULPD      Z0, Z5, Z5
+	VMOVUPD     Z5, (AX)
+	CMPL        R11, 4(R9)
+	JNE         fetch1
+
+update1:
+	VMOVUPD     64(CX), Z5
+	VMULPD      64(DX)(BX*1), Z1, Z6
+	VFMADD231PD 64(DX)(SI*1), Z2, Z5
+	VFMADD231PD 72(DX)(DI*1), Z3, Z6
+	VFMADD231PD 64(DX)(DI*1), Z4, Z5
+	VADDPD      Z6, Z5, Z5
+	VMULPD      Z0, Z5, Z5
+	VMOVUPD     Z5, 64(AX)
+	ADDQ        $0x08, R9
+	ADDQ        $0x00000080, AX
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	SUBQ        $0x00000080, R10
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R9), R11
+	VMOVUPD (R8)(R11*8), Z0
+	VMOVUPD 64(R8)(R11*8), Z1
+	VMOVUPD 128(R8)(R11*8), Z2
+	VMOVUPD 192(R8)(R11*8), Z3
+	VMOVUPD 256(R8)(R11*8), Z4
+	JMP     update0
+
+fetch1:
+	MOVL    4(R9), R11
+	VMOVUPD (R8)(R11*8), Z0
+	VMOVUPD 64(R8)(R11*8), Z1
+	VMOVUPD 128(R8)(R11*8), Z2
+	VMOVUPD 192(R8)(R11*8), Z3
+	VMOVUPD 256(R8)(R11*8), Z4
+	JMP     update1
 
 // func defectVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 // Requires: AVX, AVX512F
@@ -1852,52 +3177,146 @@ TEXT ·defectVolume64AVX512(SB), NOSPLIT, $0-88
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         inverse+48(FP), BX
-	MOVQ         cx+24(FP), SI
-	MOVQ         cz+40(FP), DI
-	MOVQ         plane+64(FP), R8
-	MOVQ         plane+64(FP), R9
-	MOVQ         other+72(FP), R10
+	MOVQ         plane+64(FP), BX
+	MOVQ         plane+64(FP), SI
+	MOVQ         other+72(FP), DI
+	NEGQ         SI
+	MOVQ         reach+80(FP), R8
+	MOVQ         reach+80(FP), R9
+	ADDQ         DI, R8
 	NEGQ         R9
-	MOVQ         cy+32(FP), R11
-	MOVQ         reach+80(FP), R12
-	MOVQ         reach+80(FP), R13
-	ADDQ         R10, R12
-	NEGQ         R13
-	ADDQ         R10, R13
+	ADDQ         DI, R9
+	MOVQ         cx+24(FP), R10
+	MOVQ         cz+40(FP), R11
+	MOVQ         inverse+48(FP), R12
+	MOVQ         cy+32(FP), R13
 	MOVQ         length+56(FP), R14
 
 next:
 	VMOVUPD     (CX), Z1
-	VMOVUPD     (SI), Z2
-	VMULPD      (DX)(R8*1), Z2, Z2
-	VMOVUPD     (SI)(R9*1), Z3
+	VMOVUPD     (R10), Z2
+	VMULPD      (DX)(BX*1), Z2, Z2
+	VMOVUPD     (R10)(SI*1), Z3
+	VFMADD231PD (DX)(SI*1), Z3, Z1
+	VMOVUPD     (R13), Z3
+	VFMADD231PD 8(DX)(R8*1), Z3, Z2
+	VMOVUPD     (R13)(R9*1), Z3
 	VFMADD231PD (DX)(R9*1), Z3, Z1
 	VMOVUPD     (R11), Z3
-	VFMADD231PD 8(DX)(R12*1), Z3, Z2
-	VMOVUPD     (R11)(R13*1), Z3
-	VFMADD231PD (DX)(R13*1), Z3, Z1
-	VMOVUPD     (DI), Z3
-	VFMADD231PD 8(DX)(R10*1), Z3, Z2
-	VMOVUPD     (DI)(R10*1), Z3
-	VFMADD231PD (DX)(R10*1), Z3, Z1
+	VFMADD231PD 8(DX)(DI*1), Z3, Z2
+	VMOVUPD     (R11)(DI*1), Z3
+	VFMADD231PD (DX)(DI*1), Z3, Z1
 	VADDPD      Z2, Z1, Z1
-	VMOVUPD     (BX), Z2
+	VMOVUPD     (R12), Z2
 	VFMSUB213PD (DX), Z2, Z1
 	VMAXPD      Z0, Z2, Z2
 	VDIVPD      Z2, Z1, Z1
 	VMOVUPD     Z1, (AX)
-	ADDQ        $0x40, AX
-	ADDQ        $0x40, CX
-	ADDQ        $0x40, DX
-	ADDQ        $0x40, BX
-	ADDQ        $0x40, SI
-	ADDQ        $0x40, DI
-	ADDQ        $0x40, R11
-	SUBQ        $0x40, R14
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, R12
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R11
+	ADDQ        $0x00000040, R13
+	SUBQ        $0x00000040, R14
 	JGT         next
 	VZEROUPPER
 	RET
+
+// func defectVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, AVX512F
+TEXT ·defectVolumeTable64AVX512(SB), NOSPLIT, $0-72
+	MOVQ         $0x0010000000000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Z0
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+48(FP), BX
+	MOVQ         plane+48(FP), SI
+	MOVQ         other+56(FP), DI
+	NEGQ         SI
+	MOVQ         reach+64(FP), R8
+	MOVQ         reach+64(FP), R9
+	ADDQ         DI, R8
+	NEGQ         R9
+	ADDQ         DI, R9
+	MOVQ         records+24(FP), R10
+	MOVQ         index+32(FP), R11
+	MOVQ         length+40(FP), R12
+	MOVL         (R11), R13
+	VMOVUPD      (R10)(R13*8), Z1
+	VMOVUPD      64(R10)(R13*8), Z2
+	VMOVUPD      128(R10)(R13*8), Z3
+	VMOVUPD      192(R10)(R13*8), Z4
+	VMOVUPD      256(R10)(R13*8), Z5
+	VMOVUPD      320(R10)(R13*8), Z6
+	VMOVUPD      384(R10)(R13*8), Z7
+
+next:
+	CMPL R13, (R11)
+	JNE  fetch0
+
+update0:
+	VMOVUPD     (CX), Z8
+	VMULPD      (DX)(BX*1), Z2, Z9
+	VFMADD231PD (DX)(SI*1), Z3, Z8
+	VFMADD231PD 8(DX)(R8*1), Z6, Z9
+	VFMADD231PD (DX)(R9*1), Z7, Z8
+	VFMADD231PD 8(DX)(DI*1), Z4, Z9
+	VFMADD231PD (DX)(DI*1), Z5, Z8
+	VADDPD      Z9, Z8, Z8
+	VFMSUB213PD (DX), Z1, Z8
+	VMAXPD      Z0, Z1, Z9
+	VDIVPD      Z9, Z8, Z8
+	VMOVUPD     Z8, (AX)
+	CMPL        R13, 4(R11)
+	JNE         fetch1
+
+update1:
+	VMOVUPD     64(CX), Z8
+	VMULPD      64(DX)(BX*1), Z2, Z9
+	VFMADD231PD 64(DX)(SI*1), Z3, Z8
+	VFMADD231PD 72(DX)(R8*1), Z6, Z9
+	VFMADD231PD 64(DX)(R9*1), Z7, Z8
+	VFMADD231PD 72(DX)(DI*1), Z4, Z9
+	VFMADD231PD 64(DX)(DI*1), Z5, Z8
+	VADDPD      Z9, Z8, Z8
+	VFMSUB213PD 64(DX), Z1, Z8
+	VMAXPD      Z0, Z1, Z9
+	VDIVPD      Z9, Z8, Z8
+	VMOVUPD     Z8, 64(AX)
+	ADDQ        $0x08, R11
+	ADDQ        $0x00000080, AX
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	SUBQ        $0x00000080, R12
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R11), R13
+	VMOVUPD (R10)(R13*8), Z1
+	VMOVUPD 64(R10)(R13*8), Z2
+	VMOVUPD 128(R10)(R13*8), Z3
+	VMOVUPD 192(R10)(R13*8), Z4
+	VMOVUPD 256(R10)(R13*8), Z5
+	VMOVUPD 320(R10)(R13*8), Z6
+	VMOVUPD 384(R10)(R13*8), Z7
+	JMP     update0
+
+fetch1:
+	MOVL    4(R11), R13
+	VMOVUPD (R10)(R13*8), Z1
+	VMOVUPD 64(R10)(R13*8), Z2
+	VMOVUPD 128(R10)(R13*8), Z3
+	VMOVUPD 192(R10)(R13*8), Z4
+	VMOVUPD 256(R10)(R13*8), Z5
+	VMOVUPD 320(R10)(R13*8), Z6
+	VMOVUPD 384(R10)(R13*8), Z7
+	JMP     update1
 
 // func defectSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
 // Requires: AVX, AVX512F
@@ -1908,39 +3327,140 @@ TEXT ·defectSheet64AVX512(SB), NOSPLIT, $0-88
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         inverse+48(FP), BX
-	MOVQ         cx+24(FP), SI
-	MOVQ         cz+40(FP), DI
-	MOVQ         plane+64(FP), R8
-	MOVQ         plane+64(FP), R9
-	MOVQ         other+72(FP), R10
-	NEGQ         R9
+	MOVQ         plane+64(FP), BX
+	MOVQ         plane+64(FP), SI
+	MOVQ         other+72(FP), DI
+	NEGQ         SI
+	MOVQ         cx+24(FP), R8
+	MOVQ         cz+40(FP), R9
+	MOVQ         inverse+48(FP), R10
 	MOVQ         length+56(FP), R11
 
 next:
 	VMOVUPD     (CX), Z1
-	VMOVUPD     (SI), Z2
-	VMULPD      (DX)(R8*1), Z2, Z2
-	VMOVUPD     (SI)(R9*1), Z3
-	VFMADD231PD (DX)(R9*1), Z3, Z1
-	VMOVUPD     (DI), Z3
-	VFMADD231PD 8(DX)(R10*1), Z3, Z2
-	VMOVUPD     (DI)(R10*1), Z3
-	VFMADD231PD (DX)(R10*1), Z3, Z1
+	VMOVUPD     (R8), Z2
+	VMULPD      (DX)(BX*1), Z2, Z2
+	VMOVUPD     (R8)(SI*1), Z3
+	VFMADD231PD (DX)(SI*1), Z3, Z1
+	VMOVUPD     (R9), Z3
+	VFMADD231PD 8(DX)(DI*1), Z3, Z2
+	VMOVUPD     (R9)(DI*1), Z3
+	VFMADD231PD (DX)(DI*1), Z3, Z1
 	VADDPD      Z2, Z1, Z1
-	VMOVUPD     (BX), Z2
+	VMOVUPD     (R10), Z2
 	VFMSUB213PD (DX), Z2, Z1
 	VMAXPD      Z0, Z2, Z2
 	VDIVPD      Z2, Z1, Z1
 	VMOVUPD     Z1, (AX)
-	ADDQ        $0x40, AX
-	ADDQ        $0x40, CX
-	ADDQ        $0x40, DX
-	ADDQ        $0x40, BX
-	ADDQ        $0x40, SI
-	ADDQ        $0x40, DI
-	SUBQ        $0x40, R11
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R8
+	ADDQ        $0x00000040, R9
+	SUBQ        $0x00000040, R11
 	JGT         next
+	VZEROUPPER
+	RET
+
+// func defectSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+// Requires: AVX, AVX512F
+TEXT ·defectSheetTable64AVX512(SB), NOSPLIT, $0-72
+	MOVQ         $0x0010000000000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Z0
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+48(FP), BX
+	MOVQ         plane+48(FP), SI
+	MOVQ         other+56(FP), DI
+	NEGQ         SI
+	MOVQ         records+24(FP), R8
+	MOVQ         index+32(FP), R9
+	MOVQ         length+40(FP), R10
+	MOVL         (R9), R11
+	VMOVUPD      (R8)(R11*8), Z1
+	VMOVUPD      64(R8)(R11*8), Z2
+	VMOVUPD      128(R8)(R11*8), Z3
+	VMOVUPD      192(R8)(R11*8), Z4
+	VMOVUPD      256(R8)(R11*8), Z5
+
+next:
+	CMPL R11, (R9)
+	JNE  fetch0
+
+update0:
+	VMOVUPD     (CX), Z6
+	VMULPD      (DX)(BX*1), Z2, Z7
+	VFMADD231PD (DX)(SI*1), Z3, Z6
+	VFMADD231PD 8(DX)(DI*1), Z4, Z7
+	VFMADD231PD (DX)(DI*1), Z5, Z6
+	VADDPD      Z7, Z6, Z6
+	VFMSUB213PD (DX), Z1, Z6
+	VMAXPD      Z0, Z1, Z7
+	VDIVPD      Z7, Z6, Z6
+	VMOVUPD     Z6, (AX)
+	CMPL        R11, 4(R9)
+	JNE         fetch1
+
+update1:
+	VMOVUPD     64(CX), Z6
+	VMULPD      64(DX)(BX*1), Z2, Z7
+	VFMADD231PD 64(DX)(SI*1), Z3, Z6
+	VFMADD231PD 72(DX)(DI*1), Z4, Z7
+	VFMADD231PD 64(DX)(DI*1), Z5, Z6
+	VADDPD      Z7, Z6, Z6
+	VFMSUB213PD 64(DX), Z1, Z6
+	VMAXPD      Z0, Z1, Z7
+	VDIVPD      Z7, Z6, Z6
+	VMOVUPD     Z6, 64(AX)
+	ADDQ        $0x08, R9
+	ADDQ        $0x00000080, AX
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	SUBQ        $0x00000080, R10
+	JGT         next
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R9), R11
+	VMOVUPD (R8)(R11*8), Z1
+	VMOVUPD 64(R8)(R11*8), Z2
+	VMOVUPD 128(R8)(R11*8), Z3
+	VMOVUPD 192(R8)(R11*8), Z4
+	VMOVUPD 256(R8)(R11*8), Z5
+	JMP     update0
+
+fetch1:
+	MOVL    4(R9), R11
+	VMOVUPD (R8)(R11*8), Z1
+	VMOVUPD 64(R8)(R11*8), Z2
+	VMOVUPD 128(R8)(R11*8), Z3
+	VMOVUPD 192(R8)(R11*8), Z4
+	VMOVUPD 256(R8)(R11*8), Z5
+	JMP     update1
+
+// func aloneTable64AVX512(dst *byte, q *byte, records *byte, index *uint32, length int)
+// Requires: AVX, AVX512F
+TEXT ·aloneTable64AVX512(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ q+8(FP), CX
+	MOVQ records+16(FP), DX
+	MOVQ index+24(FP), BX
+	MOVQ length+32(FP), SI
+	XORQ DI, DI
+
+next:
+	MOVL    (BX), R8
+	VMOVUPD (DX)(R8*8), Z0
+	VMULPD  (CX)(DI*1), Z0, Z0
+	VMOVUPD Z0, (AX)(DI*1)
+	ADDQ    $0x04, BX
+	ADDQ    $0x00000040, DI
+	CMPQ    DI, SI
+	JLT     next
 	VZEROUPPER
 	RET
 
