@@ -95,6 +95,15 @@ func end() {
 
 func argument(name string) reg.Register { return build.Load(build.Param(name), build.GP64()) }
 
+// slot is where an argument lies in memory.
+func slot(name string) operand.Mem {
+	parameter, err := build.Param(name).Resolve()
+	if err != nil {
+		panic(err)
+	}
+	return parameter.Addr
+}
+
 func at(base, offset reg.Register) operand.Mem {
 	return operand.Mem{Base: base, Index: offset, Scale: 1}
 }

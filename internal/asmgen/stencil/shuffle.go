@@ -27,12 +27,8 @@ func swapMiddle(r reg.VecVirtual) { build.VPERMPD(operand.U8(0xd8), r, r) }
 
 // scalar fills a register with a float64 argument, at the variant's precision.
 func (v variant) scalar(name string) reg.VecVirtual {
-	parameter, err := build.Param(name).Resolve()
-	if err != nil {
-		panic(err)
-	}
 	one, all := build.XMM(), v.register()
-	build.VMOVSD(parameter.Addr, one)
+	build.VMOVSD(slot(name), one)
 	if v.element == 4 {
 		build.VCVTSD2SS(one, one, one)
 	}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"math/bits"
 
 	"github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
@@ -9,8 +10,8 @@ import (
 )
 
 const (
-	arraysSignature = "(dst, q, u, cx, cy, cz, inverse *byte, length, plane, other, reach int)"
-	tableSignature  = "(dst, q, u, records *byte, index *uint32, length, plane, other, reach int)"
+	arraysSignature = "(dst, q, u, cx, cy, cz, inverse *byte, length, planes, plane, other, reach int)"
+	tableSignature  = "(dst, q, u, records *byte, index *uint32, length, planes, plane, other, reach int)"
 )
 
 func (v variant) stencils() {
@@ -55,12 +56,43 @@ func (s *sweep) open(name, signature string) {
 	s.offset[xAbove], s.offset[xBelow], s.offset[zBelow] = argument("plane"), argument("plane"), argument("other")
 	s.offset[zAbove] = s.offset[zBelow]
 	build.NEGQ(s.offset[xBelow])
+}
+
+// beginPlane returns the count of the bytes that are left on it.
+func (s *sweep) beginPlane() reg.Register {
+	build.Label("plane")
 	if s.withY {
 		s.offset[yAbove], s.offset[yBelow] = argument("reach"), argument("reach")
 		build.ADDQ(s.offset[zBelow], s.offset[yAbove])
 		build.NEGQ(s.offset[yBelow])
 		build.ADDQ(s.offset[zBelow], s.offset[yBelow])
 	}
+	return argument("length")
+}
+
+// nextPlane goes on to it, if there is one. The colour lies in its other half.
+// follow moves the coefficients along by that many bytes, and may spoil them.
+func (s *sweep) nextPlane(follow func(jump reg.Register)) {
+	build.DECQ(slot("planes"))
+	build.JZ(operand.LabelRef("done"))
+	other, jump, packed := s.offset[zBelow], build.GP64(), argument("plane")
+	build.LEAQ(operand.Mem{Base: other, Disp: s.element}, jump)
+	build.ANDQ(operand.I8(-group), jump) // half a plane, up or down
+	build.ADDQ(packed, jump)
+	build.SUBQ(slot("length"), jump)
+	build.SHRQ(operand.U8(1), packed)
+	build.SUBQ(slot("length"), packed)
+	build.ADDQ(packed, s.q)
+	build.CMPQ(s.dst, s.u)
+	build.CMOVQEQ(jump, packed)
+	build.ADDQ(packed, s.dst)
+	build.ADDQ(jump, s.u)
+	follow(jump)
+	build.NEGQ(other)
+	build.SUBQ(operand.U8(s.element), other)
+	build.JMP(operand.LabelRef("plane"))
+	build.Label("done")
+	end()
 }
 
 // update handles one vector of nodes, ahead of the pointers by some bytes.
@@ -109,12 +141,12 @@ func (s sweep) overArrays(name string) {
 	s.open(name, arraysSignature)
 	cx, cz := argument("cx"), argument("cz")
 	arrays := [coefficients]reg.Register{argument("inverse"), cx, cx, cz, cz}
-	pointers := []reg.Register{s.dst, s.q, s.u, arrays[inverse], cx, cz}
+	pointers := []reg.Register{arrays[inverse], cx, cz}
 	if s.withY {
 		cy := argument("cy")
 		arrays[yAbove], arrays[yBelow], pointers = cy, cy, append(pointers, cy)
 	}
-	remaining := argument("length")
+	remaining := s.beginPlane()
 	build.Label("next")
 	s.update(0, func(which int) reg.VecVirtual {
 		if which == xBelow || which == yBelow || which == zBelow {
@@ -122,14 +154,18 @@ func (s sweep) overArrays(name string) {
 		}
 		return s.load(operand.Mem{Base: arrays[which]})
 	})
-	advance(s.vector, remaining, pointers...)
-	end()
+	advance(s.vector, remaining, append(pointers, s.dst, s.q, s.u)...)
+	s.nextPlane(func(jump reg.Register) {
+		for _, p := range pointers {
+			build.ADDQ(jump, p)
+		}
+	})
 }
 
 // overTable keeps a record in registers for as long as the index repeats it.
 func (s sweep) overTable(name string) {
 	s.open(name, tableSignature)
-	records, index, remaining, start := argument("records"), argument("index"), argument("length"), build.GP64()
+	records, index, start := argument("records"), argument("index"), build.GP64()
 	held := make([]reg.VecVirtual, coefficients)
 	if !s.withY {
 		held = held[:yAbove]
@@ -146,6 +182,7 @@ func (s sweep) overTable(name string) {
 	}
 	vectors := group * s.element / s.vector
 	fetch(0)
+	remaining := s.beginPlane()
 	build.Label("next")
 	for i := range vectors {
 		build.CMPL(start.As32(), entry(i))
@@ -155,7 +192,10 @@ func (s sweep) overTable(name string) {
 	}
 	build.ADDQ(operand.U8(4*vectors), index)
 	advance(vectors*s.vector, remaining, s.dst, s.q, s.u)
-	end()
+	s.nextPlane(func(jump reg.Register) {
+		build.SARQ(operand.U8(bits.TrailingZeros(uint(s.vector/4))), jump)
+		build.ADDQ(jump, index)
+	})
 	for i := range vectors {
 		build.Label(fmt.Sprint("fetch", i))
 		fetch(i)

@@ -42,7 +42,7 @@ func newGradients[T kernel.Float](l *level[T], operatorScale float64, sweeps, wo
 	g := &gradients[T]{grid: newGrid(l, workers), order: symmetric(sweeps), coarseOrder: symmetric(coarseSweeps), operatorScale: operatorScale}
 	// With no residual on red, its first relaxation would only give zero.
 	g.order.pre = g.order.pre[1:]
-	g.zero = zeroSheaf[T](l.half)
+	g.zero = zeroSheaf[T](g.wavefront.batch, l.half)
 	g.q = [2]sheaf[T]{red: g.zero, black: g.newSheaf()}
 	g.defect, g.direction, g.change, g.update = g.newSheaf(), g.newSheaf(), g.newSheaf(), g.newSheaf()
 	for i := range g.sums {
@@ -68,7 +68,7 @@ func (g *gradients[T]) start(s *system) (estimate, norm float64) {
 		clear(g.uOf(plane, black))
 		clear(g.update.plane(plane))
 		clear(s.uOf(plane, black))
-	}}, g.findDefectInto(black, g.q[black].plane), stage{whole: func(_, plane int) {
+	}}, g.findDefect(black, g.q[black]), stage{whole: func(_, plane int) {
 		g.sums[0][plane] = k.Dot(g.q[black].plane(plane), g.q[black].plane(plane))
 	}})
 	norm = math.Sqrt(total(g.sums[0]))

@@ -61,9 +61,9 @@ func (l *layout) rowStart(row, parity int) (half, offset int) {
 // run locates the nodes of a colour on a plane, from an offset on.
 func (l *layout) run(plane int, c colour, offset int) kernel.Run {
 	if c.half(plane) == 0 {
-		return kernel.Run{At: l.start(plane, 0) + offset, Other: l.half - 1}
+		return kernel.Run{At: l.start(plane, 0) + offset, Other: l.half - 1, Length: l.half - offset, Planes: 1}
 	}
-	return kernel.Run{At: l.start(plane, 1) + offset, Other: -l.half}
+	return kernel.Run{At: l.start(plane, 1) + offset, Other: -l.half, Length: l.half - offset, Planes: 1}
 }
 
 // halves returns both halves of a plane of an array over all nodes.
@@ -81,17 +81,17 @@ func newSheaf[T kernel.Float](planes, width int) sheaf[T] {
 	return sheaf[T]{allocate[T]((planes + 2) * width), width, width}
 }
 
-// zeroSheaf is zero everywhere, in the memory of a single plane.
-func zeroSheaf[T kernel.Float](width int) sheaf[T] {
-	return sheaf[T]{data: allocate[T](width), width: width}
+// zeroSheaf is zero everywhere, in the memory of the planes that are read at once.
+func zeroSheaf[T kernel.Float](planes, width int) sheaf[T] {
+	return sheaf[T]{data: allocate[T](planes * width), width: width}
 }
 
-// from returns a plane from an offset on, or nil if the sheaf is empty.
+// from returns all from an offset in a plane on, or nil if the sheaf is empty.
 func (s sheaf[T]) from(plane, offset int) []T {
 	if s.data == nil {
 		return nil
 	}
-	return s.plane(plane)[offset:]
+	return s.data[(plane+1)*s.stride+offset:]
 }
 
 func (s sheaf[T]) plane(i int) []T { return s.data[(i+1)*s.stride:][:s.width] }

@@ -21,7 +21,20 @@ type level[T kernel.Float] struct {
 // Dirichlet faces and air, stays zero unvisited.
 type span struct{ lo, hi int }
 
-func (s span) clip(lo, hi int) (int, int) { return max(lo, s.lo), min(hi, s.hi) }
+// freeRun returns what holds the free nodes of a colour in a block, and where
+// that starts. Its length is not positive if there are none.
+func (l *level[T]) freeRun(b block, c colour) (run kernel.Run, plane, offset int) {
+	free := block{first: b.end, lo: b.hi}
+	for i := b.first; i < b.end; i++ {
+		if s := l.spans[i]; s.hi > 0 {
+			free = block{min(free.first, i), i + 1, min(free.lo, s.lo), max(free.hi, s.hi)}
+		}
+	}
+	offset = max(b.lo, free.lo)
+	run = l.run(free.first, c, offset)
+	run.Length, run.Planes = min(b.hi, free.hi)-offset, free.end-free.first
+	return run, free.first, offset
+}
 
 func (l *layout) spanOf(free []bool) span {
 	first, last := slices.Index(free, true), len(free)-1

@@ -56,43 +56,45 @@ func (t *transfer[T]) setWeights(axis, plane int, p *stencil.Plane) {
 	store(t.above[axis].plane(plane), p.Above)
 }
 
-// padded is a fine plane with room for the rows just outside it, which are
-// read with a weight of zero or on behalf of a fixed node.
-type padded[T kernel.Float] struct {
-	*layout
-	data   []T
-	margin int
+// cursor is a place in an array that may be read on either side of it.
+type cursor[T kernel.Float] struct {
+	data []T
+	at   int
 }
 
-func newPadded[T kernel.Float](l *layout) padded[T] {
-	margin := roundUp(2*l.row, kernel.Group)
-	return padded[T]{l, allocate[T](2*l.half + 2*margin), margin}
+func (c cursor[T]) from(offset int) []T { return c.data[c.at+offset:] }
+
+func newCursor[T kernel.Float](length, margin int) cursor[T] {
+	margin = roundUp(margin, kernel.Group)
+	return cursor[T]{allocate[T](length + 2*margin), margin}
 }
 
-func (p padded[T]) halfOf(half int) []T { return p.data[p.margin+half*p.half:][:p.half] }
+// finePlane is the halves of one. The rows just outside it are read with a
+// weight of zero, or on behalf of a fixed node.
+type finePlane[T kernel.Float] [2]cursor[T]
 
-func (p padded[T]) from(row, parity int) []T {
-	half, offset := p.rowStart(row, parity)
-	return p.data[p.margin+half*p.half+offset:]
+// row returns the nodes of a row whose z has a parity, and all after them.
+func (t *transfer[T]) row(p *finePlane[T], row, parity int) []T {
+	half, offset := t.fine.rowStart(row, parity)
+	return p[half].from(offset)
 }
 
 // planeScratch is one worker's space for the transfers of one level.
 type planeScratch[T kernel.Float] struct {
-	gathered padded[T]
 	// expanded keeps the last two coarse planes interpolated in y and z.
-	expanded [2]padded[T]
+	expanded [2]finePlane[T]
 	holds    [2]int
-	byParity [2][]T
-	oddSpace []T // byParity[1] with a value before it
+	gathered cursor[T] // the half that a defect leaves empty
+	byParity [2]cursor[T]
 	_        [64]byte
 }
 
 func (t *transfer[T]) newScratch() *planeScratch[T] {
-	l := &t.fine.layout
-	s := &planeScratch[T]{gathered: newPadded[T](l), expanded: [2]padded[T]{newPadded[T](l), newPadded[T](l)}}
-	odd := allocate[T](t.matrix + kernel.Group)
-	s.byParity, s.oddSpace = [2][]T{allocate[T](t.matrix), odd[kernel.Group:]}, odd[kernel.Group-1:]
-	return s
+	half := func() cursor[T] { return newCursor[T](t.fine.half, t.fine.row) }
+	return &planeScratch[T]{
+		expanded: [2]finePlane[T]{{half(), half()}, {half(), half()}}, gathered: half(),
+		byParity: [2]cursor[T]{newCursor[T](t.matrix, 1), newCursor[T](t.matrix, 1)},
+	}
 }
 
 // rowLength is the number of nodes in a fine row whose z has a parity.
@@ -112,65 +114,74 @@ func (t *transfer[T]) alternateRows(rows int, visit func(first, parity, count, l
 
 // restrict forms a plane of the coarse right-hand side from a defect that is
 // zero on all but one colour.
-func (t *transfer[T]) restrict(dst [2][]T, plane int, defect func(plane int) []T, c colour, s *planeScratch[T]) {
-	k, fine, gathered := t.fine.kernels, t.fine, s.gathered
-	centre := plane
+func (t *transfer[T]) restrict(dst [2][]T, plane int, fine *grid[T], c colour, s *planeScratch[T]) {
+	k, centre := fine.kernels, plane
 	if t.step[0] {
 		centre *= 2
 	}
 	own := c.half(centre)
-	copy(gathered.halfOf(own), defect(centre))
+	var gathered finePlane[T]
+	gathered[own], gathered[1-own] = fine.defectOf(centre, c), s.gathered
 	if t.step[0] {
 		at := (1 - own) * fine.half
-		k.Combine(gathered.halfOf(1-own), kernel.Flat(fine.half), kernel.Terms[T]{
-			W1: t.below[0].from(plane, at), X1: defect(centre - 1),
-			W2: t.above[0].from(plane, at), X2: defect(centre + 1),
-		})
-	} else {
-		clear(gathered.halfOf(1 - own))
-	}
-
-	rows := t.coarse.shape[1]
-	if t.step[1] {
-		for parity, matrix := range s.byParity {
-			at := parity * t.matrix
-			k.Combine(matrix, kernel.Rows{Count: rows, Length: t.rowLength(parity), Dst: t.stride, Source: fine.row, Weight: t.stride},
-				kernel.Terms[T]{
-					Base: gathered.from(0, parity),
-					W1:   t.below[1].from(plane, at), X1: gathered.from(-1, parity),
-					W2: t.above[1].from(plane, at), X2: gathered.from(1, parity),
-				})
-		}
-	} else {
-		t.alternateRows(rows, func(first, parity, count, length int) {
-			k.Combine(s.byParity[parity][first*t.stride:], kernel.Rows{Count: count, Length: length, Dst: 2 * t.stride, Source: fine.row},
-				kernel.Terms[T]{Base: gathered.from(first, parity)})
+		k.Combine(s.gathered.from(0), kernel.Flat(fine.half), kernel.Terms[T]{
+			W1: t.below[0].from(plane, at), X1: fine.defectOf(centre-1, c).from(0),
+			W2: t.above[0].from(plane, at), X2: fine.defectOf(centre+1, c).from(0),
 		})
 	}
 
-	if even := s.byParity[0]; t.step[2] {
-		k.Combine(even, kernel.Flat(t.matrix), kernel.Terms[T]{
-			Base: even, W1: t.below[2].from(plane, 0), X1: s.oddSpace, W2: t.above[2].from(plane, 0), X2: s.byParity[1],
+	rows, byParity := t.coarse.shape[1], [2]cursor[T](gathered) // as the halves of a single row are
+	if fine.Volume {
+		byParity = s.byParity
+		t.restrictInY(byParity, plane, &gathered)
+	}
+
+	if t.step[2] {
+		line := s.byParity[0].from(0)
+		k.Combine(line, kernel.Flat(t.matrix), kernel.Terms[T]{
+			Base: byParity[0].from(0),
+			W1:   t.below[2].from(plane, 0), X1: byParity[1].from(-1),
+			W2: t.above[2].from(plane, 0), X2: byParity[1].from(0),
 		})
-		kernel.Split(k, dst[0], dst[1], even[:rows*t.stride], 1)
+		kernel.Split(k, dst[0], dst[1], line[:rows*t.stride], 1)
 		return
 	}
 	t.alternateRows(rows, func(first, parity, count, length int) {
 		half, offset := t.coarse.rowStart(first, parity)
 		k.Combine(dst[half][offset:], kernel.Rows{Count: count, Length: length, Dst: fine.row, Source: 2 * t.stride},
-			kernel.Terms[T]{Base: s.byParity[parity][first*t.stride:]})
+			kernel.Terms[T]{Base: byParity[parity].from(first * t.stride)})
 	})
+}
+
+func (t *transfer[T]) restrictInY(byParity [2]cursor[T], plane int, src *finePlane[T]) {
+	k, rows := t.fine.kernels, t.coarse.shape[1]
+	if !t.step[1] {
+		t.alternateRows(rows, func(first, parity, count, length int) {
+			k.Combine(byParity[parity].from(first*t.stride), kernel.Rows{Count: count, Length: length, Dst: 2 * t.stride, Source: t.fine.row},
+				kernel.Terms[T]{Base: t.row(src, first, parity)})
+		})
+		return
+	}
+	for parity, matrix := range byParity {
+		at := parity * t.matrix
+		k.Combine(matrix.from(0), kernel.Rows{Count: rows, Length: t.rowLength(parity), Dst: t.stride, Source: t.fine.row, Weight: t.stride},
+			kernel.Terms[T]{
+				Base: t.row(src, 0, parity),
+				W1:   t.below[1].from(plane, at), X1: t.row(src, -1, parity),
+				W2: t.above[1].from(plane, at), X2: t.row(src, 1, parity),
+			})
+	}
 }
 
 // interpolate adds the coarse correction to one colour of a fine plane.
 func (t *transfer[T]) interpolate(u []T, plane int, c colour, coarse []T, s *planeScratch[T]) {
 	k, half := t.fine.kernels, c.half(plane)
-	dst := halves(&t.fine.layout, u, plane)[half]
+	dst := u[t.fine.start(plane, half):][:t.fine.half]
 	parent := plane
 	if t.step[0] {
 		parent /= 2
 	}
-	lower := t.expand(coarse, parent, s).halfOf(half)
+	lower := t.expand(coarse, parent, s)[half].from(0)
 	if !t.step[0] || plane%2 == 0 {
 		k.Axpy(dst, 1, lower, dst)
 		return
@@ -179,35 +190,46 @@ func (t *transfer[T]) interpolate(u []T, plane int, c colour, coarse []T, s *pla
 	k.Combine(dst, kernel.Flat(len(dst)), kernel.Terms[T]{
 		Base: dst,
 		W1:   t.above[0].from(parent, at), X1: lower,
-		W2: t.below[0].from(parent+1, at), X2: t.expand(coarse, parent+1, s).halfOf(half),
+		W2: t.below[0].from(parent+1, at), X2: t.expand(coarse, parent+1, s)[half].from(0),
 	})
 }
 
 // expand interpolates a coarse plane in z and y.
-func (t *transfer[T]) expand(coarse []T, plane int, s *planeScratch[T]) padded[T] {
-	out := s.expanded[plane&1]
+func (t *transfer[T]) expand(coarse []T, plane int, s *planeScratch[T]) *finePlane[T] {
+	out := &s.expanded[plane&1]
 	if s.holds[plane&1] == plane {
 		return out
 	}
 	s.holds[plane&1] = plane
-	k, fine, rows := t.fine.kernels, t.fine, t.coarse.shape[1]
-	src := halves(&t.coarse.layout, coarse, plane)
-	if even := s.byParity[0]; t.step[2] {
+	if t.fine.Volume {
+		t.expandInZ(s.byParity, plane, coarse)
+		t.expandInY(out, plane, s.byParity)
+	} else {
+		t.expandInZ(*out, plane, coarse)
+	}
+	return out
+}
+
+func (t *transfer[T]) expandInZ(byParity [2]cursor[T], plane int, coarse []T) {
+	k, rows, src := t.fine.kernels, t.coarse.shape[1], halves(&t.coarse.layout, coarse, plane)
+	if even := byParity[0].from(0); t.step[2] {
 		k.Merge(even[:rows*t.stride], src[0], src[1], 1)
-		k.Combine(s.byParity[1], kernel.Flat(rows*t.stride-1), kernel.Terms[T]{
+		k.Combine(byParity[1].from(0), kernel.Flat(rows*t.stride-1), kernel.Terms[T]{
 			W1: t.above[2].from(plane, 0), X1: even, W2: t.below[2].from(plane, 1), X2: even[1:],
 		})
-	} else {
-		t.alternateRows(rows, func(first, parity, count, length int) {
-			half, offset := t.coarse.rowStart(first, parity)
-			k.Combine(s.byParity[parity][first*t.stride:], kernel.Rows{Count: count, Length: length, Dst: 2 * t.stride, Source: fine.row},
-				kernel.Terms[T]{Base: src[half][offset:]})
-		})
+		return
 	}
+	t.alternateRows(rows, func(first, parity, count, length int) {
+		half, offset := t.coarse.rowStart(first, parity)
+		k.Combine(byParity[parity].from(first*t.stride), kernel.Rows{Count: count, Length: length, Dst: 2 * t.stride, Source: t.fine.row},
+			kernel.Terms[T]{Base: src[half][offset:]})
+	})
+}
 
-	t.alternateRows(fine.shape[1], func(first, parity, count, length int) {
-		matrix, at := s.byParity[parity], parity*t.matrix
-		shape := kernel.Rows{Count: count, Length: length, Dst: fine.row, Source: t.stride, Weight: t.stride}
+func (t *transfer[T]) expandInY(dst *finePlane[T], plane int, byParity [2]cursor[T]) {
+	t.alternateRows(t.fine.shape[1], func(first, parity, count, length int) {
+		matrix, at := byParity[parity].from(0), parity*t.matrix
+		shape := kernel.Rows{Count: count, Length: length, Dst: t.fine.row, Source: t.stride, Weight: t.stride}
 		terms := kernel.Terms[T]{Base: matrix}
 		switch {
 		case !t.step[1]:
@@ -218,7 +240,6 @@ func (t *transfer[T]) expand(coarse []T, plane int, s *planeScratch[T]) padded[T
 				W2: t.below[1].from(plane, at+t.stride), X2: matrix[t.stride:],
 			}
 		}
-		k.Combine(out.from(first, parity), shape, terms)
+		t.fine.kernels.Combine(t.row(dst, first, parity), shape, terms)
 	})
-	return out
 }

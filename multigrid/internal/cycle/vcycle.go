@@ -63,7 +63,7 @@ func (g *grid[T]) descend(order schedule, fromZero bool) []stage {
 		return stages
 	}
 	c := order.pre[len(order.pre)-1].other()
-	return append(stages, g.findDefect(c), g.below.restrict(c))
+	return append(stages, g.findDefect(c, g.defect), g.below.restrict(c))
 }
 
 func (g *grid[T]) correct(order schedule) {
@@ -83,9 +83,9 @@ func (g *grid[T]) ascend(order schedule) []stage {
 func (g *grid[T]) smooth(colours []colour) []stage {
 	stages := make([]stage, len(colours))
 	for i, c := range colours {
-		stages[i].stretch = func(plane, lo, hi int) {
-			if lo, hi = g.spans[plane].clip(lo, hi); lo < hi {
-				g.kernels.Relax(&g.Stencil, g.u, g.run(plane, c, lo), g.q[c].plane(plane)[lo:hi])
+		stages[i].stretch = func(b block) {
+			if run, plane, offset := g.freeRun(b, c); run.Length > 0 {
+				g.kernels.Relax(&g.Stencil, g.u, run, g.q[c].from(plane, offset))
 			}
 		}
 	}
@@ -93,19 +93,18 @@ func (g *grid[T]) smooth(colours []colour) []stage {
 }
 
 func (g *grid[T]) relaxFromZero(c colour) stage {
-	return stage{stretch: func(plane, lo, hi int) {
-		g.kernels.RelaxAlone(&g.Stencil, g.u, g.run(plane, c, lo).At, g.q[c].plane(plane)[lo:hi])
+	return stage{stretch: func(b block) {
+		for plane := b.first; plane < b.end; plane++ {
+			g.kernels.RelaxAlone(&g.Stencil, g.u, g.run(plane, c, b.lo).At, g.q[c].plane(plane)[b.lo:b.hi])
+		}
 	}}
 }
 
-func (g *grid[T]) findDefect(c colour) stage {
-	return g.findDefectInto(c, func(plane int) []T { return g.defectOf(plane, c) })
-}
-
-func (g *grid[T]) findDefectInto(c colour, dst func(plane int) []T) stage {
-	return stage{stretch: func(plane, lo, hi int) {
-		if lo, hi = g.spans[plane].clip(lo, hi); lo < hi {
-			g.kernels.Defect(dst(plane)[lo:], &g.Stencil, g.u, g.run(plane, c, lo), g.q[c].plane(plane)[lo:hi])
+// findDefect writes it to dst, or over the solution if dst is empty.
+func (g *grid[T]) findDefect(c colour, dst sheaf[T]) stage {
+	return stage{stretch: func(b block) {
+		if run, plane, offset := g.freeRun(b, c); run.Length > 0 {
+			g.kernels.Defect(dst.from(plane, offset), &g.Stencil, g.u, run, g.q[c].from(plane, offset))
 		}
 	}}
 }
@@ -117,11 +116,11 @@ func (g *grid[T]) uOf(plane int, c colour) []T {
 	return halves(&g.layout, g.u, plane)[c.half(plane)]
 }
 
-func (g *grid[T]) defectOf(plane int, c colour) []T {
+func (g *grid[T]) defectOf(plane int, c colour) cursor[T] {
 	if g.defect.data == nil {
-		return g.uOf(plane, c)
+		return cursor[T]{g.u, g.start(plane, c.half(plane))}
 	}
-	return g.defect.plane(plane)
+	return cursor[T]{g.defect.data, (plane + 1) * g.half}
 }
 
 // qOf returns both halves of a plane of the right-hand side.
@@ -161,7 +160,7 @@ type geometric[T kernel.Float] struct {
 }
 
 func (b *geometric[T]) restrict(c colour) stage {
-	t, defect := b.fine.down, func(plane int) []T { return b.fine.defectOf(plane, c) }
+	t := b.fine.down
 	return stage{whole: func(worker, plane int) {
 		if t.step[0] {
 			if plane%2 == 1 {
@@ -169,7 +168,7 @@ func (b *geometric[T]) restrict(c colour) stage {
 			}
 			plane /= 2
 		}
-		t.restrict(b.coarse.qOf(plane), plane, defect, c, b.scratch[worker])
+		t.restrict(b.coarse.qOf(plane), plane, b.fine, c, b.scratch[worker])
 	}}
 }
 

@@ -56,8 +56,8 @@ type (
 	rowFunc func(dst, base, w1, x1, w2, x2 *byte, rows, length, dstStride, srcStride, weightStride int)
 	// sweepForms is one kernel for both forms of a [Stencil].
 	sweepForms struct {
-		arrays func(dst, q, u, cx, cy, cz, inverse *byte, length, plane, other, reach int)
-		table  func(dst, q, u, records *byte, index *uint32, length, plane, other, reach int)
+		arrays func(dst, q, u, cx, cy, cz, inverse *byte, length, planes, plane, other, reach int)
+		table  func(dst, q, u, records *byte, index *uint32, length, planes, plane, other, reach int)
 	}
 	sweeps struct{ sheet, volume sweepForms }
 )

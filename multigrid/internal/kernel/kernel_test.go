@@ -47,36 +47,58 @@ func TestKernelsMatchTheirFormulas(t *testing.T) {
 
 func checkStencils[T Float](t *testing.T, k Set[T]) {
 	rng := rand.New(rand.NewPCG(1, 2))
-	const plane, reach, size = 256, 5, 3 * 256
+	const half, plane, reach, size = 128, 256, 5, 6 * 256
 	for n := Group; n <= 6*Group; n += Group {
-		for _, run := range []Run{{plane, plane/2 - 1}, {plane + plane/2, -plane / 2}} {
+		for firstHalf := range 2 {
 			for _, cy := range [][]T{nil, random[T](rng, size)} {
 				s := &Stencil[T]{Coupling: [3][]T{random[T](rng, size), cy, random[T](rng, size)}, Inverse: random[T](rng, size),
 					Volume: cy != nil, Plane: plane, Reach: reach}
-				u, q := random[T](rng, size), random[T](rng, n)
+				others := [2]int{half - 1, -half}
+				run := Run{plane + firstHalf*half, others[firstHalf], n, 1 + n/Group%4}
+				u, q := random[T](rng, size), random[T](rng, size)
 				s.Inverse[run.At+3], u[run.At+3] = 0, 0
-				relaxed, defect := slices.Clone(u), make([]T, n+Group)
-				for i := range n {
-					at, z := run.At+i, run.At+i+run.Other
+				relaxed, replaced, defect := slices.Clone(u), slices.Clone(u), make([]T, size)
+				for node := range run.Planes * n {
+					p, i := node/n, node%n
+					at := (p+1)*plane + (firstHalf+p)%2*half + i
+					z := at + others[(firstHalf+p)%2]
 					below, above := [3]int{at - plane, z - reach, z}, [3]int{at + plane, z + reach + 1, z + 1}
-					sum := q[i]
+					sum := q[p*half+i]
 					for axis, c := range s.Coupling {
 						if c != nil {
 							sum += c[below[axis]]*u[below[axis]] + c[at]*u[above[axis]]
 						}
 					}
 					if relaxed[at] = sum * s.Inverse[at]; s.Inverse[at] != 0 {
-						defect[i] = sum - u[at]/s.Inverse[at]
+						defect[p*half+i] = sum - u[at]/s.Inverse[at]
 					}
+					replaced[at] = defect[p*half+i]
 				}
-				got := make([]T, n+Group)
-				k.Defect(got, s, u, run, q)
-				agree(t, "defect", got, defect)
-				k.Relax(s, u, run, q)
-				agree(t, "relax", u, relaxed)
+				for _, form := range []*Stencil[T]{s, tableOf(k, s, 4)} {
+					got := make([]T, size)
+					k.Defect(got, form, u, run, q)
+					agree(t, "defect", got, defect)
+					copy(got, u)
+					k.Defect(nil, form, got, run, q)
+					agree(t, "defect in place", got, replaced)
+					copy(got, u)
+					k.Relax(form, got, run, q)
+					agree(t, "relax", got, relaxed)
+				}
 			}
 		}
 	}
+}
+
+// tableOf returns the first planes of s in a table.
+func tableOf[T Float](k Set[T], s *Stencil[T], planes int) *Stencil[T] {
+	table, collector, half := &Table[T]{Index: make([]uint32, len(s.Inverse)/k.Lanes())}, k.NewCollector(s), s.Plane/2
+	for at := s.Plane; at <= planes*s.Plane; at += s.Plane {
+		collector.Collect(table.over(at, half, k.Lanes()), s, Run{At: at, Other: half - 1})
+		collector.Collect(table.over(at+half, half, k.Lanes()), s, Run{At: at + half, Other: -half})
+	}
+	table.Records = collector.Records
+	return &Stencil[T]{Table: table, Volume: s.Volume, Plane: s.Plane, Reach: s.Reach}
 }
 
 func checkRows[T Float](t *testing.T, k Set[T]) {

@@ -4,21 +4,21 @@
 
 package kernel
 
-func relaxVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func relaxVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func relaxVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func relaxVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
-func relaxSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func relaxSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func relaxSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func relaxSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
-func defectVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func defectVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func defectVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func defectVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
-func defectSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func defectSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func defectSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func defectSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
 func aloneTable32AVX2(dst *byte, q *byte, records *byte, index *uint32, length int)
 
@@ -42,21 +42,21 @@ func split32AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
 
 func merge32AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
 
-func relaxVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func relaxVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func relaxVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func relaxVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
-func relaxSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func relaxSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func relaxSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func relaxSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
-func defectVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func defectVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func defectVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func defectVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
-func defectSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func defectSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func defectSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func defectSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
 func aloneTable64AVX2(dst *byte, q *byte, records *byte, index *uint32, length int)
 
@@ -86,21 +86,21 @@ func narrow64AVX2(double *byte, single *byte, count int, scale float64)
 
 func addWidened64AVX2(double *byte, single *byte, count int, scale float64)
 
-func relaxVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func relaxVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func relaxVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func relaxVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
-func relaxSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func relaxSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func relaxSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func relaxSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
-func defectVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func defectVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func defectVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func defectVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
-func defectSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func defectSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func defectSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func defectSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
 func aloneTable32AVX512(dst *byte, q *byte, records *byte, index *uint32, length int)
 
@@ -120,21 +120,21 @@ func axpy32AVX512(dst *byte, x *byte, y *byte, length int, a float64)
 
 func dot32AVX512(x *byte, y *byte, length int) float64
 
-func relaxVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func relaxVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func relaxVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func relaxVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
-func relaxSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func relaxSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func relaxSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func relaxSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
-func defectVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func defectVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func defectVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func defectVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
-func defectSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
+func defectSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
 
-func defectSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
+func defectSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
 func aloneTable64AVX512(dst *byte, q *byte, records *byte, index *uint32, length int)
 

@@ -4,157 +4,207 @@
 
 #include "textflag.h"
 
-// func relaxVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, FMA3
-TEXT ·relaxVolume32AVX2(SB), NOSPLIT, $0-88
+// func relaxVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, CMOV, FMA3
+TEXT ·relaxVolume32AVX2(SB), NOSPLIT, $0-96
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ plane+64(FP), BX
-	MOVQ plane+64(FP), SI
-	MOVQ other+72(FP), DI
+	MOVQ plane+72(FP), BX
+	MOVQ plane+72(FP), SI
+	MOVQ other+80(FP), DI
 	NEGQ SI
-	MOVQ reach+80(FP), R8
-	MOVQ reach+80(FP), R9
-	ADDQ DI, R8
-	NEGQ R9
-	ADDQ DI, R9
-	MOVQ cx+24(FP), R10
-	MOVQ cz+40(FP), R11
-	MOVQ inverse+48(FP), R12
-	MOVQ cy+32(FP), R13
+	MOVQ cx+24(FP), R8
+	MOVQ cz+40(FP), R9
+	MOVQ inverse+48(FP), R10
+	MOVQ cy+32(FP), R11
+
+plane:
+	MOVQ reach+88(FP), R12
+	MOVQ reach+88(FP), R13
+	ADDQ DI, R12
+	NEGQ R13
+	ADDQ DI, R13
 	MOVQ length+56(FP), R14
 
 next:
 	VMOVUPS     (CX), Y0
-	VMOVUPS     (R10), Y1
+	VMOVUPS     (R8), Y1
 	VMULPS      (DX)(BX*1), Y1, Y1
-	VMOVUPS     (R10)(SI*1), Y2
+	VMOVUPS     (R8)(SI*1), Y2
 	VFMADD231PS (DX)(SI*1), Y2, Y0
-	VMOVUPS     (R13), Y2
-	VFMADD231PS 4(DX)(R8*1), Y2, Y1
-	VMOVUPS     (R13)(R9*1), Y2
-	VFMADD231PS (DX)(R9*1), Y2, Y0
 	VMOVUPS     (R11), Y2
+	VFMADD231PS 4(DX)(R12*1), Y2, Y1
+	VMOVUPS     (R11)(R13*1), Y2
+	VFMADD231PS (DX)(R13*1), Y2, Y0
+	VMOVUPS     (R9), Y2
 	VFMADD231PS 4(DX)(DI*1), Y2, Y1
-	VMOVUPS     (R11)(DI*1), Y2
+	VMOVUPS     (R9)(DI*1), Y2
 	VFMADD231PS (DX)(DI*1), Y2, Y0
 	VADDPS      Y1, Y0, Y0
-	VMOVUPS     (R12), Y1
+	VMOVUPS     (R10), Y1
 	VMULPS      Y1, Y0, Y0
 	VMOVUPS     Y0, (AX)
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R8
+	ADDQ        $0x00000020, R9
+	ADDQ        $0x00000020, R11
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, CX
 	ADDQ        $0x00000020, DX
-	ADDQ        $0x00000020, R12
-	ADDQ        $0x00000020, R10
-	ADDQ        $0x00000020, R11
-	ADDQ        $0x00000020, R13
 	SUBQ        $0x00000020, R14
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R13
+	LEAQ        4(DI), R12
+	ANDQ        $-16, R12
+	ADDQ        R13, R12
+	SUBQ        length+56(FP), R12
+	SHRQ        $0x01, R13
+	SUBQ        length+56(FP), R13
+	ADDQ        R13, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R12, R13
+	ADDQ        R13, AX
+	ADDQ        R12, DX
+	ADDQ        R12, R10
+	ADDQ        R12, R8
+	ADDQ        R12, R9
+	ADDQ        R12, R11
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func relaxVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, FMA3
-TEXT ·relaxVolumeTable32AVX2(SB), NOSPLIT, $0-72
+// func relaxVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, CMOV, FMA3
+TEXT ·relaxVolumeTable32AVX2(SB), NOSPLIT, $0-80
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
-	MOVQ    plane+48(FP), BX
-	MOVQ    plane+48(FP), SI
-	MOVQ    other+56(FP), DI
+	MOVQ    plane+56(FP), BX
+	MOVQ    plane+56(FP), SI
+	MOVQ    other+64(FP), DI
 	NEGQ    SI
-	MOVQ    reach+64(FP), R8
-	MOVQ    reach+64(FP), R9
-	ADDQ    DI, R8
-	NEGQ    R9
-	ADDQ    DI, R9
-	MOVQ    records+24(FP), R10
-	MOVQ    index+32(FP), R11
-	MOVQ    length+40(FP), R12
-	MOVL    (R11), R13
-	VMOVUPS (R10)(R13*4), Y0
-	VMOVUPS 32(R10)(R13*4), Y1
-	VMOVUPS 64(R10)(R13*4), Y2
-	VMOVUPS 96(R10)(R13*4), Y3
-	VMOVUPS 128(R10)(R13*4), Y4
-	VMOVUPS 160(R10)(R13*4), Y5
-	VMOVUPS 192(R10)(R13*4), Y6
+	MOVQ    records+24(FP), R8
+	MOVQ    index+32(FP), R9
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Y0
+	VMOVUPS 32(R8)(R10*4), Y1
+	VMOVUPS 64(R8)(R10*4), Y2
+	VMOVUPS 96(R8)(R10*4), Y3
+	VMOVUPS 128(R8)(R10*4), Y4
+	VMOVUPS 160(R8)(R10*4), Y5
+	VMOVUPS 192(R8)(R10*4), Y6
+
+plane:
+	MOVQ reach+72(FP), R11
+	MOVQ reach+72(FP), R12
+	ADDQ DI, R11
+	NEGQ R12
+	ADDQ DI, R12
+	MOVQ length+40(FP), R13
 
 next:
-	CMPL R13, (R11)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
 	VMOVUPS     (CX), Y7
 	VMULPS      (DX)(BX*1), Y1, Y8
 	VFMADD231PS (DX)(SI*1), Y2, Y7
-	VFMADD231PS 4(DX)(R8*1), Y5, Y8
-	VFMADD231PS (DX)(R9*1), Y6, Y7
+	VFMADD231PS 4(DX)(R11*1), Y5, Y8
+	VFMADD231PS (DX)(R12*1), Y6, Y7
 	VFMADD231PS 4(DX)(DI*1), Y3, Y8
 	VFMADD231PS (DX)(DI*1), Y4, Y7
 	VADDPS      Y8, Y7, Y7
 	VMULPS      Y0, Y7, Y7
 	VMOVUPS     Y7, (AX)
-	CMPL        R13, 4(R11)
+	CMPL        R10, 4(R9)
 	JNE         fetch1
 
 update1:
 	VMOVUPS     32(CX), Y7
 	VMULPS      32(DX)(BX*1), Y1, Y8
 	VFMADD231PS 32(DX)(SI*1), Y2, Y7
-	VFMADD231PS 36(DX)(R8*1), Y5, Y8
-	VFMADD231PS 32(DX)(R9*1), Y6, Y7
+	VFMADD231PS 36(DX)(R11*1), Y5, Y8
+	VFMADD231PS 32(DX)(R12*1), Y6, Y7
 	VFMADD231PS 36(DX)(DI*1), Y3, Y8
 	VFMADD231PS 32(DX)(DI*1), Y4, Y7
 	VADDPS      Y8, Y7, Y7
 	VMULPS      Y0, Y7, Y7
 	VMOVUPS     Y7, 32(AX)
-	ADDQ        $0x08, R11
+	ADDQ        $0x08, R9
 	ADDQ        $0x00000040, AX
 	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	SUBQ        $0x00000040, R12
+	SUBQ        $0x00000040, R13
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x03, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R11), R13
-	VMOVUPS (R10)(R13*4), Y0
-	VMOVUPS 32(R10)(R13*4), Y1
-	VMOVUPS 64(R10)(R13*4), Y2
-	VMOVUPS 96(R10)(R13*4), Y3
-	VMOVUPS 128(R10)(R13*4), Y4
-	VMOVUPS 160(R10)(R13*4), Y5
-	VMOVUPS 192(R10)(R13*4), Y6
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Y0
+	VMOVUPS 32(R8)(R10*4), Y1
+	VMOVUPS 64(R8)(R10*4), Y2
+	VMOVUPS 96(R8)(R10*4), Y3
+	VMOVUPS 128(R8)(R10*4), Y4
+	VMOVUPS 160(R8)(R10*4), Y5
+	VMOVUPS 192(R8)(R10*4), Y6
 	JMP     update0
 
 fetch1:
-	MOVL    4(R11), R13
-	VMOVUPS (R10)(R13*4), Y0
-	VMOVUPS 32(R10)(R13*4), Y1
-	VMOVUPS 64(R10)(R13*4), Y2
-	VMOVUPS 96(R10)(R13*4), Y3
-	VMOVUPS 128(R10)(R13*4), Y4
-	VMOVUPS 160(R10)(R13*4), Y5
-	VMOVUPS 192(R10)(R13*4), Y6
+	MOVL    4(R9), R10
+	VMOVUPS (R8)(R10*4), Y0
+	VMOVUPS 32(R8)(R10*4), Y1
+	VMOVUPS 64(R8)(R10*4), Y2
+	VMOVUPS 96(R8)(R10*4), Y3
+	VMOVUPS 128(R8)(R10*4), Y4
+	VMOVUPS 160(R8)(R10*4), Y5
+	VMOVUPS 192(R8)(R10*4), Y6
 	JMP     update1
 
-// func relaxSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, FMA3
-TEXT ·relaxSheet32AVX2(SB), NOSPLIT, $0-88
+// func relaxSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, CMOV, FMA3
+TEXT ·relaxSheet32AVX2(SB), NOSPLIT, $0-96
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ plane+64(FP), BX
-	MOVQ plane+64(FP), SI
-	MOVQ other+72(FP), DI
+	MOVQ plane+72(FP), BX
+	MOVQ plane+72(FP), SI
+	MOVQ other+80(FP), DI
 	NEGQ SI
 	MOVQ cx+24(FP), R8
 	MOVQ cz+40(FP), R9
 	MOVQ inverse+48(FP), R10
+
+plane:
 	MOVQ length+56(FP), R11
 
 next:
@@ -171,39 +221,63 @@ next:
 	VMOVUPS     (R10), Y1
 	VMULPS      Y1, Y0, Y0
 	VMOVUPS     Y0, (AX)
-	ADDQ        $0x00000020, AX
-	ADDQ        $0x00000020, CX
-	ADDQ        $0x00000020, DX
 	ADDQ        $0x00000020, R10
 	ADDQ        $0x00000020, R8
 	ADDQ        $0x00000020, R9
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
 	SUBQ        $0x00000020, R11
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+56(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+56(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	ADDQ        R11, R10
+	ADDQ        R11, R8
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func relaxSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, FMA3
-TEXT ·relaxSheetTable32AVX2(SB), NOSPLIT, $0-72
+// func relaxSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, CMOV, FMA3
+TEXT ·relaxSheetTable32AVX2(SB), NOSPLIT, $0-80
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
-	MOVQ    plane+48(FP), BX
-	MOVQ    plane+48(FP), SI
-	MOVQ    other+56(FP), DI
+	MOVQ    plane+56(FP), BX
+	MOVQ    plane+56(FP), SI
+	MOVQ    other+64(FP), DI
 	NEGQ    SI
 	MOVQ    records+24(FP), R8
 	MOVQ    index+32(FP), R9
-	MOVQ    length+40(FP), R10
-	MOVL    (R9), R11
-	VMOVUPS (R8)(R11*4), Y0
-	VMOVUPS 32(R8)(R11*4), Y1
-	VMOVUPS 64(R8)(R11*4), Y2
-	VMOVUPS 96(R8)(R11*4), Y3
-	VMOVUPS 128(R8)(R11*4), Y4
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Y0
+	VMOVUPS 32(R8)(R10*4), Y1
+	VMOVUPS 64(R8)(R10*4), Y2
+	VMOVUPS 96(R8)(R10*4), Y3
+	VMOVUPS 128(R8)(R10*4), Y4
+
+plane:
+	MOVQ length+40(FP), R11
 
 next:
-	CMPL R11, (R9)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
@@ -215,7 +289,7 @@ update0:
 	VADDPS      Y6, Y5, Y5
 	VMULPS      Y0, Y5, Y5
 	VMOVUPS     Y5, (AX)
-	CMPL        R11, 4(R9)
+	CMPL        R10, 4(R9)
 	JNE         fetch1
 
 update1:
@@ -231,125 +305,173 @@ update1:
 	ADDQ        $0x00000040, AX
 	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	SUBQ        $0x00000040, R10
+	SUBQ        $0x00000040, R11
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x03, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R9), R11
-	VMOVUPS (R8)(R11*4), Y0
-	VMOVUPS 32(R8)(R11*4), Y1
-	VMOVUPS 64(R8)(R11*4), Y2
-	VMOVUPS 96(R8)(R11*4), Y3
-	VMOVUPS 128(R8)(R11*4), Y4
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Y0
+	VMOVUPS 32(R8)(R10*4), Y1
+	VMOVUPS 64(R8)(R10*4), Y2
+	VMOVUPS 96(R8)(R10*4), Y3
+	VMOVUPS 128(R8)(R10*4), Y4
 	JMP     update0
 
 fetch1:
-	MOVL    4(R9), R11
-	VMOVUPS (R8)(R11*4), Y0
-	VMOVUPS 32(R8)(R11*4), Y1
-	VMOVUPS 64(R8)(R11*4), Y2
-	VMOVUPS 96(R8)(R11*4), Y3
-	VMOVUPS 128(R8)(R11*4), Y4
+	MOVL    4(R9), R10
+	VMOVUPS (R8)(R10*4), Y0
+	VMOVUPS 32(R8)(R10*4), Y1
+	VMOVUPS 64(R8)(R10*4), Y2
+	VMOVUPS 96(R8)(R10*4), Y3
+	VMOVUPS 128(R8)(R10*4), Y4
 	JMP     update1
 
-// func defectVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, AVX2, FMA3
-TEXT ·defectVolume32AVX2(SB), NOSPLIT, $0-88
+// func defectVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·defectVolume32AVX2(SB), NOSPLIT, $0-96
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Y0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+64(FP), BX
-	MOVQ         plane+64(FP), SI
-	MOVQ         other+72(FP), DI
+	MOVQ         plane+72(FP), BX
+	MOVQ         plane+72(FP), SI
+	MOVQ         other+80(FP), DI
 	NEGQ         SI
-	MOVQ         reach+80(FP), R8
-	MOVQ         reach+80(FP), R9
-	ADDQ         DI, R8
-	NEGQ         R9
-	ADDQ         DI, R9
-	MOVQ         cx+24(FP), R10
-	MOVQ         cz+40(FP), R11
-	MOVQ         inverse+48(FP), R12
-	MOVQ         cy+32(FP), R13
-	MOVQ         length+56(FP), R14
+	MOVQ         cx+24(FP), R8
+	MOVQ         cz+40(FP), R9
+	MOVQ         inverse+48(FP), R10
+	MOVQ         cy+32(FP), R11
+
+plane:
+	MOVQ reach+88(FP), R12
+	MOVQ reach+88(FP), R13
+	ADDQ DI, R12
+	NEGQ R13
+	ADDQ DI, R13
+	MOVQ length+56(FP), R14
 
 next:
 	VMOVUPS     (CX), Y1
-	VMOVUPS     (R10), Y2
+	VMOVUPS     (R8), Y2
 	VMULPS      (DX)(BX*1), Y2, Y2
-	VMOVUPS     (R10)(SI*1), Y3
+	VMOVUPS     (R8)(SI*1), Y3
 	VFMADD231PS (DX)(SI*1), Y3, Y1
-	VMOVUPS     (R13), Y3
-	VFMADD231PS 4(DX)(R8*1), Y3, Y2
-	VMOVUPS     (R13)(R9*1), Y3
-	VFMADD231PS (DX)(R9*1), Y3, Y1
 	VMOVUPS     (R11), Y3
+	VFMADD231PS 4(DX)(R12*1), Y3, Y2
+	VMOVUPS     (R11)(R13*1), Y3
+	VFMADD231PS (DX)(R13*1), Y3, Y1
+	VMOVUPS     (R9), Y3
 	VFMADD231PS 4(DX)(DI*1), Y3, Y2
-	VMOVUPS     (R11)(DI*1), Y3
+	VMOVUPS     (R9)(DI*1), Y3
 	VFMADD231PS (DX)(DI*1), Y3, Y1
 	VADDPS      Y2, Y1, Y1
-	VMOVUPS     (R12), Y2
+	VMOVUPS     (R10), Y2
 	VFMSUB213PS (DX), Y2, Y1
 	VMAXPS      Y0, Y2, Y2
 	VDIVPS      Y2, Y1, Y1
 	VMOVUPS     Y1, (AX)
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R8
+	ADDQ        $0x00000020, R9
+	ADDQ        $0x00000020, R11
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, CX
 	ADDQ        $0x00000020, DX
-	ADDQ        $0x00000020, R12
-	ADDQ        $0x00000020, R10
-	ADDQ        $0x00000020, R11
-	ADDQ        $0x00000020, R13
 	SUBQ        $0x00000020, R14
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R13
+	LEAQ        4(DI), R12
+	ANDQ        $-16, R12
+	ADDQ        R13, R12
+	SUBQ        length+56(FP), R12
+	SHRQ        $0x01, R13
+	SUBQ        length+56(FP), R13
+	ADDQ        R13, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R12, R13
+	ADDQ        R13, AX
+	ADDQ        R12, DX
+	ADDQ        R12, R10
+	ADDQ        R12, R8
+	ADDQ        R12, R9
+	ADDQ        R12, R11
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func defectVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, AVX2, FMA3
-TEXT ·defectVolumeTable32AVX2(SB), NOSPLIT, $0-72
+// func defectVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·defectVolumeTable32AVX2(SB), NOSPLIT, $0-80
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Y0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+48(FP), BX
-	MOVQ         plane+48(FP), SI
-	MOVQ         other+56(FP), DI
+	MOVQ         plane+56(FP), BX
+	MOVQ         plane+56(FP), SI
+	MOVQ         other+64(FP), DI
 	NEGQ         SI
-	MOVQ         reach+64(FP), R8
-	MOVQ         reach+64(FP), R9
-	ADDQ         DI, R8
-	NEGQ         R9
-	ADDQ         DI, R9
-	MOVQ         records+24(FP), R10
-	MOVQ         index+32(FP), R11
-	MOVQ         length+40(FP), R12
-	MOVL         (R11), R13
-	VMOVUPS      (R10)(R13*4), Y1
-	VMOVUPS      32(R10)(R13*4), Y2
-	VMOVUPS      64(R10)(R13*4), Y3
-	VMOVUPS      96(R10)(R13*4), Y4
-	VMOVUPS      128(R10)(R13*4), Y5
-	VMOVUPS      160(R10)(R13*4), Y6
-	VMOVUPS      192(R10)(R13*4), Y7
+	MOVQ         records+24(FP), R8
+	MOVQ         index+32(FP), R9
+	MOVL         (R9), R10
+	VMOVUPS      (R8)(R10*4), Y1
+	VMOVUPS      32(R8)(R10*4), Y2
+	VMOVUPS      64(R8)(R10*4), Y3
+	VMOVUPS      96(R8)(R10*4), Y4
+	VMOVUPS      128(R8)(R10*4), Y5
+	VMOVUPS      160(R8)(R10*4), Y6
+	VMOVUPS      192(R8)(R10*4), Y7
+
+plane:
+	MOVQ reach+72(FP), R11
+	MOVQ reach+72(FP), R12
+	ADDQ DI, R11
+	NEGQ R12
+	ADDQ DI, R12
+	MOVQ length+40(FP), R13
 
 next:
-	CMPL R13, (R11)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
 	VMOVUPS     (CX), Y8
 	VMULPS      (DX)(BX*1), Y2, Y9
 	VFMADD231PS (DX)(SI*1), Y3, Y8
-	VFMADD231PS 4(DX)(R8*1), Y6, Y9
-	VFMADD231PS (DX)(R9*1), Y7, Y8
+	VFMADD231PS 4(DX)(R11*1), Y6, Y9
+	VFMADD231PS (DX)(R12*1), Y7, Y8
 	VFMADD231PS 4(DX)(DI*1), Y4, Y9
 	VFMADD231PS (DX)(DI*1), Y5, Y8
 	VADDPS      Y9, Y8, Y8
@@ -357,15 +479,15 @@ update0:
 	VMAXPS      Y0, Y1, Y9
 	VDIVPS      Y9, Y8, Y8
 	VMOVUPS     Y8, (AX)
-	CMPL        R13, 4(R11)
+	CMPL        R10, 4(R9)
 	JNE         fetch1
 
 update1:
 	VMOVUPS     32(CX), Y8
 	VMULPS      32(DX)(BX*1), Y2, Y9
 	VFMADD231PS 32(DX)(SI*1), Y3, Y8
-	VFMADD231PS 36(DX)(R8*1), Y6, Y9
-	VFMADD231PS 32(DX)(R9*1), Y7, Y8
+	VFMADD231PS 36(DX)(R11*1), Y6, Y9
+	VFMADD231PS 32(DX)(R12*1), Y7, Y8
 	VFMADD231PS 36(DX)(DI*1), Y4, Y9
 	VFMADD231PS 32(DX)(DI*1), Y5, Y8
 	VADDPS      Y9, Y8, Y8
@@ -373,54 +495,77 @@ update1:
 	VMAXPS      Y0, Y1, Y9
 	VDIVPS      Y9, Y8, Y8
 	VMOVUPS     Y8, 32(AX)
-	ADDQ        $0x08, R11
+	ADDQ        $0x08, R9
 	ADDQ        $0x00000040, AX
 	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	SUBQ        $0x00000040, R12
+	SUBQ        $0x00000040, R13
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x03, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R11), R13
-	VMOVUPS (R10)(R13*4), Y1
-	VMOVUPS 32(R10)(R13*4), Y2
-	VMOVUPS 64(R10)(R13*4), Y3
-	VMOVUPS 96(R10)(R13*4), Y4
-	VMOVUPS 128(R10)(R13*4), Y5
-	VMOVUPS 160(R10)(R13*4), Y6
-	VMOVUPS 192(R10)(R13*4), Y7
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Y1
+	VMOVUPS 32(R8)(R10*4), Y2
+	VMOVUPS 64(R8)(R10*4), Y3
+	VMOVUPS 96(R8)(R10*4), Y4
+	VMOVUPS 128(R8)(R10*4), Y5
+	VMOVUPS 160(R8)(R10*4), Y6
+	VMOVUPS 192(R8)(R10*4), Y7
 	JMP     update0
 
 fetch1:
-	MOVL    4(R11), R13
-	VMOVUPS (R10)(R13*4), Y1
-	VMOVUPS 32(R10)(R13*4), Y2
-	VMOVUPS 64(R10)(R13*4), Y3
-	VMOVUPS 96(R10)(R13*4), Y4
-	VMOVUPS 128(R10)(R13*4), Y5
-	VMOVUPS 160(R10)(R13*4), Y6
-	VMOVUPS 192(R10)(R13*4), Y7
+	MOVL    4(R9), R10
+	VMOVUPS (R8)(R10*4), Y1
+	VMOVUPS 32(R8)(R10*4), Y2
+	VMOVUPS 64(R8)(R10*4), Y3
+	VMOVUPS 96(R8)(R10*4), Y4
+	VMOVUPS 128(R8)(R10*4), Y5
+	VMOVUPS 160(R8)(R10*4), Y6
+	VMOVUPS 192(R8)(R10*4), Y7
 	JMP     update1
 
-// func defectSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, AVX2, FMA3
-TEXT ·defectSheet32AVX2(SB), NOSPLIT, $0-88
+// func defectSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·defectSheet32AVX2(SB), NOSPLIT, $0-96
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Y0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+64(FP), BX
-	MOVQ         plane+64(FP), SI
-	MOVQ         other+72(FP), DI
+	MOVQ         plane+72(FP), BX
+	MOVQ         plane+72(FP), SI
+	MOVQ         other+80(FP), DI
 	NEGQ         SI
 	MOVQ         cx+24(FP), R8
 	MOVQ         cz+40(FP), R9
 	MOVQ         inverse+48(FP), R10
-	MOVQ         length+56(FP), R11
+
+plane:
+	MOVQ length+56(FP), R11
 
 next:
 	VMOVUPS     (CX), Y1
@@ -438,42 +583,66 @@ next:
 	VMAXPS      Y0, Y2, Y2
 	VDIVPS      Y2, Y1, Y1
 	VMOVUPS     Y1, (AX)
-	ADDQ        $0x00000020, AX
-	ADDQ        $0x00000020, CX
-	ADDQ        $0x00000020, DX
 	ADDQ        $0x00000020, R10
 	ADDQ        $0x00000020, R8
 	ADDQ        $0x00000020, R9
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
 	SUBQ        $0x00000020, R11
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+56(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+56(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	ADDQ        R11, R10
+	ADDQ        R11, R8
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func defectSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, AVX2, FMA3
-TEXT ·defectSheetTable32AVX2(SB), NOSPLIT, $0-72
+// func defectSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·defectSheetTable32AVX2(SB), NOSPLIT, $0-80
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Y0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+48(FP), BX
-	MOVQ         plane+48(FP), SI
-	MOVQ         other+56(FP), DI
+	MOVQ         plane+56(FP), BX
+	MOVQ         plane+56(FP), SI
+	MOVQ         other+64(FP), DI
 	NEGQ         SI
 	MOVQ         records+24(FP), R8
 	MOVQ         index+32(FP), R9
-	MOVQ         length+40(FP), R10
-	MOVL         (R9), R11
-	VMOVUPS      (R8)(R11*4), Y1
-	VMOVUPS      32(R8)(R11*4), Y2
-	VMOVUPS      64(R8)(R11*4), Y3
-	VMOVUPS      96(R8)(R11*4), Y4
-	VMOVUPS      128(R8)(R11*4), Y5
+	MOVL         (R9), R10
+	VMOVUPS      (R8)(R10*4), Y1
+	VMOVUPS      32(R8)(R10*4), Y2
+	VMOVUPS      64(R8)(R10*4), Y3
+	VMOVUPS      96(R8)(R10*4), Y4
+	VMOVUPS      128(R8)(R10*4), Y5
+
+plane:
+	MOVQ length+40(FP), R11
 
 next:
-	CMPL R11, (R9)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
@@ -487,7 +656,7 @@ update0:
 	VMAXPS      Y0, Y1, Y7
 	VDIVPS      Y7, Y6, Y6
 	VMOVUPS     Y6, (AX)
-	CMPL        R11, 4(R9)
+	CMPL        R10, 4(R9)
 	JNE         fetch1
 
 update1:
@@ -505,27 +674,48 @@ update1:
 	ADDQ        $0x00000040, AX
 	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	SUBQ        $0x00000040, R10
+	SUBQ        $0x00000040, R11
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x03, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R9), R11
-	VMOVUPS (R8)(R11*4), Y1
-	VMOVUPS 32(R8)(R11*4), Y2
-	VMOVUPS 64(R8)(R11*4), Y3
-	VMOVUPS 96(R8)(R11*4), Y4
-	VMOVUPS 128(R8)(R11*4), Y5
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Y1
+	VMOVUPS 32(R8)(R10*4), Y2
+	VMOVUPS 64(R8)(R10*4), Y3
+	VMOVUPS 96(R8)(R10*4), Y4
+	VMOVUPS 128(R8)(R10*4), Y5
 	JMP     update0
 
 fetch1:
-	MOVL    4(R9), R11
-	VMOVUPS (R8)(R11*4), Y1
-	VMOVUPS 32(R8)(R11*4), Y2
-	VMOVUPS 64(R8)(R11*4), Y3
-	VMOVUPS 96(R8)(R11*4), Y4
-	VMOVUPS 128(R8)(R11*4), Y5
+	MOVL    4(R9), R10
+	VMOVUPS (R8)(R10*4), Y1
+	VMOVUPS 32(R8)(R10*4), Y2
+	VMOVUPS 64(R8)(R10*4), Y3
+	VMOVUPS 96(R8)(R10*4), Y4
+	VMOVUPS 128(R8)(R10*4), Y5
 	JMP     update1
 
 // func aloneTable32AVX2(dst *byte, q *byte, records *byte, index *uint32, length int)
@@ -940,207 +1130,257 @@ next:
 	VZEROUPPER
 	RET
 
-// func relaxVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, FMA3
-TEXT ·relaxVolume64AVX2(SB), NOSPLIT, $0-88
+// func relaxVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, CMOV, FMA3
+TEXT ·relaxVolume64AVX2(SB), NOSPLIT, $0-96
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ plane+64(FP), BX
-	MOVQ plane+64(FP), SI
-	MOVQ other+72(FP), DI
+	MOVQ plane+72(FP), BX
+	MOVQ plane+72(FP), SI
+	MOVQ other+80(FP), DI
 	NEGQ SI
-	MOVQ reach+80(FP), R8
-	MOVQ reach+80(FP), R9
-	ADDQ DI, R8
-	NEGQ R9
-	ADDQ DI, R9
-	MOVQ cx+24(FP), R10
-	MOVQ cz+40(FP), R11
-	MOVQ inverse+48(FP), R12
-	MOVQ cy+32(FP), R13
+	MOVQ cx+24(FP), R8
+	MOVQ cz+40(FP), R9
+	MOVQ inverse+48(FP), R10
+	MOVQ cy+32(FP), R11
+
+plane:
+	MOVQ reach+88(FP), R12
+	MOVQ reach+88(FP), R13
+	ADDQ DI, R12
+	NEGQ R13
+	ADDQ DI, R13
 	MOVQ length+56(FP), R14
 
 next:
 	VMOVUPD     (CX), Y0
-	VMOVUPD     (R10), Y1
+	VMOVUPD     (R8), Y1
 	VMULPD      (DX)(BX*1), Y1, Y1
-	VMOVUPD     (R10)(SI*1), Y2
+	VMOVUPD     (R8)(SI*1), Y2
 	VFMADD231PD (DX)(SI*1), Y2, Y0
-	VMOVUPD     (R13), Y2
-	VFMADD231PD 8(DX)(R8*1), Y2, Y1
-	VMOVUPD     (R13)(R9*1), Y2
-	VFMADD231PD (DX)(R9*1), Y2, Y0
 	VMOVUPD     (R11), Y2
+	VFMADD231PD 8(DX)(R12*1), Y2, Y1
+	VMOVUPD     (R11)(R13*1), Y2
+	VFMADD231PD (DX)(R13*1), Y2, Y0
+	VMOVUPD     (R9), Y2
 	VFMADD231PD 8(DX)(DI*1), Y2, Y1
-	VMOVUPD     (R11)(DI*1), Y2
+	VMOVUPD     (R9)(DI*1), Y2
 	VFMADD231PD (DX)(DI*1), Y2, Y0
 	VADDPD      Y1, Y0, Y0
-	VMOVUPD     (R12), Y1
+	VMOVUPD     (R10), Y1
 	VMULPD      Y1, Y0, Y0
 	VMOVUPD     Y0, (AX)
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R8
+	ADDQ        $0x00000020, R9
+	ADDQ        $0x00000020, R11
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, CX
 	ADDQ        $0x00000020, DX
-	ADDQ        $0x00000020, R12
-	ADDQ        $0x00000020, R10
-	ADDQ        $0x00000020, R11
-	ADDQ        $0x00000020, R13
 	SUBQ        $0x00000020, R14
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R13
+	LEAQ        8(DI), R12
+	ANDQ        $-16, R12
+	ADDQ        R13, R12
+	SUBQ        length+56(FP), R12
+	SHRQ        $0x01, R13
+	SUBQ        length+56(FP), R13
+	ADDQ        R13, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R12, R13
+	ADDQ        R13, AX
+	ADDQ        R12, DX
+	ADDQ        R12, R10
+	ADDQ        R12, R8
+	ADDQ        R12, R9
+	ADDQ        R12, R11
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func relaxVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, FMA3
-TEXT ·relaxVolumeTable64AVX2(SB), NOSPLIT, $0-72
+// func relaxVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, CMOV, FMA3
+TEXT ·relaxVolumeTable64AVX2(SB), NOSPLIT, $0-80
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
-	MOVQ    plane+48(FP), BX
-	MOVQ    plane+48(FP), SI
-	MOVQ    other+56(FP), DI
+	MOVQ    plane+56(FP), BX
+	MOVQ    plane+56(FP), SI
+	MOVQ    other+64(FP), DI
 	NEGQ    SI
-	MOVQ    reach+64(FP), R8
-	MOVQ    reach+64(FP), R9
-	ADDQ    DI, R8
-	NEGQ    R9
-	ADDQ    DI, R9
-	MOVQ    records+24(FP), R10
-	MOVQ    index+32(FP), R11
-	MOVQ    length+40(FP), R12
-	MOVL    (R11), R13
-	VMOVUPD (R10)(R13*8), Y0
-	VMOVUPD 32(R10)(R13*8), Y1
-	VMOVUPD 64(R10)(R13*8), Y2
-	VMOVUPD 96(R10)(R13*8), Y3
-	VMOVUPD 128(R10)(R13*8), Y4
-	VMOVUPD 160(R10)(R13*8), Y5
-	VMOVUPD 192(R10)(R13*8), Y6
+	MOVQ    records+24(FP), R8
+	MOVQ    index+32(FP), R9
+	MOVL    (R9), R10
+	VMOVUPD (R8)(R10*8), Y0
+	VMOVUPD 32(R8)(R10*8), Y1
+	VMOVUPD 64(R8)(R10*8), Y2
+	VMOVUPD 96(R8)(R10*8), Y3
+	VMOVUPD 128(R8)(R10*8), Y4
+	VMOVUPD 160(R8)(R10*8), Y5
+	VMOVUPD 192(R8)(R10*8), Y6
+
+plane:
+	MOVQ reach+72(FP), R11
+	MOVQ reach+72(FP), R12
+	ADDQ DI, R11
+	NEGQ R12
+	ADDQ DI, R12
+	MOVQ length+40(FP), R13
 
 next:
-	CMPL R13, (R11)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
 	VMOVUPD     (CX), Y7
 	VMULPD      (DX)(BX*1), Y1, Y8
 	VFMADD231PD (DX)(SI*1), Y2, Y7
-	VFMADD231PD 8(DX)(R8*1), Y5, Y8
-	VFMADD231PD (DX)(R9*1), Y6, Y7
+	VFMADD231PD 8(DX)(R11*1), Y5, Y8
+	VFMADD231PD (DX)(R12*1), Y6, Y7
 	VFMADD231PD 8(DX)(DI*1), Y3, Y8
 	VFMADD231PD (DX)(DI*1), Y4, Y7
 	VADDPD      Y8, Y7, Y7
 	VMULPD      Y0, Y7, Y7
 	VMOVUPD     Y7, (AX)
-	CMPL        R13, 4(R11)
+	CMPL        R10, 4(R9)
 	JNE         fetch1
 
 update1:
 	VMOVUPD     32(CX), Y7
 	VMULPD      32(DX)(BX*1), Y1, Y8
 	VFMADD231PD 32(DX)(SI*1), Y2, Y7
-	VFMADD231PD 40(DX)(R8*1), Y5, Y8
-	VFMADD231PD 32(DX)(R9*1), Y6, Y7
+	VFMADD231PD 40(DX)(R11*1), Y5, Y8
+	VFMADD231PD 32(DX)(R12*1), Y6, Y7
 	VFMADD231PD 40(DX)(DI*1), Y3, Y8
 	VFMADD231PD 32(DX)(DI*1), Y4, Y7
 	VADDPD      Y8, Y7, Y7
 	VMULPD      Y0, Y7, Y7
 	VMOVUPD     Y7, 32(AX)
-	CMPL        R13, 8(R11)
+	CMPL        R10, 8(R9)
 	JNE         fetch2
 
 update2:
 	VMOVUPD     64(CX), Y7
 	VMULPD      64(DX)(BX*1), Y1, Y8
 	VFMADD231PD 64(DX)(SI*1), Y2, Y7
-	VFMADD231PD 72(DX)(R8*1), Y5, Y8
-	VFMADD231PD 64(DX)(R9*1), Y6, Y7
+	VFMADD231PD 72(DX)(R11*1), Y5, Y8
+	VFMADD231PD 64(DX)(R12*1), Y6, Y7
 	VFMADD231PD 72(DX)(DI*1), Y3, Y8
 	VFMADD231PD 64(DX)(DI*1), Y4, Y7
 	VADDPD      Y8, Y7, Y7
 	VMULPD      Y0, Y7, Y7
 	VMOVUPD     Y7, 64(AX)
-	CMPL        R13, 12(R11)
+	CMPL        R10, 12(R9)
 	JNE         fetch3
 
 update3:
 	VMOVUPD     96(CX), Y7
 	VMULPD      96(DX)(BX*1), Y1, Y8
 	VFMADD231PD 96(DX)(SI*1), Y2, Y7
-	VFMADD231PD 104(DX)(R8*1), Y5, Y8
-	VFMADD231PD 96(DX)(R9*1), Y6, Y7
+	VFMADD231PD 104(DX)(R11*1), Y5, Y8
+	VFMADD231PD 96(DX)(R12*1), Y6, Y7
 	VFMADD231PD 104(DX)(DI*1), Y3, Y8
 	VFMADD231PD 96(DX)(DI*1), Y4, Y7
 	VADDPD      Y8, Y7, Y7
 	VMULPD      Y0, Y7, Y7
 	VMOVUPD     Y7, 96(AX)
-	ADDQ        $0x10, R11
+	ADDQ        $0x10, R9
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, CX
 	ADDQ        $0x00000080, DX
-	SUBQ        $0x00000080, R12
+	SUBQ        $0x00000080, R13
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        8(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x03, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R11), R13
-	VMOVUPD (R10)(R13*8), Y0
-	VMOVUPD 32(R10)(R13*8), Y1
-	VMOVUPD 64(R10)(R13*8), Y2
-	VMOVUPD 96(R10)(R13*8), Y3
-	VMOVUPD 128(R10)(R13*8), Y4
-	VMOVUPD 160(R10)(R13*8), Y5
-	VMOVUPD 192(R10)(R13*8), Y6
+	MOVL    (R9), R10
+	VMOVUPD (R8)(R10*8), Y0
+	VMOVUPD 32(R8)(R10*8), Y1
+	VMOVUPD 64(R8)(R10*8), Y2
+	VMOVUPD 96(R8)(R10*8), Y3
+	VMOVUPD 128(R8)(R10*8), Y4
+	VMOVUPD 160(R8)(R10*8), Y5
+	VMOVUPD 192(R8)(R10*8), Y6
 	JMP     update0
 
 fetch1:
-	MOVL    4(R11), R13
-	VMOVUPD (R10)(R13*8), Y0
-	VMOVUPD 32(R10)(R13*8), Y1
-	VMOVUPD 64(R10)(R13*8), Y2
-	VMOVUPD 96(R10)(R13*8), Y3
-	VMOVUPD 128(R10)(R13*8), Y4
-	VMOVUPD 160(R10)(R13*8), Y5
-	VMOVUPD 192(R10)(R13*8), Y6
+	MOVL    4(R9), R10
+	VMOVUPD (R8)(R10*8), Y0
+	VMOVUPD 32(R8)(R10*8), Y1
+	VMOVUPD 64(R8)(R10*8), Y2
+	VMOVUPD 96(R8)(R10*8), Y3
+	VMOVUPD 128(R8)(R10*8), Y4
+	VMOVUPD 160(R8)(R10*8), Y5
+	VMOVUPD 192(R8)(R10*8), Y6
 	JMP     update1
 
 fetch2:
-	MOVL    8(R11), R13
-	VMOVUPD (R10)(R13*8), Y0
-	VMOVUPD 32(R10)(R13*8), Y1
-	VMOVUPD 64(R10)(R13*8), Y2
-	VMOVUPD 96(R10)(R13*8), Y3
-	VMOVUPD 128(R10)(R13*8), Y4
-	VMOVUPD 160(R10)(R13*8), Y5
-	VMOVUPD 192(R10)(R13*8), Y6
+	MOVL    8(R9), R10
+	VMOVUPD (R8)(R10*8), Y0
+	VMOVUPD 32(R8)(R10*8), Y1
+	VMOVUPD 64(R8)(R10*8), Y2
+	VMOVUPD 96(R8)(R10*8), Y3
+	VMOVUPD 128(R8)(R10*8), Y4
+	VMOVUPD 160(R8)(R10*8), Y5
+	VMOVUPD 192(R8)(R10*8), Y6
 	JMP     update2
 
 fetch3:
-	MOVL    12(R11), R13
-	VMOVUPD (R10)(R13*8), Y0
-	VMOVUPD 32(R10)(R13*8), Y1
-	VMOVUPD 64(R10)(R13*8), Y2
-	VMOVUPD 96(R10)(R13*8), Y3
-	VMOVUPD 128(R10)(R13*8), Y4
-	VMOVUPD 160(R10)(R13*8), Y5
-	VMOVUPD 192(R10)(R13*8), Y6
+	MOVL    12(R9), R10
+	VMOVUPD (R8)(R10*8), Y0
+	VMOVUPD 32(R8)(R10*8), Y1
+	VMOVUPD 64(R8)(R10*8), Y2
+	VMOVUPD 96(R8)(R10*8), Y3
+	VMOVUPD 128(R8)(R10*8), Y4
+	VMOVUPD 160(R8)(R10*8), Y5
+	VMOVUPD 192(R8)(R10*8), Y6
 	JMP     update3
 
-// func relaxSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, FMA3
-TEXT ·relaxSheet64AVX2(SB), NOSPLIT, $0-88
+// func relaxSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, CMOV, FMA3
+TEXT ·relaxSheet64AVX2(SB), NOSPLIT, $0-96
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ plane+64(FP), BX
-	MOVQ plane+64(FP), SI
-	MOVQ other+72(FP), DI
+	MOVQ plane+72(FP), BX
+	MOVQ plane+72(FP), SI
+	MOVQ other+80(FP), DI
 	NEGQ SI
 	MOVQ cx+24(FP), R8
 	MOVQ cz+40(FP), R9
 	MOVQ inverse+48(FP), R10
+
+plane:
 	MOVQ length+56(FP), R11
 
 next:
@@ -1157,39 +1397,63 @@ next:
 	VMOVUPD     (R10), Y1
 	VMULPD      Y1, Y0, Y0
 	VMOVUPD     Y0, (AX)
-	ADDQ        $0x00000020, AX
-	ADDQ        $0x00000020, CX
-	ADDQ        $0x00000020, DX
 	ADDQ        $0x00000020, R10
 	ADDQ        $0x00000020, R8
 	ADDQ        $0x00000020, R9
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
 	SUBQ        $0x00000020, R11
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R12
+	LEAQ        8(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+56(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+56(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	ADDQ        R11, R10
+	ADDQ        R11, R8
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func relaxSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, FMA3
-TEXT ·relaxSheetTable64AVX2(SB), NOSPLIT, $0-72
+// func relaxSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, CMOV, FMA3
+TEXT ·relaxSheetTable64AVX2(SB), NOSPLIT, $0-80
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
-	MOVQ    plane+48(FP), BX
-	MOVQ    plane+48(FP), SI
-	MOVQ    other+56(FP), DI
+	MOVQ    plane+56(FP), BX
+	MOVQ    plane+56(FP), SI
+	MOVQ    other+64(FP), DI
 	NEGQ    SI
 	MOVQ    records+24(FP), R8
 	MOVQ    index+32(FP), R9
-	MOVQ    length+40(FP), R10
-	MOVL    (R9), R11
-	VMOVUPD (R8)(R11*8), Y0
-	VMOVUPD 32(R8)(R11*8), Y1
-	VMOVUPD 64(R8)(R11*8), Y2
-	VMOVUPD 96(R8)(R11*8), Y3
-	VMOVUPD 128(R8)(R11*8), Y4
+	MOVL    (R9), R10
+	VMOVUPD (R8)(R10*8), Y0
+	VMOVUPD 32(R8)(R10*8), Y1
+	VMOVUPD 64(R8)(R10*8), Y2
+	VMOVUPD 96(R8)(R10*8), Y3
+	VMOVUPD 128(R8)(R10*8), Y4
+
+plane:
+	MOVQ length+40(FP), R11
 
 next:
-	CMPL R11, (R9)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
@@ -1201,7 +1465,7 @@ update0:
 	VADDPD      Y6, Y5, Y5
 	VMULPD      Y0, Y5, Y5
 	VMOVUPD     Y5, (AX)
-	CMPL        R11, 4(R9)
+	CMPL        R10, 4(R9)
 	JNE         fetch1
 
 update1:
@@ -1213,7 +1477,7 @@ update1:
 	VADDPD      Y6, Y5, Y5
 	VMULPD      Y0, Y5, Y5
 	VMOVUPD     Y5, 32(AX)
-	CMPL        R11, 8(R9)
+	CMPL        R10, 8(R9)
 	JNE         fetch2
 
 update2:
@@ -1225,7 +1489,7 @@ update2:
 	VADDPD      Y6, Y5, Y5
 	VMULPD      Y0, Y5, Y5
 	VMOVUPD     Y5, 64(AX)
-	CMPL        R11, 12(R9)
+	CMPL        R10, 12(R9)
 	JNE         fetch3
 
 update3:
@@ -1241,143 +1505,191 @@ update3:
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, CX
 	ADDQ        $0x00000080, DX
-	SUBQ        $0x00000080, R10
+	SUBQ        $0x00000080, R11
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        8(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x03, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R9), R11
-	VMOVUPD (R8)(R11*8), Y0
-	VMOVUPD 32(R8)(R11*8), Y1
-	VMOVUPD 64(R8)(R11*8), Y2
-	VMOVUPD 96(R8)(R11*8), Y3
-	VMOVUPD 128(R8)(R11*8), Y4
+	MOVL    (R9), R10
+	VMOVUPD (R8)(R10*8), Y0
+	VMOVUPD 32(R8)(R10*8), Y1
+	VMOVUPD 64(R8)(R10*8), Y2
+	VMOVUPD 96(R8)(R10*8), Y3
+	VMOVUPD 128(R8)(R10*8), Y4
 	JMP     update0
 
 fetch1:
-	MOVL    4(R9), R11
-	VMOVUPD (R8)(R11*8), Y0
-	VMOVUPD 32(R8)(R11*8), Y1
-	VMOVUPD 64(R8)(R11*8), Y2
-	VMOVUPD 96(R8)(R11*8), Y3
-	VMOVUPD 128(R8)(R11*8), Y4
+	MOVL    4(R9), R10
+	VMOVUPD (R8)(R10*8), Y0
+	VMOVUPD 32(R8)(R10*8), Y1
+	VMOVUPD 64(R8)(R10*8), Y2
+	VMOVUPD 96(R8)(R10*8), Y3
+	VMOVUPD 128(R8)(R10*8), Y4
 	JMP     update1
 
 fetch2:
-	MOVL    8(R9), R11
-	VMOVUPD (R8)(R11*8), Y0
-	VMOVUPD 32(R8)(R11*8), Y1
-	VMOVUPD 64(R8)(R11*8), Y2
-	VMOVUPD 96(R8)(R11*8), Y3
-	VMOVUPD 128(R8)(R11*8), Y4
+	MOVL    8(R9), R10
+	VMOVUPD (R8)(R10*8), Y0
+	VMOVUPD 32(R8)(R10*8), Y1
+	VMOVUPD 64(R8)(R10*8), Y2
+	VMOVUPD 96(R8)(R10*8), Y3
+	VMOVUPD 128(R8)(R10*8), Y4
 	JMP     update2
 
 fetch3:
-	MOVL    12(R9), R11
-	VMOVUPD (R8)(R11*8), Y0
-	VMOVUPD 32(R8)(R11*8), Y1
-	VMOVUPD 64(R8)(R11*8), Y2
-	VMOVUPD 96(R8)(R11*8), Y3
-	VMOVUPD 128(R8)(R11*8), Y4
+	MOVL    12(R9), R10
+	VMOVUPD (R8)(R10*8), Y0
+	VMOVUPD 32(R8)(R10*8), Y1
+	VMOVUPD 64(R8)(R10*8), Y2
+	VMOVUPD 96(R8)(R10*8), Y3
+	VMOVUPD 128(R8)(R10*8), Y4
 	JMP     update3
 
-// func defectVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, AVX2, FMA3
-TEXT ·defectVolume64AVX2(SB), NOSPLIT, $0-88
+// func defectVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·defectVolume64AVX2(SB), NOSPLIT, $0-96
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Y0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+64(FP), BX
-	MOVQ         plane+64(FP), SI
-	MOVQ         other+72(FP), DI
+	MOVQ         plane+72(FP), BX
+	MOVQ         plane+72(FP), SI
+	MOVQ         other+80(FP), DI
 	NEGQ         SI
-	MOVQ         reach+80(FP), R8
-	MOVQ         reach+80(FP), R9
-	ADDQ         DI, R8
-	NEGQ         R9
-	ADDQ         DI, R9
-	MOVQ         cx+24(FP), R10
-	MOVQ         cz+40(FP), R11
-	MOVQ         inverse+48(FP), R12
-	MOVQ         cy+32(FP), R13
-	MOVQ         length+56(FP), R14
+	MOVQ         cx+24(FP), R8
+	MOVQ         cz+40(FP), R9
+	MOVQ         inverse+48(FP), R10
+	MOVQ         cy+32(FP), R11
+
+plane:
+	MOVQ reach+88(FP), R12
+	MOVQ reach+88(FP), R13
+	ADDQ DI, R12
+	NEGQ R13
+	ADDQ DI, R13
+	MOVQ length+56(FP), R14
 
 next:
 	VMOVUPD     (CX), Y1
-	VMOVUPD     (R10), Y2
+	VMOVUPD     (R8), Y2
 	VMULPD      (DX)(BX*1), Y2, Y2
-	VMOVUPD     (R10)(SI*1), Y3
+	VMOVUPD     (R8)(SI*1), Y3
 	VFMADD231PD (DX)(SI*1), Y3, Y1
-	VMOVUPD     (R13), Y3
-	VFMADD231PD 8(DX)(R8*1), Y3, Y2
-	VMOVUPD     (R13)(R9*1), Y3
-	VFMADD231PD (DX)(R9*1), Y3, Y1
 	VMOVUPD     (R11), Y3
+	VFMADD231PD 8(DX)(R12*1), Y3, Y2
+	VMOVUPD     (R11)(R13*1), Y3
+	VFMADD231PD (DX)(R13*1), Y3, Y1
+	VMOVUPD     (R9), Y3
 	VFMADD231PD 8(DX)(DI*1), Y3, Y2
-	VMOVUPD     (R11)(DI*1), Y3
+	VMOVUPD     (R9)(DI*1), Y3
 	VFMADD231PD (DX)(DI*1), Y3, Y1
 	VADDPD      Y2, Y1, Y1
-	VMOVUPD     (R12), Y2
+	VMOVUPD     (R10), Y2
 	VFMSUB213PD (DX), Y2, Y1
 	VMAXPD      Y0, Y2, Y2
 	VDIVPD      Y2, Y1, Y1
 	VMOVUPD     Y1, (AX)
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R8
+	ADDQ        $0x00000020, R9
+	ADDQ        $0x00000020, R11
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, CX
 	ADDQ        $0x00000020, DX
-	ADDQ        $0x00000020, R12
-	ADDQ        $0x00000020, R10
-	ADDQ        $0x00000020, R11
-	ADDQ        $0x00000020, R13
 	SUBQ        $0x00000020, R14
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R13
+	LEAQ        8(DI), R12
+	ANDQ        $-16, R12
+	ADDQ        R13, R12
+	SUBQ        length+56(FP), R12
+	SHRQ        $0x01, R13
+	SUBQ        length+56(FP), R13
+	ADDQ        R13, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R12, R13
+	ADDQ        R13, AX
+	ADDQ        R12, DX
+	ADDQ        R12, R10
+	ADDQ        R12, R8
+	ADDQ        R12, R9
+	ADDQ        R12, R11
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func defectVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, AVX2, FMA3
-TEXT ·defectVolumeTable64AVX2(SB), NOSPLIT, $0-72
+// func defectVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·defectVolumeTable64AVX2(SB), NOSPLIT, $0-80
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Y0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+48(FP), BX
-	MOVQ         plane+48(FP), SI
-	MOVQ         other+56(FP), DI
+	MOVQ         plane+56(FP), BX
+	MOVQ         plane+56(FP), SI
+	MOVQ         other+64(FP), DI
 	NEGQ         SI
-	MOVQ         reach+64(FP), R8
-	MOVQ         reach+64(FP), R9
-	ADDQ         DI, R8
-	NEGQ         R9
-	ADDQ         DI, R9
-	MOVQ         records+24(FP), R10
-	MOVQ         index+32(FP), R11
-	MOVQ         length+40(FP), R12
-	MOVL         (R11), R13
-	VMOVUPD      (R10)(R13*8), Y1
-	VMOVUPD      32(R10)(R13*8), Y2
-	VMOVUPD      64(R10)(R13*8), Y3
-	VMOVUPD      96(R10)(R13*8), Y4
-	VMOVUPD      128(R10)(R13*8), Y5
-	VMOVUPD      160(R10)(R13*8), Y6
-	VMOVUPD      192(R10)(R13*8), Y7
+	MOVQ         records+24(FP), R8
+	MOVQ         index+32(FP), R9
+	MOVL         (R9), R10
+	VMOVUPD      (R8)(R10*8), Y1
+	VMOVUPD      32(R8)(R10*8), Y2
+	VMOVUPD      64(R8)(R10*8), Y3
+	VMOVUPD      96(R8)(R10*8), Y4
+	VMOVUPD      128(R8)(R10*8), Y5
+	VMOVUPD      160(R8)(R10*8), Y6
+	VMOVUPD      192(R8)(R10*8), Y7
+
+plane:
+	MOVQ reach+72(FP), R11
+	MOVQ reach+72(FP), R12
+	ADDQ DI, R11
+	NEGQ R12
+	ADDQ DI, R12
+	MOVQ length+40(FP), R13
 
 next:
-	CMPL R13, (R11)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
 	VMOVUPD     (CX), Y8
 	VMULPD      (DX)(BX*1), Y2, Y9
 	VFMADD231PD (DX)(SI*1), Y3, Y8
-	VFMADD231PD 8(DX)(R8*1), Y6, Y9
-	VFMADD231PD (DX)(R9*1), Y7, Y8
+	VFMADD231PD 8(DX)(R11*1), Y6, Y9
+	VFMADD231PD (DX)(R12*1), Y7, Y8
 	VFMADD231PD 8(DX)(DI*1), Y4, Y9
 	VFMADD231PD (DX)(DI*1), Y5, Y8
 	VADDPD      Y9, Y8, Y8
@@ -1385,15 +1697,15 @@ update0:
 	VMAXPD      Y0, Y1, Y9
 	VDIVPD      Y9, Y8, Y8
 	VMOVUPD     Y8, (AX)
-	CMPL        R13, 4(R11)
+	CMPL        R10, 4(R9)
 	JNE         fetch1
 
 update1:
 	VMOVUPD     32(CX), Y8
 	VMULPD      32(DX)(BX*1), Y2, Y9
 	VFMADD231PD 32(DX)(SI*1), Y3, Y8
-	VFMADD231PD 40(DX)(R8*1), Y6, Y9
-	VFMADD231PD 32(DX)(R9*1), Y7, Y8
+	VFMADD231PD 40(DX)(R11*1), Y6, Y9
+	VFMADD231PD 32(DX)(R12*1), Y7, Y8
 	VFMADD231PD 40(DX)(DI*1), Y4, Y9
 	VFMADD231PD 32(DX)(DI*1), Y5, Y8
 	VADDPD      Y9, Y8, Y8
@@ -1401,15 +1713,15 @@ update1:
 	VMAXPD      Y0, Y1, Y9
 	VDIVPD      Y9, Y8, Y8
 	VMOVUPD     Y8, 32(AX)
-	CMPL        R13, 8(R11)
+	CMPL        R10, 8(R9)
 	JNE         fetch2
 
 update2:
 	VMOVUPD     64(CX), Y8
 	VMULPD      64(DX)(BX*1), Y2, Y9
 	VFMADD231PD 64(DX)(SI*1), Y3, Y8
-	VFMADD231PD 72(DX)(R8*1), Y6, Y9
-	VFMADD231PD 64(DX)(R9*1), Y7, Y8
+	VFMADD231PD 72(DX)(R11*1), Y6, Y9
+	VFMADD231PD 64(DX)(R12*1), Y7, Y8
 	VFMADD231PD 72(DX)(DI*1), Y4, Y9
 	VFMADD231PD 64(DX)(DI*1), Y5, Y8
 	VADDPD      Y9, Y8, Y8
@@ -1417,15 +1729,15 @@ update2:
 	VMAXPD      Y0, Y1, Y9
 	VDIVPD      Y9, Y8, Y8
 	VMOVUPD     Y8, 64(AX)
-	CMPL        R13, 12(R11)
+	CMPL        R10, 12(R9)
 	JNE         fetch3
 
 update3:
 	VMOVUPD     96(CX), Y8
 	VMULPD      96(DX)(BX*1), Y2, Y9
 	VFMADD231PD 96(DX)(SI*1), Y3, Y8
-	VFMADD231PD 104(DX)(R8*1), Y6, Y9
-	VFMADD231PD 96(DX)(R9*1), Y7, Y8
+	VFMADD231PD 104(DX)(R11*1), Y6, Y9
+	VFMADD231PD 96(DX)(R12*1), Y7, Y8
 	VFMADD231PD 104(DX)(DI*1), Y4, Y9
 	VFMADD231PD 96(DX)(DI*1), Y5, Y8
 	VADDPD      Y9, Y8, Y8
@@ -1433,76 +1745,99 @@ update3:
 	VMAXPD      Y0, Y1, Y9
 	VDIVPD      Y9, Y8, Y8
 	VMOVUPD     Y8, 96(AX)
-	ADDQ        $0x10, R11
+	ADDQ        $0x10, R9
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, CX
 	ADDQ        $0x00000080, DX
-	SUBQ        $0x00000080, R12
+	SUBQ        $0x00000080, R13
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        8(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x03, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R11), R13
-	VMOVUPD (R10)(R13*8), Y1
-	VMOVUPD 32(R10)(R13*8), Y2
-	VMOVUPD 64(R10)(R13*8), Y3
-	VMOVUPD 96(R10)(R13*8), Y4
-	VMOVUPD 128(R10)(R13*8), Y5
-	VMOVUPD 160(R10)(R13*8), Y6
-	VMOVUPD 192(R10)(R13*8), Y7
+	MOVL    (R9), R10
+	VMOVUPD (R8)(R10*8), Y1
+	VMOVUPD 32(R8)(R10*8), Y2
+	VMOVUPD 64(R8)(R10*8), Y3
+	VMOVUPD 96(R8)(R10*8), Y4
+	VMOVUPD 128(R8)(R10*8), Y5
+	VMOVUPD 160(R8)(R10*8), Y6
+	VMOVUPD 192(R8)(R10*8), Y7
 	JMP     update0
 
 fetch1:
-	MOVL    4(R11), R13
-	VMOVUPD (R10)(R13*8), Y1
-	VMOVUPD 32(R10)(R13*8), Y2
-	VMOVUPD 64(R10)(R13*8), Y3
-	VMOVUPD 96(R10)(R13*8), Y4
-	VMOVUPD 128(R10)(R13*8), Y5
-	VMOVUPD 160(R10)(R13*8), Y6
-	VMOVUPD 192(R10)(R13*8), Y7
+	MOVL    4(R9), R10
+	VMOVUPD (R8)(R10*8), Y1
+	VMOVUPD 32(R8)(R10*8), Y2
+	VMOVUPD 64(R8)(R10*8), Y3
+	VMOVUPD 96(R8)(R10*8), Y4
+	VMOVUPD 128(R8)(R10*8), Y5
+	VMOVUPD 160(R8)(R10*8), Y6
+	VMOVUPD 192(R8)(R10*8), Y7
 	JMP     update1
 
 fetch2:
-	MOVL    8(R11), R13
-	VMOVUPD (R10)(R13*8), Y1
-	VMOVUPD 32(R10)(R13*8), Y2
-	VMOVUPD 64(R10)(R13*8), Y3
-	VMOVUPD 96(R10)(R13*8), Y4
-	VMOVUPD 128(R10)(R13*8), Y5
-	VMOVUPD 160(R10)(R13*8), Y6
-	VMOVUPD 192(R10)(R13*8), Y7
+	MOVL    8(R9), R10
+	VMOVUPD (R8)(R10*8), Y1
+	VMOVUPD 32(R8)(R10*8), Y2
+	VMOVUPD 64(R8)(R10*8), Y3
+	VMOVUPD 96(R8)(R10*8), Y4
+	VMOVUPD 128(R8)(R10*8), Y5
+	VMOVUPD 160(R8)(R10*8), Y6
+	VMOVUPD 192(R8)(R10*8), Y7
 	JMP     update2
 
 fetch3:
-	MOVL    12(R11), R13
-	VMOVUPD (R10)(R13*8), Y1
-	VMOVUPD 32(R10)(R13*8), Y2
-	VMOVUPD 64(R10)(R13*8), Y3
-	VMOVUPD 96(R10)(R13*8), Y4
-	VMOVUPD 128(R10)(R13*8), Y5
-	VMOVUPD 160(R10)(R13*8), Y6
-	VMOVUPD 192(R10)(R13*8), Y7
+	MOVL    12(R9), R10
+	VMOVUPD (R8)(R10*8), Y1
+	VMOVUPD 32(R8)(R10*8), Y2
+	VMOVUPD 64(R8)(R10*8), Y3
+	VMOVUPD 96(R8)(R10*8), Y4
+	VMOVUPD 128(R8)(R10*8), Y5
+	VMOVUPD 160(R8)(R10*8), Y6
+	VMOVUPD 192(R8)(R10*8), Y7
 	JMP     update3
 
-// func defectSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, AVX2, FMA3
-TEXT ·defectSheet64AVX2(SB), NOSPLIT, $0-88
+// func defectSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·defectSheet64AVX2(SB), NOSPLIT, $0-96
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Y0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+64(FP), BX
-	MOVQ         plane+64(FP), SI
-	MOVQ         other+72(FP), DI
+	MOVQ         plane+72(FP), BX
+	MOVQ         plane+72(FP), SI
+	MOVQ         other+80(FP), DI
 	NEGQ         SI
 	MOVQ         cx+24(FP), R8
 	MOVQ         cz+40(FP), R9
 	MOVQ         inverse+48(FP), R10
-	MOVQ         length+56(FP), R11
+
+plane:
+	MOVQ length+56(FP), R11
 
 next:
 	VMOVUPD     (CX), Y1
@@ -1520,42 +1855,66 @@ next:
 	VMAXPD      Y0, Y2, Y2
 	VDIVPD      Y2, Y1, Y1
 	VMOVUPD     Y1, (AX)
-	ADDQ        $0x00000020, AX
-	ADDQ        $0x00000020, CX
-	ADDQ        $0x00000020, DX
 	ADDQ        $0x00000020, R10
 	ADDQ        $0x00000020, R8
 	ADDQ        $0x00000020, R9
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
 	SUBQ        $0x00000020, R11
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R12
+	LEAQ        8(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+56(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+56(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	ADDQ        R11, R10
+	ADDQ        R11, R8
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func defectSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, AVX2, FMA3
-TEXT ·defectSheetTable64AVX2(SB), NOSPLIT, $0-72
+// func defectSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·defectSheetTable64AVX2(SB), NOSPLIT, $0-80
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Y0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+48(FP), BX
-	MOVQ         plane+48(FP), SI
-	MOVQ         other+56(FP), DI
+	MOVQ         plane+56(FP), BX
+	MOVQ         plane+56(FP), SI
+	MOVQ         other+64(FP), DI
 	NEGQ         SI
 	MOVQ         records+24(FP), R8
 	MOVQ         index+32(FP), R9
-	MOVQ         length+40(FP), R10
-	MOVL         (R9), R11
-	VMOVUPD      (R8)(R11*8), Y1
-	VMOVUPD      32(R8)(R11*8), Y2
-	VMOVUPD      64(R8)(R11*8), Y3
-	VMOVUPD      96(R8)(R11*8), Y4
-	VMOVUPD      128(R8)(R11*8), Y5
+	MOVL         (R9), R10
+	VMOVUPD      (R8)(R10*8), Y1
+	VMOVUPD      32(R8)(R10*8), Y2
+	VMOVUPD      64(R8)(R10*8), Y3
+	VMOVUPD      96(R8)(R10*8), Y4
+	VMOVUPD      128(R8)(R10*8), Y5
+
+plane:
+	MOVQ length+40(FP), R11
 
 next:
-	CMPL R11, (R9)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
@@ -1569,7 +1928,7 @@ update0:
 	VMAXPD      Y0, Y1, Y7
 	VDIVPD      Y7, Y6, Y6
 	VMOVUPD     Y6, (AX)
-	CMPL        R11, 4(R9)
+	CMPL        R10, 4(R9)
 	JNE         fetch1
 
 update1:
@@ -1583,7 +1942,7 @@ update1:
 	VMAXPD      Y0, Y1, Y7
 	VDIVPD      Y7, Y6, Y6
 	VMOVUPD     Y6, 32(AX)
-	CMPL        R11, 8(R9)
+	CMPL        R10, 8(R9)
 	JNE         fetch2
 
 update2:
@@ -1597,7 +1956,7 @@ update2:
 	VMAXPD      Y0, Y1, Y7
 	VDIVPD      Y7, Y6, Y6
 	VMOVUPD     Y6, 64(AX)
-	CMPL        R11, 12(R9)
+	CMPL        R10, 12(R9)
 	JNE         fetch3
 
 update3:
@@ -1615,45 +1974,66 @@ update3:
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, CX
 	ADDQ        $0x00000080, DX
-	SUBQ        $0x00000080, R10
+	SUBQ        $0x00000080, R11
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        8(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x03, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R9), R11
-	VMOVUPD (R8)(R11*8), Y1
-	VMOVUPD 32(R8)(R11*8), Y2
-	VMOVUPD 64(R8)(R11*8), Y3
-	VMOVUPD 96(R8)(R11*8), Y4
-	VMOVUPD 128(R8)(R11*8), Y5
+	MOVL    (R9), R10
+	VMOVUPD (R8)(R10*8), Y1
+	VMOVUPD 32(R8)(R10*8), Y2
+	VMOVUPD 64(R8)(R10*8), Y3
+	VMOVUPD 96(R8)(R10*8), Y4
+	VMOVUPD 128(R8)(R10*8), Y5
 	JMP     update0
 
 fetch1:
-	MOVL    4(R9), R11
-	VMOVUPD (R8)(R11*8), Y1
-	VMOVUPD 32(R8)(R11*8), Y2
-	VMOVUPD 64(R8)(R11*8), Y3
-	VMOVUPD 96(R8)(R11*8), Y4
-	VMOVUPD 128(R8)(R11*8), Y5
+	MOVL    4(R9), R10
+	VMOVUPD (R8)(R10*8), Y1
+	VMOVUPD 32(R8)(R10*8), Y2
+	VMOVUPD 64(R8)(R10*8), Y3
+	VMOVUPD 96(R8)(R10*8), Y4
+	VMOVUPD 128(R8)(R10*8), Y5
 	JMP     update1
 
 fetch2:
-	MOVL    8(R9), R11
-	VMOVUPD (R8)(R11*8), Y1
-	VMOVUPD 32(R8)(R11*8), Y2
-	VMOVUPD 64(R8)(R11*8), Y3
-	VMOVUPD 96(R8)(R11*8), Y4
-	VMOVUPD 128(R8)(R11*8), Y5
+	MOVL    8(R9), R10
+	VMOVUPD (R8)(R10*8), Y1
+	VMOVUPD 32(R8)(R10*8), Y2
+	VMOVUPD 64(R8)(R10*8), Y3
+	VMOVUPD 96(R8)(R10*8), Y4
+	VMOVUPD 128(R8)(R10*8), Y5
 	JMP     update2
 
 fetch3:
-	MOVL    12(R9), R11
-	VMOVUPD (R8)(R11*8), Y1
-	VMOVUPD 32(R8)(R11*8), Y2
-	VMOVUPD 64(R8)(R11*8), Y3
-	VMOVUPD 96(R8)(R11*8), Y4
-	VMOVUPD 128(R8)(R11*8), Y5
+	MOVL    12(R9), R10
+	VMOVUPD (R8)(R10*8), Y1
+	VMOVUPD 32(R8)(R10*8), Y2
+	VMOVUPD 64(R8)(R10*8), Y3
+	VMOVUPD 96(R8)(R10*8), Y4
+	VMOVUPD 128(R8)(R10*8), Y5
 	JMP     update3
 
 // func aloneTable64AVX2(dst *byte, q *byte, records *byte, index *uint32, length int)
@@ -2143,132 +2523,182 @@ next:
 	VZEROUPPER
 	RET
 
-// func relaxVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·relaxVolume32AVX512(SB), NOSPLIT, $0-88
+// func relaxVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·relaxVolume32AVX512(SB), NOSPLIT, $0-96
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ plane+64(FP), BX
-	MOVQ plane+64(FP), SI
-	MOVQ other+72(FP), DI
+	MOVQ plane+72(FP), BX
+	MOVQ plane+72(FP), SI
+	MOVQ other+80(FP), DI
 	NEGQ SI
-	MOVQ reach+80(FP), R8
-	MOVQ reach+80(FP), R9
-	ADDQ DI, R8
-	NEGQ R9
-	ADDQ DI, R9
-	MOVQ cx+24(FP), R10
-	MOVQ cz+40(FP), R11
-	MOVQ inverse+48(FP), R12
-	MOVQ cy+32(FP), R13
+	MOVQ cx+24(FP), R8
+	MOVQ cz+40(FP), R9
+	MOVQ inverse+48(FP), R10
+	MOVQ cy+32(FP), R11
+
+plane:
+	MOVQ reach+88(FP), R12
+	MOVQ reach+88(FP), R13
+	ADDQ DI, R12
+	NEGQ R13
+	ADDQ DI, R13
 	MOVQ length+56(FP), R14
 
 next:
 	VMOVUPS     (CX), Z0
-	VMOVUPS     (R10), Z1
+	VMOVUPS     (R8), Z1
 	VMULPS      (DX)(BX*1), Z1, Z1
-	VMOVUPS     (R10)(SI*1), Z2
+	VMOVUPS     (R8)(SI*1), Z2
 	VFMADD231PS (DX)(SI*1), Z2, Z0
-	VMOVUPS     (R13), Z2
-	VFMADD231PS 4(DX)(R8*1), Z2, Z1
-	VMOVUPS     (R13)(R9*1), Z2
-	VFMADD231PS (DX)(R9*1), Z2, Z0
 	VMOVUPS     (R11), Z2
+	VFMADD231PS 4(DX)(R12*1), Z2, Z1
+	VMOVUPS     (R11)(R13*1), Z2
+	VFMADD231PS (DX)(R13*1), Z2, Z0
+	VMOVUPS     (R9), Z2
 	VFMADD231PS 4(DX)(DI*1), Z2, Z1
-	VMOVUPS     (R11)(DI*1), Z2
+	VMOVUPS     (R9)(DI*1), Z2
 	VFMADD231PS (DX)(DI*1), Z2, Z0
 	VADDPS      Z1, Z0, Z0
-	VMOVUPS     (R12), Z1
+	VMOVUPS     (R10), Z1
 	VMULPS      Z1, Z0, Z0
 	VMOVUPS     Z0, (AX)
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R8
+	ADDQ        $0x00000040, R9
+	ADDQ        $0x00000040, R11
 	ADDQ        $0x00000040, AX
 	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	ADDQ        $0x00000040, R12
-	ADDQ        $0x00000040, R10
-	ADDQ        $0x00000040, R11
-	ADDQ        $0x00000040, R13
 	SUBQ        $0x00000040, R14
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R13
+	LEAQ        4(DI), R12
+	ANDQ        $-16, R12
+	ADDQ        R13, R12
+	SUBQ        length+56(FP), R12
+	SHRQ        $0x01, R13
+	SUBQ        length+56(FP), R13
+	ADDQ        R13, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R12, R13
+	ADDQ        R13, AX
+	ADDQ        R12, DX
+	ADDQ        R12, R10
+	ADDQ        R12, R8
+	ADDQ        R12, R9
+	ADDQ        R12, R11
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func relaxVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·relaxVolumeTable32AVX512(SB), NOSPLIT, $0-72
+// func relaxVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·relaxVolumeTable32AVX512(SB), NOSPLIT, $0-80
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
-	MOVQ    plane+48(FP), BX
-	MOVQ    plane+48(FP), SI
-	MOVQ    other+56(FP), DI
+	MOVQ    plane+56(FP), BX
+	MOVQ    plane+56(FP), SI
+	MOVQ    other+64(FP), DI
 	NEGQ    SI
-	MOVQ    reach+64(FP), R8
-	MOVQ    reach+64(FP), R9
-	ADDQ    DI, R8
-	NEGQ    R9
-	ADDQ    DI, R9
-	MOVQ    records+24(FP), R10
-	MOVQ    index+32(FP), R11
-	MOVQ    length+40(FP), R12
-	MOVL    (R11), R13
-	VMOVUPS (R10)(R13*4), Z0
-	VMOVUPS 64(R10)(R13*4), Z1
-	VMOVUPS 128(R10)(R13*4), Z2
-	VMOVUPS 192(R10)(R13*4), Z3
-	VMOVUPS 256(R10)(R13*4), Z4
-	VMOVUPS 320(R10)(R13*4), Z5
-	VMOVUPS 384(R10)(R13*4), Z6
+	MOVQ    records+24(FP), R8
+	MOVQ    index+32(FP), R9
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Z0
+	VMOVUPS 64(R8)(R10*4), Z1
+	VMOVUPS 128(R8)(R10*4), Z2
+	VMOVUPS 192(R8)(R10*4), Z3
+	VMOVUPS 256(R8)(R10*4), Z4
+	VMOVUPS 320(R8)(R10*4), Z5
+	VMOVUPS 384(R8)(R10*4), Z6
+
+plane:
+	MOVQ reach+72(FP), R11
+	MOVQ reach+72(FP), R12
+	ADDQ DI, R11
+	NEGQ R12
+	ADDQ DI, R12
+	MOVQ length+40(FP), R13
 
 next:
-	CMPL R13, (R11)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
 	VMOVUPS     (CX), Z7
 	VMULPS      (DX)(BX*1), Z1, Z8
 	VFMADD231PS (DX)(SI*1), Z2, Z7
-	VFMADD231PS 4(DX)(R8*1), Z5, Z8
-	VFMADD231PS (DX)(R9*1), Z6, Z7
+	VFMADD231PS 4(DX)(R11*1), Z5, Z8
+	VFMADD231PS (DX)(R12*1), Z6, Z7
 	VFMADD231PS 4(DX)(DI*1), Z3, Z8
 	VFMADD231PS (DX)(DI*1), Z4, Z7
 	VADDPS      Z8, Z7, Z7
 	VMULPS      Z0, Z7, Z7
 	VMOVUPS     Z7, (AX)
-	ADDQ        $0x04, R11
+	ADDQ        $0x04, R9
 	ADDQ        $0x00000040, AX
 	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	SUBQ        $0x00000040, R12
+	SUBQ        $0x00000040, R13
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x04, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R11), R13
-	VMOVUPS (R10)(R13*4), Z0
-	VMOVUPS 64(R10)(R13*4), Z1
-	VMOVUPS 128(R10)(R13*4), Z2
-	VMOVUPS 192(R10)(R13*4), Z3
-	VMOVUPS 256(R10)(R13*4), Z4
-	VMOVUPS 320(R10)(R13*4), Z5
-	VMOVUPS 384(R10)(R13*4), Z6
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Z0
+	VMOVUPS 64(R8)(R10*4), Z1
+	VMOVUPS 128(R8)(R10*4), Z2
+	VMOVUPS 192(R8)(R10*4), Z3
+	VMOVUPS 256(R8)(R10*4), Z4
+	VMOVUPS 320(R8)(R10*4), Z5
+	VMOVUPS 384(R8)(R10*4), Z6
 	JMP     update0
 
-// func relaxSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·relaxSheet32AVX512(SB), NOSPLIT, $0-88
+// func relaxSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·relaxSheet32AVX512(SB), NOSPLIT, $0-96
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ plane+64(FP), BX
-	MOVQ plane+64(FP), SI
-	MOVQ other+72(FP), DI
+	MOVQ plane+72(FP), BX
+	MOVQ plane+72(FP), SI
+	MOVQ other+80(FP), DI
 	NEGQ SI
 	MOVQ cx+24(FP), R8
 	MOVQ cz+40(FP), R9
 	MOVQ inverse+48(FP), R10
+
+plane:
 	MOVQ length+56(FP), R11
 
 next:
@@ -2285,39 +2715,63 @@ next:
 	VMOVUPS     (R10), Z1
 	VMULPS      Z1, Z0, Z0
 	VMOVUPS     Z0, (AX)
-	ADDQ        $0x00000040, AX
-	ADDQ        $0x00000040, CX
-	ADDQ        $0x00000040, DX
 	ADDQ        $0x00000040, R10
 	ADDQ        $0x00000040, R8
 	ADDQ        $0x00000040, R9
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
 	SUBQ        $0x00000040, R11
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+56(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+56(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	ADDQ        R11, R10
+	ADDQ        R11, R8
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func relaxSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·relaxSheetTable32AVX512(SB), NOSPLIT, $0-72
+// func relaxSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·relaxSheetTable32AVX512(SB), NOSPLIT, $0-80
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
-	MOVQ    plane+48(FP), BX
-	MOVQ    plane+48(FP), SI
-	MOVQ    other+56(FP), DI
+	MOVQ    plane+56(FP), BX
+	MOVQ    plane+56(FP), SI
+	MOVQ    other+64(FP), DI
 	NEGQ    SI
 	MOVQ    records+24(FP), R8
 	MOVQ    index+32(FP), R9
-	MOVQ    length+40(FP), R10
-	MOVL    (R9), R11
-	VMOVUPS (R8)(R11*4), Z0
-	VMOVUPS 64(R8)(R11*4), Z1
-	VMOVUPS 128(R8)(R11*4), Z2
-	VMOVUPS 192(R8)(R11*4), Z3
-	VMOVUPS 256(R8)(R11*4), Z4
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Z0
+	VMOVUPS 64(R8)(R10*4), Z1
+	VMOVUPS 128(R8)(R10*4), Z2
+	VMOVUPS 192(R8)(R10*4), Z3
+	VMOVUPS 256(R8)(R10*4), Z4
+
+plane:
+	MOVQ length+40(FP), R11
 
 next:
-	CMPL R11, (R9)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
@@ -2333,116 +2787,164 @@ update0:
 	ADDQ        $0x00000040, AX
 	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	SUBQ        $0x00000040, R10
+	SUBQ        $0x00000040, R11
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x04, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R9), R11
-	VMOVUPS (R8)(R11*4), Z0
-	VMOVUPS 64(R8)(R11*4), Z1
-	VMOVUPS 128(R8)(R11*4), Z2
-	VMOVUPS 192(R8)(R11*4), Z3
-	VMOVUPS 256(R8)(R11*4), Z4
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Z0
+	VMOVUPS 64(R8)(R10*4), Z1
+	VMOVUPS 128(R8)(R10*4), Z2
+	VMOVUPS 192(R8)(R10*4), Z3
+	VMOVUPS 256(R8)(R10*4), Z4
 	JMP     update0
 
-// func defectVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·defectVolume32AVX512(SB), NOSPLIT, $0-88
+// func defectVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·defectVolume32AVX512(SB), NOSPLIT, $0-96
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Z0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+64(FP), BX
-	MOVQ         plane+64(FP), SI
-	MOVQ         other+72(FP), DI
+	MOVQ         plane+72(FP), BX
+	MOVQ         plane+72(FP), SI
+	MOVQ         other+80(FP), DI
 	NEGQ         SI
-	MOVQ         reach+80(FP), R8
-	MOVQ         reach+80(FP), R9
-	ADDQ         DI, R8
-	NEGQ         R9
-	ADDQ         DI, R9
-	MOVQ         cx+24(FP), R10
-	MOVQ         cz+40(FP), R11
-	MOVQ         inverse+48(FP), R12
-	MOVQ         cy+32(FP), R13
-	MOVQ         length+56(FP), R14
+	MOVQ         cx+24(FP), R8
+	MOVQ         cz+40(FP), R9
+	MOVQ         inverse+48(FP), R10
+	MOVQ         cy+32(FP), R11
+
+plane:
+	MOVQ reach+88(FP), R12
+	MOVQ reach+88(FP), R13
+	ADDQ DI, R12
+	NEGQ R13
+	ADDQ DI, R13
+	MOVQ length+56(FP), R14
 
 next:
 	VMOVUPS     (CX), Z1
-	VMOVUPS     (R10), Z2
+	VMOVUPS     (R8), Z2
 	VMULPS      (DX)(BX*1), Z2, Z2
-	VMOVUPS     (R10)(SI*1), Z3
+	VMOVUPS     (R8)(SI*1), Z3
 	VFMADD231PS (DX)(SI*1), Z3, Z1
-	VMOVUPS     (R13), Z3
-	VFMADD231PS 4(DX)(R8*1), Z3, Z2
-	VMOVUPS     (R13)(R9*1), Z3
-	VFMADD231PS (DX)(R9*1), Z3, Z1
 	VMOVUPS     (R11), Z3
+	VFMADD231PS 4(DX)(R12*1), Z3, Z2
+	VMOVUPS     (R11)(R13*1), Z3
+	VFMADD231PS (DX)(R13*1), Z3, Z1
+	VMOVUPS     (R9), Z3
 	VFMADD231PS 4(DX)(DI*1), Z3, Z2
-	VMOVUPS     (R11)(DI*1), Z3
+	VMOVUPS     (R9)(DI*1), Z3
 	VFMADD231PS (DX)(DI*1), Z3, Z1
 	VADDPS      Z2, Z1, Z1
-	VMOVUPS     (R12), Z2
+	VMOVUPS     (R10), Z2
 	VFMSUB213PS (DX), Z2, Z1
 	VMAXPS      Z0, Z2, Z2
 	VDIVPS      Z2, Z1, Z1
 	VMOVUPS     Z1, (AX)
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R8
+	ADDQ        $0x00000040, R9
+	ADDQ        $0x00000040, R11
 	ADDQ        $0x00000040, AX
 	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	ADDQ        $0x00000040, R12
-	ADDQ        $0x00000040, R10
-	ADDQ        $0x00000040, R11
-	ADDQ        $0x00000040, R13
 	SUBQ        $0x00000040, R14
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R13
+	LEAQ        4(DI), R12
+	ANDQ        $-16, R12
+	ADDQ        R13, R12
+	SUBQ        length+56(FP), R12
+	SHRQ        $0x01, R13
+	SUBQ        length+56(FP), R13
+	ADDQ        R13, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R12, R13
+	ADDQ        R13, AX
+	ADDQ        R12, DX
+	ADDQ        R12, R10
+	ADDQ        R12, R8
+	ADDQ        R12, R9
+	ADDQ        R12, R11
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func defectVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·defectVolumeTable32AVX512(SB), NOSPLIT, $0-72
+// func defectVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·defectVolumeTable32AVX512(SB), NOSPLIT, $0-80
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Z0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+48(FP), BX
-	MOVQ         plane+48(FP), SI
-	MOVQ         other+56(FP), DI
+	MOVQ         plane+56(FP), BX
+	MOVQ         plane+56(FP), SI
+	MOVQ         other+64(FP), DI
 	NEGQ         SI
-	MOVQ         reach+64(FP), R8
-	MOVQ         reach+64(FP), R9
-	ADDQ         DI, R8
-	NEGQ         R9
-	ADDQ         DI, R9
-	MOVQ         records+24(FP), R10
-	MOVQ         index+32(FP), R11
-	MOVQ         length+40(FP), R12
-	MOVL         (R11), R13
-	VMOVUPS      (R10)(R13*4), Z1
-	VMOVUPS      64(R10)(R13*4), Z2
-	VMOVUPS      128(R10)(R13*4), Z3
-	VMOVUPS      192(R10)(R13*4), Z4
-	VMOVUPS      256(R10)(R13*4), Z5
-	VMOVUPS      320(R10)(R13*4), Z6
-	VMOVUPS      384(R10)(R13*4), Z7
+	MOVQ         records+24(FP), R8
+	MOVQ         index+32(FP), R9
+	MOVL         (R9), R10
+	VMOVUPS      (R8)(R10*4), Z1
+	VMOVUPS      64(R8)(R10*4), Z2
+	VMOVUPS      128(R8)(R10*4), Z3
+	VMOVUPS      192(R8)(R10*4), Z4
+	VMOVUPS      256(R8)(R10*4), Z5
+	VMOVUPS      320(R8)(R10*4), Z6
+	VMOVUPS      384(R8)(R10*4), Z7
+
+plane:
+	MOVQ reach+72(FP), R11
+	MOVQ reach+72(FP), R12
+	ADDQ DI, R11
+	NEGQ R12
+	ADDQ DI, R12
+	MOVQ length+40(FP), R13
 
 next:
-	CMPL R13, (R11)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
 	VMOVUPS     (CX), Z8
 	VMULPS      (DX)(BX*1), Z2, Z9
 	VFMADD231PS (DX)(SI*1), Z3, Z8
-	VFMADD231PS 4(DX)(R8*1), Z6, Z9
-	VFMADD231PS (DX)(R9*1), Z7, Z8
+	VFMADD231PS 4(DX)(R11*1), Z6, Z9
+	VFMADD231PS (DX)(R12*1), Z7, Z8
 	VFMADD231PS 4(DX)(DI*1), Z4, Z9
 	VFMADD231PS (DX)(DI*1), Z5, Z8
 	VADDPS      Z9, Z8, Z8
@@ -2450,43 +2952,66 @@ update0:
 	VMAXPS      Z0, Z1, Z9
 	VDIVPS      Z9, Z8, Z8
 	VMOVUPS     Z8, (AX)
-	ADDQ        $0x04, R11
+	ADDQ        $0x04, R9
 	ADDQ        $0x00000040, AX
 	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	SUBQ        $0x00000040, R12
+	SUBQ        $0x00000040, R13
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x04, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R11), R13
-	VMOVUPS (R10)(R13*4), Z1
-	VMOVUPS 64(R10)(R13*4), Z2
-	VMOVUPS 128(R10)(R13*4), Z3
-	VMOVUPS 192(R10)(R13*4), Z4
-	VMOVUPS 256(R10)(R13*4), Z5
-	VMOVUPS 320(R10)(R13*4), Z6
-	VMOVUPS 384(R10)(R13*4), Z7
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Z1
+	VMOVUPS 64(R8)(R10*4), Z2
+	VMOVUPS 128(R8)(R10*4), Z3
+	VMOVUPS 192(R8)(R10*4), Z4
+	VMOVUPS 256(R8)(R10*4), Z5
+	VMOVUPS 320(R8)(R10*4), Z6
+	VMOVUPS 384(R8)(R10*4), Z7
 	JMP     update0
 
-// func defectSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·defectSheet32AVX512(SB), NOSPLIT, $0-88
+// func defectSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·defectSheet32AVX512(SB), NOSPLIT, $0-96
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Z0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+64(FP), BX
-	MOVQ         plane+64(FP), SI
-	MOVQ         other+72(FP), DI
+	MOVQ         plane+72(FP), BX
+	MOVQ         plane+72(FP), SI
+	MOVQ         other+80(FP), DI
 	NEGQ         SI
 	MOVQ         cx+24(FP), R8
 	MOVQ         cz+40(FP), R9
 	MOVQ         inverse+48(FP), R10
-	MOVQ         length+56(FP), R11
+
+plane:
+	MOVQ length+56(FP), R11
 
 next:
 	VMOVUPS     (CX), Z1
@@ -2504,42 +3029,66 @@ next:
 	VMAXPS      Z0, Z2, Z2
 	VDIVPS      Z2, Z1, Z1
 	VMOVUPS     Z1, (AX)
-	ADDQ        $0x00000040, AX
-	ADDQ        $0x00000040, CX
-	ADDQ        $0x00000040, DX
 	ADDQ        $0x00000040, R10
 	ADDQ        $0x00000040, R8
 	ADDQ        $0x00000040, R9
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
 	SUBQ        $0x00000040, R11
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+56(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+56(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	ADDQ        R11, R10
+	ADDQ        R11, R8
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func defectSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·defectSheetTable32AVX512(SB), NOSPLIT, $0-72
+// func defectSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·defectSheetTable32AVX512(SB), NOSPLIT, $0-80
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Z0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+48(FP), BX
-	MOVQ         plane+48(FP), SI
-	MOVQ         other+56(FP), DI
+	MOVQ         plane+56(FP), BX
+	MOVQ         plane+56(FP), SI
+	MOVQ         other+64(FP), DI
 	NEGQ         SI
 	MOVQ         records+24(FP), R8
 	MOVQ         index+32(FP), R9
-	MOVQ         length+40(FP), R10
-	MOVL         (R9), R11
-	VMOVUPS      (R8)(R11*4), Z1
-	VMOVUPS      64(R8)(R11*4), Z2
-	VMOVUPS      128(R8)(R11*4), Z3
-	VMOVUPS      192(R8)(R11*4), Z4
-	VMOVUPS      256(R8)(R11*4), Z5
+	MOVL         (R9), R10
+	VMOVUPS      (R8)(R10*4), Z1
+	VMOVUPS      64(R8)(R10*4), Z2
+	VMOVUPS      128(R8)(R10*4), Z3
+	VMOVUPS      192(R8)(R10*4), Z4
+	VMOVUPS      256(R8)(R10*4), Z5
+
+plane:
+	MOVQ length+40(FP), R11
 
 next:
-	CMPL R11, (R9)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
@@ -2557,18 +3106,39 @@ update0:
 	ADDQ        $0x00000040, AX
 	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	SUBQ        $0x00000040, R10
+	SUBQ        $0x00000040, R11
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x04, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R9), R11
-	VMOVUPS (R8)(R11*4), Z1
-	VMOVUPS 64(R8)(R11*4), Z2
-	VMOVUPS 128(R8)(R11*4), Z3
-	VMOVUPS 192(R8)(R11*4), Z4
-	VMOVUPS 256(R8)(R11*4), Z5
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Z1
+	VMOVUPS 64(R8)(R10*4), Z2
+	VMOVUPS 128(R8)(R10*4), Z3
+	VMOVUPS 192(R8)(R10*4), Z4
+	VMOVUPS 256(R8)(R10*4), Z5
 	JMP     update0
 
 // func aloneTable32AVX512(dst *byte, q *byte, records *byte, index *uint32, length int)
@@ -2918,157 +3488,207 @@ next:
 	MOVSD         X0, ret+24(FP)
 	RET
 
-// func relaxVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·relaxVolume64AVX512(SB), NOSPLIT, $0-88
+// func relaxVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·relaxVolume64AVX512(SB), NOSPLIT, $0-96
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ plane+64(FP), BX
-	MOVQ plane+64(FP), SI
-	MOVQ other+72(FP), DI
+	MOVQ plane+72(FP), BX
+	MOVQ plane+72(FP), SI
+	MOVQ other+80(FP), DI
 	NEGQ SI
-	MOVQ reach+80(FP), R8
-	MOVQ reach+80(FP), R9
-	ADDQ DI, R8
-	NEGQ R9
-	ADDQ DI, R9
-	MOVQ cx+24(FP), R10
-	MOVQ cz+40(FP), R11
-	MOVQ inverse+48(FP), R12
-	MOVQ cy+32(FP), R13
+	MOVQ cx+24(FP), R8
+	MOVQ cz+40(FP), R9
+	MOVQ inverse+48(FP), R10
+	MOVQ cy+32(FP), R11
+
+plane:
+	MOVQ reach+88(FP), R12
+	MOVQ reach+88(FP), R13
+	ADDQ DI, R12
+	NEGQ R13
+	ADDQ DI, R13
 	MOVQ length+56(FP), R14
 
 next:
 	VMOVUPD     (CX), Z0
-	VMOVUPD     (R10), Z1
+	VMOVUPD     (R8), Z1
 	VMULPD      (DX)(BX*1), Z1, Z1
-	VMOVUPD     (R10)(SI*1), Z2
+	VMOVUPD     (R8)(SI*1), Z2
 	VFMADD231PD (DX)(SI*1), Z2, Z0
-	VMOVUPD     (R13), Z2
-	VFMADD231PD 8(DX)(R8*1), Z2, Z1
-	VMOVUPD     (R13)(R9*1), Z2
-	VFMADD231PD (DX)(R9*1), Z2, Z0
 	VMOVUPD     (R11), Z2
+	VFMADD231PD 8(DX)(R12*1), Z2, Z1
+	VMOVUPD     (R11)(R13*1), Z2
+	VFMADD231PD (DX)(R13*1), Z2, Z0
+	VMOVUPD     (R9), Z2
 	VFMADD231PD 8(DX)(DI*1), Z2, Z1
-	VMOVUPD     (R11)(DI*1), Z2
+	VMOVUPD     (R9)(DI*1), Z2
 	VFMADD231PD (DX)(DI*1), Z2, Z0
 	VADDPD      Z1, Z0, Z0
-	VMOVUPD     (R12), Z1
+	VMOVUPD     (R10), Z1
 	VMULPD      Z1, Z0, Z0
 	VMOVUPD     Z0, (AX)
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R8
+	ADDQ        $0x00000040, R9
+	ADDQ        $0x00000040, R11
 	ADDQ        $0x00000040, AX
 	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	ADDQ        $0x00000040, R12
-	ADDQ        $0x00000040, R10
-	ADDQ        $0x00000040, R11
-	ADDQ        $0x00000040, R13
 	SUBQ        $0x00000040, R14
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R13
+	LEAQ        8(DI), R12
+	ANDQ        $-16, R12
+	ADDQ        R13, R12
+	SUBQ        length+56(FP), R12
+	SHRQ        $0x01, R13
+	SUBQ        length+56(FP), R13
+	ADDQ        R13, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R12, R13
+	ADDQ        R13, AX
+	ADDQ        R12, DX
+	ADDQ        R12, R10
+	ADDQ        R12, R8
+	ADDQ        R12, R9
+	ADDQ        R12, R11
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func relaxVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·relaxVolumeTable64AVX512(SB), NOSPLIT, $0-72
+// func relaxVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·relaxVolumeTable64AVX512(SB), NOSPLIT, $0-80
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
-	MOVQ    plane+48(FP), BX
-	MOVQ    plane+48(FP), SI
-	MOVQ    other+56(FP), DI
+	MOVQ    plane+56(FP), BX
+	MOVQ    plane+56(FP), SI
+	MOVQ    other+64(FP), DI
 	NEGQ    SI
-	MOVQ    reach+64(FP), R8
-	MOVQ    reach+64(FP), R9
-	ADDQ    DI, R8
-	NEGQ    R9
-	ADDQ    DI, R9
-	MOVQ    records+24(FP), R10
-	MOVQ    index+32(FP), R11
-	MOVQ    length+40(FP), R12
-	MOVL    (R11), R13
-	VMOVUPD (R10)(R13*8), Z0
-	VMOVUPD 64(R10)(R13*8), Z1
-	VMOVUPD 128(R10)(R13*8), Z2
-	VMOVUPD 192(R10)(R13*8), Z3
-	VMOVUPD 256(R10)(R13*8), Z4
-	VMOVUPD 320(R10)(R13*8), Z5
-	VMOVUPD 384(R10)(R13*8), Z6
+	MOVQ    records+24(FP), R8
+	MOVQ    index+32(FP), R9
+	MOVL    (R9), R10
+	VMOVUPD (R8)(R10*8), Z0
+	VMOVUPD 64(R8)(R10*8), Z1
+	VMOVUPD 128(R8)(R10*8), Z2
+	VMOVUPD 192(R8)(R10*8), Z3
+	VMOVUPD 256(R8)(R10*8), Z4
+	VMOVUPD 320(R8)(R10*8), Z5
+	VMOVUPD 384(R8)(R10*8), Z6
+
+plane:
+	MOVQ reach+72(FP), R11
+	MOVQ reach+72(FP), R12
+	ADDQ DI, R11
+	NEGQ R12
+	ADDQ DI, R12
+	MOVQ length+40(FP), R13
 
 next:
-	CMPL R13, (R11)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
 	VMOVUPD     (CX), Z7
 	VMULPD      (DX)(BX*1), Z1, Z8
 	VFMADD231PD (DX)(SI*1), Z2, Z7
-	VFMADD231PD 8(DX)(R8*1), Z5, Z8
-	VFMADD231PD (DX)(R9*1), Z6, Z7
+	VFMADD231PD 8(DX)(R11*1), Z5, Z8
+	VFMADD231PD (DX)(R12*1), Z6, Z7
 	VFMADD231PD 8(DX)(DI*1), Z3, Z8
 	VFMADD231PD (DX)(DI*1), Z4, Z7
 	VADDPD      Z8, Z7, Z7
 	VMULPD      Z0, Z7, Z7
 	VMOVUPD     Z7, (AX)
-	CMPL        R13, 4(R11)
+	CMPL        R10, 4(R9)
 	JNE         fetch1
 
 update1:
 	VMOVUPD     64(CX), Z7
 	VMULPD      64(DX)(BX*1), Z1, Z8
 	VFMADD231PD 64(DX)(SI*1), Z2, Z7
-	VFMADD231PD 72(DX)(R8*1), Z5, Z8
-	VFMADD231PD 64(DX)(R9*1), Z6, Z7
+	VFMADD231PD 72(DX)(R11*1), Z5, Z8
+	VFMADD231PD 64(DX)(R12*1), Z6, Z7
 	VFMADD231PD 72(DX)(DI*1), Z3, Z8
 	VFMADD231PD 64(DX)(DI*1), Z4, Z7
 	VADDPD      Z8, Z7, Z7
 	VMULPD      Z0, Z7, Z7
 	VMOVUPD     Z7, 64(AX)
-	ADDQ        $0x08, R11
+	ADDQ        $0x08, R9
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, CX
 	ADDQ        $0x00000080, DX
-	SUBQ        $0x00000080, R12
+	SUBQ        $0x00000080, R13
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        8(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x04, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R11), R13
-	VMOVUPD (R10)(R13*8), Z0
-	VMOVUPD 64(R10)(R13*8), Z1
-	VMOVUPD 128(R10)(R13*8), Z2
-	VMOVUPD 192(R10)(R13*8), Z3
-	VMOVUPD 256(R10)(R13*8), Z4
-	VMOVUPD 320(R10)(R13*8), Z5
-	VMOVUPD 384(R10)(R13*8), Z6
+	MOVL    (R9), R10
+	VMOVUPD (R8)(R10*8), Z0
+	VMOVUPD 64(R8)(R10*8), Z1
+	VMOVUPD 128(R8)(R10*8), Z2
+	VMOVUPD 192(R8)(R10*8), Z3
+	VMOVUPD 256(R8)(R10*8), Z4
+	VMOVUPD 320(R8)(R10*8), Z5
+	VMOVUPD 384(R8)(R10*8), Z6
 	JMP     update0
 
 fetch1:
-	MOVL    4(R11), R13
-	VMOVUPD (R10)(R13*8), Z0
-	VMOVUPD 64(R10)(R13*8), Z1
-	VMOVUPD 128(R10)(R13*8), Z2
-	VMOVUPD 192(R10)(R13*8), Z3
-	VMOVUPD 256(R10)(R13*8), Z4
-	VMOVUPD 320(R10)(R13*8), Z5
-	VMOVUPD 384(R10)(R13*8), Z6
+	MOVL    4(R9), R10
+	VMOVUPD (R8)(R10*8), Z0
+	VMOVUPD 64(R8)(R10*8), Z1
+	VMOVUPD 128(R8)(R10*8), Z2
+	VMOVUPD 192(R8)(R10*8), Z3
+	VMOVUPD 256(R8)(R10*8), Z4
+	VMOVUPD 320(R8)(R10*8), Z5
+	VMOVUPD 384(R8)(R10*8), Z6
 	JMP     update1
 
-// func relaxSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·relaxSheet64AVX512(SB), NOSPLIT, $0-88
+// func relaxSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·relaxSheet64AVX512(SB), NOSPLIT, $0-96
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
-	MOVQ plane+64(FP), BX
-	MOVQ plane+64(FP), SI
-	MOVQ other+72(FP), DI
+	MOVQ plane+72(FP), BX
+	MOVQ plane+72(FP), SI
+	MOVQ other+80(FP), DI
 	NEGQ SI
 	MOVQ cx+24(FP), R8
 	MOVQ cz+40(FP), R9
 	MOVQ inverse+48(FP), R10
+
+plane:
 	MOVQ length+56(FP), R11
 
 next:
@@ -3085,39 +3705,63 @@ next:
 	VMOVUPD     (R10), Z1
 	VMULPD      Z1, Z0, Z0
 	VMOVUPD     Z0, (AX)
-	ADDQ        $0x00000040, AX
-	ADDQ        $0x00000040, CX
-	ADDQ        $0x00000040, DX
 	ADDQ        $0x00000040, R10
 	ADDQ        $0x00000040, R8
 	ADDQ        $0x00000040, R9
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
 	SUBQ        $0x00000040, R11
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R12
+	LEAQ        8(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+56(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+56(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	ADDQ        R11, R10
+	ADDQ        R11, R8
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func relaxSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·relaxSheetTable64AVX512(SB), NOSPLIT, $0-72
+// func relaxSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·relaxSheetTable64AVX512(SB), NOSPLIT, $0-80
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
-	MOVQ    plane+48(FP), BX
-	MOVQ    plane+48(FP), SI
-	MOVQ    other+56(FP), DI
+	MOVQ    plane+56(FP), BX
+	MOVQ    plane+56(FP), SI
+	MOVQ    other+64(FP), DI
 	NEGQ    SI
 	MOVQ    records+24(FP), R8
 	MOVQ    index+32(FP), R9
-	MOVQ    length+40(FP), R10
-	MOVL    (R9), R11
-	VMOVUPD (R8)(R11*8), Z0
-	VMOVUPD 64(R8)(R11*8), Z1
-	VMOVUPD 128(R8)(R11*8), Z2
-	VMOVUPD 192(R8)(R11*8), Z3
-	VMOVUPD 256(R8)(R11*8), Z4
+	MOVL    (R9), R10
+	VMOVUPD (R8)(R10*8), Z0
+	VMOVUPD 64(R8)(R10*8), Z1
+	VMOVUPD 128(R8)(R10*8), Z2
+	VMOVUPD 192(R8)(R10*8), Z3
+	VMOVUPD 256(R8)(R10*8), Z4
+
+plane:
+	MOVQ length+40(FP), R11
 
 next:
-	CMPL R11, (R9)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
@@ -3129,7 +3773,7 @@ update0:
 	VADDPD      Z6, Z5, Z5
 	VMULPD      Z0, Z5, Z5
 	VMOVUPD     Z5, (AX)
-	CMPL        R11, 4(R9)
+	CMPL        R10, 4(R9)
 	JNE         fetch1
 
 update1:
@@ -3145,125 +3789,173 @@ update1:
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, CX
 	ADDQ        $0x00000080, DX
-	SUBQ        $0x00000080, R10
+	SUBQ        $0x00000080, R11
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        8(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x04, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R9), R11
-	VMOVUPD (R8)(R11*8), Z0
-	VMOVUPD 64(R8)(R11*8), Z1
-	VMOVUPD 128(R8)(R11*8), Z2
-	VMOVUPD 192(R8)(R11*8), Z3
-	VMOVUPD 256(R8)(R11*8), Z4
+	MOVL    (R9), R10
+	VMOVUPD (R8)(R10*8), Z0
+	VMOVUPD 64(R8)(R10*8), Z1
+	VMOVUPD 128(R8)(R10*8), Z2
+	VMOVUPD 192(R8)(R10*8), Z3
+	VMOVUPD 256(R8)(R10*8), Z4
 	JMP     update0
 
 fetch1:
-	MOVL    4(R9), R11
-	VMOVUPD (R8)(R11*8), Z0
-	VMOVUPD 64(R8)(R11*8), Z1
-	VMOVUPD 128(R8)(R11*8), Z2
-	VMOVUPD 192(R8)(R11*8), Z3
-	VMOVUPD 256(R8)(R11*8), Z4
+	MOVL    4(R9), R10
+	VMOVUPD (R8)(R10*8), Z0
+	VMOVUPD 64(R8)(R10*8), Z1
+	VMOVUPD 128(R8)(R10*8), Z2
+	VMOVUPD 192(R8)(R10*8), Z3
+	VMOVUPD 256(R8)(R10*8), Z4
 	JMP     update1
 
-// func defectVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·defectVolume64AVX512(SB), NOSPLIT, $0-88
+// func defectVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·defectVolume64AVX512(SB), NOSPLIT, $0-96
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Z0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+64(FP), BX
-	MOVQ         plane+64(FP), SI
-	MOVQ         other+72(FP), DI
+	MOVQ         plane+72(FP), BX
+	MOVQ         plane+72(FP), SI
+	MOVQ         other+80(FP), DI
 	NEGQ         SI
-	MOVQ         reach+80(FP), R8
-	MOVQ         reach+80(FP), R9
-	ADDQ         DI, R8
-	NEGQ         R9
-	ADDQ         DI, R9
-	MOVQ         cx+24(FP), R10
-	MOVQ         cz+40(FP), R11
-	MOVQ         inverse+48(FP), R12
-	MOVQ         cy+32(FP), R13
-	MOVQ         length+56(FP), R14
+	MOVQ         cx+24(FP), R8
+	MOVQ         cz+40(FP), R9
+	MOVQ         inverse+48(FP), R10
+	MOVQ         cy+32(FP), R11
+
+plane:
+	MOVQ reach+88(FP), R12
+	MOVQ reach+88(FP), R13
+	ADDQ DI, R12
+	NEGQ R13
+	ADDQ DI, R13
+	MOVQ length+56(FP), R14
 
 next:
 	VMOVUPD     (CX), Z1
-	VMOVUPD     (R10), Z2
+	VMOVUPD     (R8), Z2
 	VMULPD      (DX)(BX*1), Z2, Z2
-	VMOVUPD     (R10)(SI*1), Z3
+	VMOVUPD     (R8)(SI*1), Z3
 	VFMADD231PD (DX)(SI*1), Z3, Z1
-	VMOVUPD     (R13), Z3
-	VFMADD231PD 8(DX)(R8*1), Z3, Z2
-	VMOVUPD     (R13)(R9*1), Z3
-	VFMADD231PD (DX)(R9*1), Z3, Z1
 	VMOVUPD     (R11), Z3
+	VFMADD231PD 8(DX)(R12*1), Z3, Z2
+	VMOVUPD     (R11)(R13*1), Z3
+	VFMADD231PD (DX)(R13*1), Z3, Z1
+	VMOVUPD     (R9), Z3
 	VFMADD231PD 8(DX)(DI*1), Z3, Z2
-	VMOVUPD     (R11)(DI*1), Z3
+	VMOVUPD     (R9)(DI*1), Z3
 	VFMADD231PD (DX)(DI*1), Z3, Z1
 	VADDPD      Z2, Z1, Z1
-	VMOVUPD     (R12), Z2
+	VMOVUPD     (R10), Z2
 	VFMSUB213PD (DX), Z2, Z1
 	VMAXPD      Z0, Z2, Z2
 	VDIVPD      Z2, Z1, Z1
 	VMOVUPD     Z1, (AX)
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R8
+	ADDQ        $0x00000040, R9
+	ADDQ        $0x00000040, R11
 	ADDQ        $0x00000040, AX
 	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	ADDQ        $0x00000040, R12
-	ADDQ        $0x00000040, R10
-	ADDQ        $0x00000040, R11
-	ADDQ        $0x00000040, R13
 	SUBQ        $0x00000040, R14
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R13
+	LEAQ        8(DI), R12
+	ANDQ        $-16, R12
+	ADDQ        R13, R12
+	SUBQ        length+56(FP), R12
+	SHRQ        $0x01, R13
+	SUBQ        length+56(FP), R13
+	ADDQ        R13, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R12, R13
+	ADDQ        R13, AX
+	ADDQ        R12, DX
+	ADDQ        R12, R10
+	ADDQ        R12, R8
+	ADDQ        R12, R9
+	ADDQ        R12, R11
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func defectVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·defectVolumeTable64AVX512(SB), NOSPLIT, $0-72
+// func defectVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·defectVolumeTable64AVX512(SB), NOSPLIT, $0-80
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Z0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+48(FP), BX
-	MOVQ         plane+48(FP), SI
-	MOVQ         other+56(FP), DI
+	MOVQ         plane+56(FP), BX
+	MOVQ         plane+56(FP), SI
+	MOVQ         other+64(FP), DI
 	NEGQ         SI
-	MOVQ         reach+64(FP), R8
-	MOVQ         reach+64(FP), R9
-	ADDQ         DI, R8
-	NEGQ         R9
-	ADDQ         DI, R9
-	MOVQ         records+24(FP), R10
-	MOVQ         index+32(FP), R11
-	MOVQ         length+40(FP), R12
-	MOVL         (R11), R13
-	VMOVUPD      (R10)(R13*8), Z1
-	VMOVUPD      64(R10)(R13*8), Z2
-	VMOVUPD      128(R10)(R13*8), Z3
-	VMOVUPD      192(R10)(R13*8), Z4
-	VMOVUPD      256(R10)(R13*8), Z5
-	VMOVUPD      320(R10)(R13*8), Z6
-	VMOVUPD      384(R10)(R13*8), Z7
+	MOVQ         records+24(FP), R8
+	MOVQ         index+32(FP), R9
+	MOVL         (R9), R10
+	VMOVUPD      (R8)(R10*8), Z1
+	VMOVUPD      64(R8)(R10*8), Z2
+	VMOVUPD      128(R8)(R10*8), Z3
+	VMOVUPD      192(R8)(R10*8), Z4
+	VMOVUPD      256(R8)(R10*8), Z5
+	VMOVUPD      320(R8)(R10*8), Z6
+	VMOVUPD      384(R8)(R10*8), Z7
+
+plane:
+	MOVQ reach+72(FP), R11
+	MOVQ reach+72(FP), R12
+	ADDQ DI, R11
+	NEGQ R12
+	ADDQ DI, R12
+	MOVQ length+40(FP), R13
 
 next:
-	CMPL R13, (R11)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
 	VMOVUPD     (CX), Z8
 	VMULPD      (DX)(BX*1), Z2, Z9
 	VFMADD231PD (DX)(SI*1), Z3, Z8
-	VFMADD231PD 8(DX)(R8*1), Z6, Z9
-	VFMADD231PD (DX)(R9*1), Z7, Z8
+	VFMADD231PD 8(DX)(R11*1), Z6, Z9
+	VFMADD231PD (DX)(R12*1), Z7, Z8
 	VFMADD231PD 8(DX)(DI*1), Z4, Z9
 	VFMADD231PD (DX)(DI*1), Z5, Z8
 	VADDPD      Z9, Z8, Z8
@@ -3271,15 +3963,15 @@ update0:
 	VMAXPD      Z0, Z1, Z9
 	VDIVPD      Z9, Z8, Z8
 	VMOVUPD     Z8, (AX)
-	CMPL        R13, 4(R11)
+	CMPL        R10, 4(R9)
 	JNE         fetch1
 
 update1:
 	VMOVUPD     64(CX), Z8
 	VMULPD      64(DX)(BX*1), Z2, Z9
 	VFMADD231PD 64(DX)(SI*1), Z3, Z8
-	VFMADD231PD 72(DX)(R8*1), Z6, Z9
-	VFMADD231PD 64(DX)(R9*1), Z7, Z8
+	VFMADD231PD 72(DX)(R11*1), Z6, Z9
+	VFMADD231PD 64(DX)(R12*1), Z7, Z8
 	VFMADD231PD 72(DX)(DI*1), Z4, Z9
 	VFMADD231PD 64(DX)(DI*1), Z5, Z8
 	VADDPD      Z9, Z8, Z8
@@ -3287,54 +3979,77 @@ update1:
 	VMAXPD      Z0, Z1, Z9
 	VDIVPD      Z9, Z8, Z8
 	VMOVUPD     Z8, 64(AX)
-	ADDQ        $0x08, R11
+	ADDQ        $0x08, R9
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, CX
 	ADDQ        $0x00000080, DX
-	SUBQ        $0x00000080, R12
+	SUBQ        $0x00000080, R13
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        8(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x04, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R11), R13
-	VMOVUPD (R10)(R13*8), Z1
-	VMOVUPD 64(R10)(R13*8), Z2
-	VMOVUPD 128(R10)(R13*8), Z3
-	VMOVUPD 192(R10)(R13*8), Z4
-	VMOVUPD 256(R10)(R13*8), Z5
-	VMOVUPD 320(R10)(R13*8), Z6
-	VMOVUPD 384(R10)(R13*8), Z7
+	MOVL    (R9), R10
+	VMOVUPD (R8)(R10*8), Z1
+	VMOVUPD 64(R8)(R10*8), Z2
+	VMOVUPD 128(R8)(R10*8), Z3
+	VMOVUPD 192(R8)(R10*8), Z4
+	VMOVUPD 256(R8)(R10*8), Z5
+	VMOVUPD 320(R8)(R10*8), Z6
+	VMOVUPD 384(R8)(R10*8), Z7
 	JMP     update0
 
 fetch1:
-	MOVL    4(R11), R13
-	VMOVUPD (R10)(R13*8), Z1
-	VMOVUPD 64(R10)(R13*8), Z2
-	VMOVUPD 128(R10)(R13*8), Z3
-	VMOVUPD 192(R10)(R13*8), Z4
-	VMOVUPD 256(R10)(R13*8), Z5
-	VMOVUPD 320(R10)(R13*8), Z6
-	VMOVUPD 384(R10)(R13*8), Z7
+	MOVL    4(R9), R10
+	VMOVUPD (R8)(R10*8), Z1
+	VMOVUPD 64(R8)(R10*8), Z2
+	VMOVUPD 128(R8)(R10*8), Z3
+	VMOVUPD 192(R8)(R10*8), Z4
+	VMOVUPD 256(R8)(R10*8), Z5
+	VMOVUPD 320(R8)(R10*8), Z6
+	VMOVUPD 384(R8)(R10*8), Z7
 	JMP     update1
 
-// func defectSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·defectSheet64AVX512(SB), NOSPLIT, $0-88
+// func defectSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·defectSheet64AVX512(SB), NOSPLIT, $0-96
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Z0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+64(FP), BX
-	MOVQ         plane+64(FP), SI
-	MOVQ         other+72(FP), DI
+	MOVQ         plane+72(FP), BX
+	MOVQ         plane+72(FP), SI
+	MOVQ         other+80(FP), DI
 	NEGQ         SI
 	MOVQ         cx+24(FP), R8
 	MOVQ         cz+40(FP), R9
 	MOVQ         inverse+48(FP), R10
-	MOVQ         length+56(FP), R11
+
+plane:
+	MOVQ length+56(FP), R11
 
 next:
 	VMOVUPD     (CX), Z1
@@ -3352,42 +4067,66 @@ next:
 	VMAXPD      Z0, Z2, Z2
 	VDIVPD      Z2, Z1, Z1
 	VMOVUPD     Z1, (AX)
-	ADDQ        $0x00000040, AX
-	ADDQ        $0x00000040, CX
-	ADDQ        $0x00000040, DX
 	ADDQ        $0x00000040, R10
 	ADDQ        $0x00000040, R8
 	ADDQ        $0x00000040, R9
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
 	SUBQ        $0x00000040, R11
 	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R12
+	LEAQ        8(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+56(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+56(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	ADDQ        R11, R10
+	ADDQ        R11, R8
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
-// func defectSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, plane int, other int, reach int)
-// Requires: AVX, AVX512F
-TEXT ·defectSheetTable64AVX512(SB), NOSPLIT, $0-72
+// func defectSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·defectSheetTable64AVX512(SB), NOSPLIT, $0-80
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Z0
 	MOVQ         dst+0(FP), AX
 	MOVQ         q+8(FP), CX
 	MOVQ         u+16(FP), DX
-	MOVQ         plane+48(FP), BX
-	MOVQ         plane+48(FP), SI
-	MOVQ         other+56(FP), DI
+	MOVQ         plane+56(FP), BX
+	MOVQ         plane+56(FP), SI
+	MOVQ         other+64(FP), DI
 	NEGQ         SI
 	MOVQ         records+24(FP), R8
 	MOVQ         index+32(FP), R9
-	MOVQ         length+40(FP), R10
-	MOVL         (R9), R11
-	VMOVUPD      (R8)(R11*8), Z1
-	VMOVUPD      64(R8)(R11*8), Z2
-	VMOVUPD      128(R8)(R11*8), Z3
-	VMOVUPD      192(R8)(R11*8), Z4
-	VMOVUPD      256(R8)(R11*8), Z5
+	MOVL         (R9), R10
+	VMOVUPD      (R8)(R10*8), Z1
+	VMOVUPD      64(R8)(R10*8), Z2
+	VMOVUPD      128(R8)(R10*8), Z3
+	VMOVUPD      192(R8)(R10*8), Z4
+	VMOVUPD      256(R8)(R10*8), Z5
+
+plane:
+	MOVQ length+40(FP), R11
 
 next:
-	CMPL R11, (R9)
+	CMPL R10, (R9)
 	JNE  fetch0
 
 update0:
@@ -3401,7 +4140,7 @@ update0:
 	VMAXPD      Z0, Z1, Z7
 	VDIVPD      Z7, Z6, Z6
 	VMOVUPD     Z6, (AX)
-	CMPL        R11, 4(R9)
+	CMPL        R10, 4(R9)
 	JNE         fetch1
 
 update1:
@@ -3419,27 +4158,48 @@ update1:
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, CX
 	ADDQ        $0x00000080, DX
-	SUBQ        $0x00000080, R10
+	SUBQ        $0x00000080, R11
 	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        8(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x04, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x08, DI
+	JMP         plane
+
+done:
 	VZEROUPPER
 	RET
 
 fetch0:
-	MOVL    (R9), R11
-	VMOVUPD (R8)(R11*8), Z1
-	VMOVUPD 64(R8)(R11*8), Z2
-	VMOVUPD 128(R8)(R11*8), Z3
-	VMOVUPD 192(R8)(R11*8), Z4
-	VMOVUPD 256(R8)(R11*8), Z5
+	MOVL    (R9), R10
+	VMOVUPD (R8)(R10*8), Z1
+	VMOVUPD 64(R8)(R10*8), Z2
+	VMOVUPD 128(R8)(R10*8), Z3
+	VMOVUPD 192(R8)(R10*8), Z4
+	VMOVUPD 256(R8)(R10*8), Z5
 	JMP     update0
 
 fetch1:
-	MOVL    4(R9), R11
-	VMOVUPD (R8)(R11*8), Z1
-	VMOVUPD 64(R8)(R11*8), Z2
-	VMOVUPD 128(R8)(R11*8), Z3
-	VMOVUPD 192(R8)(R11*8), Z4
-	VMOVUPD 256(R8)(R11*8), Z5
+	MOVL    4(R9), R10
+	VMOVUPD (R8)(R10*8), Z1
+	VMOVUPD 64(R8)(R10*8), Z2
+	VMOVUPD 128(R8)(R10*8), Z3
+	VMOVUPD 192(R8)(R10*8), Z4
+	VMOVUPD 256(R8)(R10*8), Z5
 	JMP     update1
 
 // func aloneTable64AVX512(dst *byte, q *byte, records *byte, index *uint32, length int)

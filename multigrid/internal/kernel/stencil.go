@@ -21,16 +21,26 @@ type Stencil[T Float] struct {
 	Reach int
 }
 
-// Run places a run of nodes of one colour: the first is At, a multiple of
-// [Group], and its lower neighbour in z is At+Other.
-type Run struct{ At, Other int }
-
-// Relax solves each of len(q) nodes' equations, given their neighbours.
-func (k Set[T]) Relax(s *Stencil[T], u []T, run Run, q []T) {
-	k.sweep(u[run.At:], s, u, run, q, false)
+// Run places nodes of one colour: the same stretch on each of some consecutive
+// planes. Values that belong to a run alone lie half a plane apart.
+type Run struct {
+	// At is the first node, a multiple of [Group], and At+Other its lower
+	// neighbour in z.
+	At, Other      int
+	Length, Planes int
 }
 
-// Defect sets dst to q − L·u on len(q) nodes, and to 0 where they are fixed.
+// next returns the run without its first plane. A colour changes halves from
+// one plane to the next.
+func (s *Stencil[T]) next(run Run) Run {
+	return Run{run.At + s.Plane + (run.Other+1)&^1, -1 - run.Other, run.Length, run.Planes - 1}
+}
+
+// Relax solves the equation of each node of a run, given its neighbours.
+func (k Set[T]) Relax(s *Stencil[T], u []T, run Run, q []T) { k.sweep(nil, s, u, run, q, false) }
+
+// Defect sets dst to q − L·u on a run, and to 0 where its nodes are fixed. If
+// dst is nil, that takes the place of their values in u.
 func (k Set[T]) Defect(dst []T, s *Stencil[T], u []T, run Run, q []T) {
 	k.sweep(dst, s, u, run, q, true)
 }
@@ -80,19 +90,23 @@ func (k Set[T]) ClearFixed(s *Stencil[T], at int, values []T) {
 }
 
 func (k Set[T]) sweep(dst []T, s *Stencil[T], u []T, run Run, q []T, defect bool) {
-	switch {
-	case len(k.asm) > 0:
-		k.call(dst, s, u, run, q, defect)
-	case s.Table != nil:
-		s.sweepTable(dst, u, run, q, defect)
-	default:
-		s.sweepArrays(dst, u, run, q, defect)
+	if len(k.asm) == 0 {
+		s.sweepPortably(dst, u, run, q, defect)
+		return
 	}
-}
-
-func (k Set[T]) call(dst []T, s *Stencil[T], u []T, run Run, q []T, defect bool) {
-	n, size, at := len(q), sizeOf[T](), run.At
-	_, _ = u[at-s.Plane], u[at+s.Plane+n-1]
+	size, at := sizeOf[T](), run.At
+	packed := (run.Planes-1)*s.Plane/2 + run.Length
+	// The last plane's stretch ends here, unless it lies in the other half.
+	spread := (run.Planes-1)*s.Plane + run.Length
+	if run.Planes%2 == 0 {
+		spread += (run.Other + 1) &^ 1
+	}
+	_, _ = u[at-s.Plane], u[at+s.Plane+spread-1]
+	nodes := address(u[at:], spread)
+	out := nodes
+	if dst != nil {
+		out = address(dst, packed)
+	}
 	variants := &k.asm[0].relax
 	if defect {
 		variants = &k.asm[0].defect
@@ -102,51 +116,15 @@ func (k Set[T]) call(dst []T, s *Stencil[T], u []T, run Run, q []T, defect bool)
 		kernels = &variants.volume
 	}
 	if s.Table != nil {
-		kernels.table(address(dst, n), address(q, n), address(u[at:], n), address(s.Table.Records, 1), &s.Table.over(at, n, k.Lanes())[0],
-			n*size, s.Plane*size, run.Other*size, s.Reach*size)
+		kernels.table(out, address(q, packed), nodes, address(s.Table.Records, 1), &s.Table.over(at, spread, k.Lanes())[0],
+			run.Length*size, run.Planes, s.Plane*size, run.Other*size, s.Reach*size)
 		return
 	}
 	var cy *byte
 	if s.Volume {
-		cy = address(s.Coupling[1][at:], n)
+		cy = address(s.Coupling[1][at:], spread)
 	}
-	kernels.arrays(address(dst, n), address(q, n), address(u[at:], n),
-		address(s.Coupling[0][at:], n), cy, address(s.Coupling[2][at:], n), address(s.Inverse[at:], n),
-		n*size, s.Plane*size, run.Other*size, s.Reach*size)
-}
-
-// sweepArrays is the portable twin of Relax and Defect on arrays.
-func (s *Stencil[T]) sweepArrays(dst, u []T, run Run, q []T, defect bool) {
-	n, at, z, c := len(q), run.At, run.At+run.Other, s.columns(run)
-	dst = dst[:n]
-	own, inverses := u[at:][:n], c[inverse][:n]
-	cx, cxBelow, ux, uxBelow := c[xAbove][:n], c[xBelow][:n], u[at+s.Plane:][:n], u[at-s.Plane:][:n]
-	cz, czBelow, uz, uzBelow := c[zAbove][:n], c[zBelow][:n], u[z+1:][:n], u[z:][:n]
-	cy, cyBelow, uy, uyBelow := q, q, q, q
-	withY := s.Volume
-	if withY {
-		cy, cyBelow, uy, uyBelow = c[yAbove], c[yBelow], u[z+1+s.Reach:], u[z-s.Reach:]
-	}
-	cy, cyBelow, uy, uyBelow = cy[:n], cyBelow[:n], uy[:n], uyBelow[:n]
-	for i := range q {
-		sum := q[i] + twoTerms(cx[i], ux[i], cxBelow[i], uxBelow[i]) + twoTerms(cz[i], uz[i], czBelow[i], uzBelow[i])
-		if withY {
-			sum += twoTerms(cy[i], uy[i], cyBelow[i], uyBelow[i])
-		}
-		dst[i] = outcome(sum, inverses[i], &own[i], defect)
-	}
-}
-
-// twoTerms leaves the compiler one way to fuse, so that both twins round alike.
-func twoTerms[T Float](a, x, b, y T) T { return T(a*x + T(b*y)) }
-
-// outcome turns the source and inflow of a node into its value or its defect.
-func outcome[T Float](sum, inverse T, own *T, defect bool) T {
-	switch {
-	case !defect:
-		return sum * inverse
-	case inverse == 0:
-		return 0
-	}
-	return sum - *own/inverse
+	kernels.arrays(out, address(q, packed), nodes,
+		address(s.Coupling[0][at:], spread), cy, address(s.Coupling[2][at:], spread), address(s.Inverse[at:], spread),
+		run.Length*size, run.Planes, s.Plane*size, run.Other*size, s.Reach*size)
 }

@@ -146,29 +146,3 @@ func (k Set[T]) Expand(s *Stencil[T], t *Table[T], lo, hi int) {
 		}
 	}
 }
-
-// sweepTable is the portable twin of Relax and Defect on a table.
-func (s *Stencil[T]) sweepTable(dst, u []T, run Run, q []T, defect bool) {
-	const lanes = Group / 2
-	vector := func(values []T, at int) *[lanes]T { return (*[lanes]T)(values[at:]) }
-	for first := 0; first < len(q); first += lanes {
-		at, z := run.At+first, run.At+first+run.Other
-		record := s.Table.Records[s.Table.Index[at/lanes]:]
-		c := (*[yAbove * lanes]T)(record)
-		out, source, own := vector(dst, first), vector(q, first), vector(u, at)
-		ux, uxBelow, uz, uzBelow := vector(u, at+s.Plane), vector(u, at-s.Plane), vector(u, z+1), vector(u, z)
-		cy, cyBelow, uy, uyBelow := own, own, own, own
-		if s.Volume {
-			cy, cyBelow = vector(record, yAbove*lanes), vector(record, yBelow*lanes)
-			uy, uyBelow = vector(u, z+1+s.Reach), vector(u, z-s.Reach)
-		}
-		for i := range lanes {
-			sum := source[i] + twoTerms(c[xAbove*lanes+i], ux[i], c[xBelow*lanes+i], uxBelow[i]) +
-				twoTerms(c[zAbove*lanes+i], uz[i], c[zBelow*lanes+i], uzBelow[i])
-			if s.Volume {
-				sum += twoTerms(cy[i], uy[i], cyBelow[i], uyBelow[i])
-			}
-			out[i] = outcome(sum, c[i], &own[i], defect)
-		}
-	}
-}

@@ -33,7 +33,7 @@ func checkTable[T Float](t *testing.T, k Set[T], seed uint64) {
 	if arrays.Volume = seed%2 == 0; arrays.Volume {
 		arrays.Coupling[1] = patchy[T](rng, size)
 	}
-	runs := []Run{{plane, half - 1}, {plane + half, -half}}
+	runs := []Run{{plane, half - 1, half - 2*Group, 1}, {plane + half, -half, half - 2*Group, 1}}
 	table := &Table[T]{Index: make([]uint32, size/k.Lanes())}
 	collectors := []*Collector[T]{k.NewCollector(arrays), k.NewCollector(arrays)}
 	for i, run := range runs {

@@ -1,0 +1,76 @@
+package kernel
+
+// sweepPortably is the twin of the assembly for Relax and Defect.
+func (s *Stencil[T]) sweepPortably(dst, u []T, run Run, q []T, defect bool) {
+	for packed := 0; run.Planes > 0; run, packed = s.next(run), packed+s.Plane/2 {
+		out := u[run.At:]
+		if dst != nil {
+			out = dst[packed:]
+		}
+		if s.Table != nil {
+			s.sweepTable(out, u, run, q[packed:][:run.Length], defect)
+		} else {
+			s.sweepArrays(out, u, run, q[packed:][:run.Length], defect)
+		}
+	}
+}
+
+func (s *Stencil[T]) sweepTable(dst, u []T, run Run, q []T, defect bool) {
+	const lanes = Group / 2
+	vector := func(values []T, at int) *[lanes]T { return (*[lanes]T)(values[at:]) }
+	for first := 0; first < len(q); first += lanes {
+		at, z := run.At+first, run.At+first+run.Other
+		record := s.Table.Records[s.Table.Index[at/lanes]:]
+		c := (*[yAbove * lanes]T)(record)
+		out, source, own := vector(dst, first), vector(q, first), vector(u, at)
+		ux, uxBelow, uz, uzBelow := vector(u, at+s.Plane), vector(u, at-s.Plane), vector(u, z+1), vector(u, z)
+		cy, cyBelow, uy, uyBelow := own, own, own, own
+		if s.Volume {
+			cy, cyBelow = vector(record, yAbove*lanes), vector(record, yBelow*lanes)
+			uy, uyBelow = vector(u, z+1+s.Reach), vector(u, z-s.Reach)
+		}
+		for i := range lanes {
+			sum := source[i] + twoTerms(c[xAbove*lanes+i], ux[i], c[xBelow*lanes+i], uxBelow[i]) +
+				twoTerms(c[zAbove*lanes+i], uz[i], c[zBelow*lanes+i], uzBelow[i])
+			if s.Volume {
+				sum += twoTerms(cy[i], uy[i], cyBelow[i], uyBelow[i])
+			}
+			out[i] = outcome(sum, c[i], &own[i], defect)
+		}
+	}
+}
+
+func (s *Stencil[T]) sweepArrays(dst, u []T, run Run, q []T, defect bool) {
+	n, at, z, c := len(q), run.At, run.At+run.Other, s.columns(run)
+	dst = dst[:n]
+	own, inverses := u[at:][:n], c[inverse][:n]
+	cx, cxBelow, ux, uxBelow := c[xAbove][:n], c[xBelow][:n], u[at+s.Plane:][:n], u[at-s.Plane:][:n]
+	cz, czBelow, uz, uzBelow := c[zAbove][:n], c[zBelow][:n], u[z+1:][:n], u[z:][:n]
+	cy, cyBelow, uy, uyBelow := q, q, q, q
+	withY := s.Volume
+	if withY {
+		cy, cyBelow, uy, uyBelow = c[yAbove], c[yBelow], u[z+1+s.Reach:], u[z-s.Reach:]
+	}
+	cy, cyBelow, uy, uyBelow = cy[:n], cyBelow[:n], uy[:n], uyBelow[:n]
+	for i := range q {
+		sum := q[i] + twoTerms(cx[i], ux[i], cxBelow[i], uxBelow[i]) + twoTerms(cz[i], uz[i], czBelow[i], uzBelow[i])
+		if withY {
+			sum += twoTerms(cy[i], uy[i], cyBelow[i], uyBelow[i])
+		}
+		dst[i] = outcome(sum, inverses[i], &own[i], defect)
+	}
+}
+
+// twoTerms leaves the compiler one way to fuse, so that both twins round alike.
+func twoTerms[T Float](a, x, b, y T) T { return T(a*x + T(b*y)) }
+
+// outcome turns the source and inflow of a node into its value or its defect.
+func outcome[T Float](sum, inverse T, own *T, defect bool) T {
+	switch {
+	case !defect:
+		return sum * inverse
+	case inverse == 0:
+		return 0
+	}
+	return sum - *own/inverse
+}
