@@ -23,6 +23,8 @@ func (v variant) stencils() {
 		}
 	}
 	v.aloneOverTable()
+	v.match("matchVolume", coefficients)
+	v.match("matchSheet", yAbove)
 }
 
 // The coefficients of a node, in the order of a table's records.
@@ -201,19 +203,4 @@ func (s sweep) overTable(name string) {
 		fetch(i)
 		build.JMP(operand.LabelRef(fmt.Sprint("update", i)))
 	}
-}
-
-// aloneOverTable relaxes nodes whose neighbours are all zero.
-func (v variant) aloneOverTable() {
-	v.begin("aloneTable", "(dst, q, records *byte, index *uint32, length int)")
-	dst, q, records, index := argument("dst"), argument("q"), argument("records"), argument("index")
-	loop(argument("length"), v.vector, func(offset reg.Register) {
-		start := build.GP64()
-		build.MOVL(operand.Mem{Base: index}, start.As32())
-		value := v.load(element(records, start, v.element))
-		v.mul(at(q, offset), value, value)
-		v.move(value, at(dst, offset))
-		build.ADDQ(operand.U8(4), index)
-	})
-	end()
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // A table is kept if its records serve this many vectors on average.
-const leastRepeats = 3
+const leastRepeats = 4
 
 // operatorStore receives the planes of a level, from several goroutines. It
 // collects them in a table until they prove too varied, and from then on in

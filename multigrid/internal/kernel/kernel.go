@@ -53,7 +53,8 @@ type Set[T Float] struct {
 func For[T Float](family Family) Set[T] { return Set[T]{assemblyFor(family, sizeOf[T]())} }
 
 type (
-	rowFunc func(dst, base, w1, x1, w2, x2 *byte, rows, length, dstStride, srcStride, weightStride int)
+	rowFunc   func(dst, base, w1, x1, w2, x2 *byte, rows, length, dstStride, srcStride, weightStride int)
+	matchFunc func(columns *[coefficients]*byte, records *byte, index *uint32, first, end int) int
 	// sweepForms is one kernel for both forms of a [Stencil].
 	sweepForms struct {
 		arrays func(dst, q, u, cx, cy, cz, inverse *byte, length, planes, plane, other, reach int)
@@ -64,12 +65,13 @@ type (
 
 // assembly takes lengths and offsets in bytes.
 type assembly struct {
-	vector        int
-	relax, defect sweeps
-	aloneTable    func(dst, q, records *byte, index *uint32, length int)
-	rows          [forms]rowFunc
-	axpy          func(dst, x, y *byte, length int, a float64)
-	dot           func(x, y *byte, length int) float64
+	vector                  int
+	relax, defect           sweeps
+	aloneTable              func(dst, q, records *byte, index *uint32, length int)
+	matchSheet, matchVolume matchFunc
+	rows                    [forms]rowFunc
+	axpy                    func(dst, x, y *byte, length int, a float64)
+	dot                     func(x, y *byte, length int) float64
 	shuffles
 }
 

@@ -22,6 +22,10 @@ func defectSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *u
 
 func aloneTable32AVX2(dst *byte, q *byte, records *byte, index *uint32, length int)
 
+func matchVolume32AVX2(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+
+func matchSheet32AVX2(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+
 func copyRows32AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 
 func product32AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
@@ -59,6 +63,10 @@ func defectSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte
 func defectSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
 func aloneTable64AVX2(dst *byte, q *byte, records *byte, index *uint32, length int)
+
+func matchVolume64AVX2(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+
+func matchSheet64AVX2(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
 
 func copyRows64AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 
@@ -104,6 +112,10 @@ func defectSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index 
 
 func aloneTable32AVX512(dst *byte, q *byte, records *byte, index *uint32, length int)
 
+func matchVolume32AVX512(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+
+func matchSheet32AVX512(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+
 func copyRows32AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 
 func product32AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
@@ -137,6 +149,10 @@ func defectSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *by
 func defectSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
 
 func aloneTable64AVX512(dst *byte, q *byte, records *byte, index *uint32, length int)
+
+func matchVolume64AVX512(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+
+func matchSheet64AVX512(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
 
 func copyRows64AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 

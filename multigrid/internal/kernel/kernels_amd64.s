@@ -740,6 +740,106 @@ next:
 	VZEROUPPER
 	RET
 
+// func matchVolume32AVX2(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+// Requires: AVX, AVX2
+TEXT ·matchVolume32AVX2(SB), NOSPLIT, $0-48
+	MOVQ   columns+0(FP), AX
+	MOVQ   records+8(FP), CX
+	MOVQ   index+16(FP), DX
+	MOVQ   first+24(FP), BX
+	MOVQ   (AX), SI
+	MOVQ   8(AX), DI
+	MOVQ   16(AX), R8
+	MOVQ   24(AX), R9
+	MOVQ   32(AX), R10
+	MOVQ   40(AX), R11
+	MOVQ   48(AX), AX
+	LEAQ   (DX)(BX*4), DX
+	IMUL3Q $0x20, BX, R12
+
+next:
+	MOVL    (DX), R13
+	VPXOR   Y0, Y0, Y0
+	VMOVDQU (SI)(R12*1), Y1
+	VPXOR   (CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (DI)(R12*1), Y1
+	VPXOR   32(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R8)(R12*1), Y1
+	VPXOR   64(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R9)(R12*1), Y1
+	VPXOR   96(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R10)(R12*1), Y1
+	VPXOR   128(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R11)(R12*1), Y1
+	VPXOR   160(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (AX)(R12*1), Y1
+	VPXOR   192(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VPTEST  Y0, Y0
+	JNZ     done
+	ADDQ    $0x04, DX
+	ADDQ    $0x20, R12
+	INCQ    BX
+	CMPQ    BX, end+32(FP)
+	JLT     next
+
+done:
+	MOVQ BX, ret+40(FP)
+	VZEROUPPER
+	RET
+
+// func matchSheet32AVX2(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+// Requires: AVX, AVX2
+TEXT ·matchSheet32AVX2(SB), NOSPLIT, $0-48
+	MOVQ   columns+0(FP), AX
+	MOVQ   records+8(FP), CX
+	MOVQ   index+16(FP), DX
+	MOVQ   first+24(FP), BX
+	MOVQ   (AX), SI
+	MOVQ   8(AX), DI
+	MOVQ   16(AX), R8
+	MOVQ   24(AX), R9
+	MOVQ   32(AX), AX
+	LEAQ   (DX)(BX*4), DX
+	IMUL3Q $0x20, BX, R10
+
+next:
+	MOVL    (DX), R11
+	VPXOR   Y0, Y0, Y0
+	VMOVDQU (SI)(R10*1), Y1
+	VPXOR   (CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (DI)(R10*1), Y1
+	VPXOR   32(CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R8)(R10*1), Y1
+	VPXOR   64(CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R9)(R10*1), Y1
+	VPXOR   96(CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (AX)(R10*1), Y1
+	VPXOR   128(CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VPTEST  Y0, Y0
+	JNZ     done
+	ADDQ    $0x04, DX
+	ADDQ    $0x20, R10
+	INCQ    BX
+	CMPQ    BX, end+32(FP)
+	JLT     next
+
+done:
+	MOVQ BX, ret+40(FP)
+	VZEROUPPER
+	RET
+
 // func copyRows32AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 // Requires: AVX
 TEXT ·copyRows32AVX2(SB), NOSPLIT, $0-88
@@ -2058,6 +2158,106 @@ next:
 	VZEROUPPER
 	RET
 
+// func matchVolume64AVX2(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+// Requires: AVX, AVX2
+TEXT ·matchVolume64AVX2(SB), NOSPLIT, $0-48
+	MOVQ   columns+0(FP), AX
+	MOVQ   records+8(FP), CX
+	MOVQ   index+16(FP), DX
+	MOVQ   first+24(FP), BX
+	MOVQ   (AX), SI
+	MOVQ   8(AX), DI
+	MOVQ   16(AX), R8
+	MOVQ   24(AX), R9
+	MOVQ   32(AX), R10
+	MOVQ   40(AX), R11
+	MOVQ   48(AX), AX
+	LEAQ   (DX)(BX*4), DX
+	IMUL3Q $0x20, BX, R12
+
+next:
+	MOVL    (DX), R13
+	VPXOR   Y0, Y0, Y0
+	VMOVDQU (SI)(R12*1), Y1
+	VPXOR   (CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (DI)(R12*1), Y1
+	VPXOR   32(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R8)(R12*1), Y1
+	VPXOR   64(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R9)(R12*1), Y1
+	VPXOR   96(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R10)(R12*1), Y1
+	VPXOR   128(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R11)(R12*1), Y1
+	VPXOR   160(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (AX)(R12*1), Y1
+	VPXOR   192(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VPTEST  Y0, Y0
+	JNZ     done
+	ADDQ    $0x04, DX
+	ADDQ    $0x20, R12
+	INCQ    BX
+	CMPQ    BX, end+32(FP)
+	JLT     next
+
+done:
+	MOVQ BX, ret+40(FP)
+	VZEROUPPER
+	RET
+
+// func matchSheet64AVX2(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+// Requires: AVX, AVX2
+TEXT ·matchSheet64AVX2(SB), NOSPLIT, $0-48
+	MOVQ   columns+0(FP), AX
+	MOVQ   records+8(FP), CX
+	MOVQ   index+16(FP), DX
+	MOVQ   first+24(FP), BX
+	MOVQ   (AX), SI
+	MOVQ   8(AX), DI
+	MOVQ   16(AX), R8
+	MOVQ   24(AX), R9
+	MOVQ   32(AX), AX
+	LEAQ   (DX)(BX*4), DX
+	IMUL3Q $0x20, BX, R10
+
+next:
+	MOVL    (DX), R11
+	VPXOR   Y0, Y0, Y0
+	VMOVDQU (SI)(R10*1), Y1
+	VPXOR   (CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (DI)(R10*1), Y1
+	VPXOR   32(CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R8)(R10*1), Y1
+	VPXOR   64(CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R9)(R10*1), Y1
+	VPXOR   96(CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (AX)(R10*1), Y1
+	VPXOR   128(CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VPTEST  Y0, Y0
+	JNZ     done
+	ADDQ    $0x04, DX
+	ADDQ    $0x20, R10
+	INCQ    BX
+	CMPQ    BX, end+32(FP)
+	JLT     next
+
+done:
+	MOVQ BX, ret+40(FP)
+	VZEROUPPER
+	RET
+
 // func copyRows64AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 // Requires: AVX
 TEXT ·copyRows64AVX2(SB), NOSPLIT, $0-88
@@ -3163,6 +3363,142 @@ next:
 	VZEROUPPER
 	RET
 
+// func matchVolume32AVX512(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+// Requires: AVX, AVX2
+TEXT ·matchVolume32AVX512(SB), NOSPLIT, $0-48
+	MOVQ   columns+0(FP), AX
+	MOVQ   records+8(FP), CX
+	MOVQ   index+16(FP), DX
+	MOVQ   first+24(FP), BX
+	MOVQ   (AX), SI
+	MOVQ   8(AX), DI
+	MOVQ   16(AX), R8
+	MOVQ   24(AX), R9
+	MOVQ   32(AX), R10
+	MOVQ   40(AX), R11
+	MOVQ   48(AX), AX
+	LEAQ   (DX)(BX*4), DX
+	IMUL3Q $0x40, BX, R12
+
+next:
+	MOVL    (DX), R13
+	VPXOR   Y0, Y0, Y0
+	VMOVDQU (SI)(R12*1), Y1
+	VPXOR   (CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(SI)(R12*1), Y1
+	VPXOR   32(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (DI)(R12*1), Y1
+	VPXOR   64(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(DI)(R12*1), Y1
+	VPXOR   96(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R8)(R12*1), Y1
+	VPXOR   128(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(R8)(R12*1), Y1
+	VPXOR   160(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R9)(R12*1), Y1
+	VPXOR   192(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(R9)(R12*1), Y1
+	VPXOR   224(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R10)(R12*1), Y1
+	VPXOR   256(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(R10)(R12*1), Y1
+	VPXOR   288(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R11)(R12*1), Y1
+	VPXOR   320(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(R11)(R12*1), Y1
+	VPXOR   352(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (AX)(R12*1), Y1
+	VPXOR   384(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(AX)(R12*1), Y1
+	VPXOR   416(CX)(R13*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VPTEST  Y0, Y0
+	JNZ     done
+	ADDQ    $0x04, DX
+	ADDQ    $0x40, R12
+	INCQ    BX
+	CMPQ    BX, end+32(FP)
+	JLT     next
+
+done:
+	MOVQ BX, ret+40(FP)
+	VZEROUPPER
+	RET
+
+// func matchSheet32AVX512(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+// Requires: AVX, AVX2
+TEXT ·matchSheet32AVX512(SB), NOSPLIT, $0-48
+	MOVQ   columns+0(FP), AX
+	MOVQ   records+8(FP), CX
+	MOVQ   index+16(FP), DX
+	MOVQ   first+24(FP), BX
+	MOVQ   (AX), SI
+	MOVQ   8(AX), DI
+	MOVQ   16(AX), R8
+	MOVQ   24(AX), R9
+	MOVQ   32(AX), AX
+	LEAQ   (DX)(BX*4), DX
+	IMUL3Q $0x40, BX, R10
+
+next:
+	MOVL    (DX), R11
+	VPXOR   Y0, Y0, Y0
+	VMOVDQU (SI)(R10*1), Y1
+	VPXOR   (CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(SI)(R10*1), Y1
+	VPXOR   32(CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (DI)(R10*1), Y1
+	VPXOR   64(CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(DI)(R10*1), Y1
+	VPXOR   96(CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R8)(R10*1), Y1
+	VPXOR   128(CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(R8)(R10*1), Y1
+	VPXOR   160(CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R9)(R10*1), Y1
+	VPXOR   192(CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(R9)(R10*1), Y1
+	VPXOR   224(CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (AX)(R10*1), Y1
+	VPXOR   256(CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(AX)(R10*1), Y1
+	VPXOR   288(CX)(R11*4), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VPTEST  Y0, Y0
+	JNZ     done
+	ADDQ    $0x04, DX
+	ADDQ    $0x40, R10
+	INCQ    BX
+	CMPQ    BX, end+32(FP)
+	JLT     next
+
+done:
+	MOVQ BX, ret+40(FP)
+	VZEROUPPER
+	RET
+
 // func copyRows32AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 *byte, rows int, length int, dstStride int, srcStride int, weightStride int)
 // Requires: AVX, AVX512F
 TEXT ·copyRows32AVX512(SB), NOSPLIT, $0-88
@@ -4221,6 +4557,142 @@ next:
 	ADDQ    $0x00000040, DI
 	CMPQ    DI, SI
 	JLT     next
+	VZEROUPPER
+	RET
+
+// func matchVolume64AVX512(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+// Requires: AVX, AVX2
+TEXT ·matchVolume64AVX512(SB), NOSPLIT, $0-48
+	MOVQ   columns+0(FP), AX
+	MOVQ   records+8(FP), CX
+	MOVQ   index+16(FP), DX
+	MOVQ   first+24(FP), BX
+	MOVQ   (AX), SI
+	MOVQ   8(AX), DI
+	MOVQ   16(AX), R8
+	MOVQ   24(AX), R9
+	MOVQ   32(AX), R10
+	MOVQ   40(AX), R11
+	MOVQ   48(AX), AX
+	LEAQ   (DX)(BX*4), DX
+	IMUL3Q $0x40, BX, R12
+
+next:
+	MOVL    (DX), R13
+	VPXOR   Y0, Y0, Y0
+	VMOVDQU (SI)(R12*1), Y1
+	VPXOR   (CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(SI)(R12*1), Y1
+	VPXOR   32(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (DI)(R12*1), Y1
+	VPXOR   64(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(DI)(R12*1), Y1
+	VPXOR   96(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R8)(R12*1), Y1
+	VPXOR   128(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(R8)(R12*1), Y1
+	VPXOR   160(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R9)(R12*1), Y1
+	VPXOR   192(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(R9)(R12*1), Y1
+	VPXOR   224(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R10)(R12*1), Y1
+	VPXOR   256(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(R10)(R12*1), Y1
+	VPXOR   288(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R11)(R12*1), Y1
+	VPXOR   320(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(R11)(R12*1), Y1
+	VPXOR   352(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (AX)(R12*1), Y1
+	VPXOR   384(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(AX)(R12*1), Y1
+	VPXOR   416(CX)(R13*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VPTEST  Y0, Y0
+	JNZ     done
+	ADDQ    $0x04, DX
+	ADDQ    $0x40, R12
+	INCQ    BX
+	CMPQ    BX, end+32(FP)
+	JLT     next
+
+done:
+	MOVQ BX, ret+40(FP)
+	VZEROUPPER
+	RET
+
+// func matchSheet64AVX512(columns *[7]*byte, records *byte, index *uint32, first int, end int) int
+// Requires: AVX, AVX2
+TEXT ·matchSheet64AVX512(SB), NOSPLIT, $0-48
+	MOVQ   columns+0(FP), AX
+	MOVQ   records+8(FP), CX
+	MOVQ   index+16(FP), DX
+	MOVQ   first+24(FP), BX
+	MOVQ   (AX), SI
+	MOVQ   8(AX), DI
+	MOVQ   16(AX), R8
+	MOVQ   24(AX), R9
+	MOVQ   32(AX), AX
+	LEAQ   (DX)(BX*4), DX
+	IMUL3Q $0x40, BX, R10
+
+next:
+	MOVL    (DX), R11
+	VPXOR   Y0, Y0, Y0
+	VMOVDQU (SI)(R10*1), Y1
+	VPXOR   (CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(SI)(R10*1), Y1
+	VPXOR   32(CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (DI)(R10*1), Y1
+	VPXOR   64(CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(DI)(R10*1), Y1
+	VPXOR   96(CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R8)(R10*1), Y1
+	VPXOR   128(CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(R8)(R10*1), Y1
+	VPXOR   160(CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (R9)(R10*1), Y1
+	VPXOR   192(CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(R9)(R10*1), Y1
+	VPXOR   224(CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU (AX)(R10*1), Y1
+	VPXOR   256(CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU 32(AX)(R10*1), Y1
+	VPXOR   288(CX)(R11*8), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VPTEST  Y0, Y0
+	JNZ     done
+	ADDQ    $0x04, DX
+	ADDQ    $0x40, R10
+	INCQ    BX
+	CMPQ    BX, end+32(FP)
+	JLT     next
+
+done:
+	MOVQ BX, ret+40(FP)
 	VZEROUPPER
 	RET
 
