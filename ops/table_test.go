@@ -87,6 +87,9 @@ var arrayCases = []opCase{
 	anywhere("Flip", func(x ad.Value) ad.Value { return ops.Flip(x, 1) }),
 	anywhere("Roll", func(x ad.Value) ad.Value { return ops.Roll(x, 2, -5) }),
 	anywhere("Gather", func(x ad.Value) ad.Value { return ops.Gather(x, 1, []int{2, 0, -1, 2}) }),
+	anywhere("GatherGrid", func(x ad.Value) ad.Value {
+		return ops.GatherGrid(x, []int{1, 0, 1}, []int{0, 1, 2, -1}, []int{0, 1, 2, 3})
+	}),
 	anywhere("ScatterAdd", func(x ad.Value) ad.Value { return ops.ScatterAdd(x, 1, []int{4, 0, 4}, 5) }),
 	onTwo("Concatenate", func(a, b ad.Value) ad.Value { return ops.Concatenate(1, a, b, a) }, []int{2, 3, 2}, []int{2, 1, 2}),
 	onTwo("Stack", func(a, b ad.Value) ad.Value { return ops.Stack(-1, a, b) }, []int{2, 3}, []int{2, 3}),

@@ -65,6 +65,7 @@ func TestArrayOpsOnKnownValues(t *testing.T) {
 	requireArray(t, ops.Transpose(m), []int{3, 2}, 1, 4, 2, 5, 3, 6)
 	requireArray(t, ops.Roll(m, 1, -4), []int{2, 3}, 2, 3, 1, 5, 6, 4)
 	requireArray(t, ops.Gather(m, 1, []int{-1, 0}), []int{2, 2}, 3, 1, 6, 4)
+	requireArray(t, ops.GatherGrid(m, []int{1, 1, 0}, []int{-1, 0}), []int{3, 2}, 6, 4, 6, 4, 3, 1)
 	requireArray(t, ops.ScatterAdd(m, 1, []int{1, 1, 0}, 2), []int{2, 2}, 3, 3, 6, 9)
 	requireArray(t, ops.Stack(1, vectorOf(1, 2), vectorOf(3, 4)), []int{2, 2}, 1, 3, 2, 4)
 	v := vectorOf(0, 1, 2, 3, 4)
@@ -109,6 +110,7 @@ func TestMisuseNamesTheOpAndTheShapes(t *testing.T) {
 		{func(x ad.Value) ad.Value { return ops.Slice(x, 0, 0, 1, 0) }, []string{"slice", "step"}},
 		{func(x ad.Value) ad.Value { return ops.Pad(x, 0, -1, 0) }, []string{"pad", "negative"}},
 		{func(x ad.Value) ad.Value { return ops.Gather(x, 1, []int{3}) }, []string{"gather", "index 3"}},
+		{func(x ad.Value) ad.Value { return ops.GatherGrid(x, []int{0}) }, []string{"gather_grid", "[2 3]", "got 1"}},
 		{func(x ad.Value) ad.Value { return ops.ScatterAdd(x, 1, []int{0}, 5) }, []string{"scatter_add", "[2 3]", "[1]"}},
 		{func(x ad.Value) ad.Value { return ops.Max(ops.Slice(x, 0, 0, 0, 1)) }, []string{"max", "no values"}},
 	} {

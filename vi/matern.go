@@ -108,9 +108,5 @@ func (m modes) amplitude(cutoff, slope ad.Value) ad.Value {
 	falloff := ops.Log1p(ops.Div(ad.Const(m.squared), ops.Mul(cutoff, cutoff)))
 	a := ops.Mul(ad.Const(m.kept), ops.Exp(ops.Mul(ops.Scale(slope, -0.25), falloff)))
 	a = ops.Div(a, ops.Sqrt(ops.Sum(ops.Mul(ad.Const(m.count), ops.Mul(a, a)))))
-	// The last axis goes first: it is gathered value by value, the others in rows.
-	for axis, entries := range slices.Backward(m.mirror) {
-		a = ops.Gather(a, axis, entries)
-	}
-	return a
+	return ops.GatherGrid(a, m.mirror...)
 }

@@ -72,11 +72,5 @@ func (g Grid) matern(prior *vi.Prior, cutoff, slope vi.Quantity) vi.Quantity {
 		}
 	}
 	periodic := prior.Matern("phi", vi.Matern{Shape: period[:], Spacing: spacing[:], Cutoff: cutoff, Slope: slope})
-	return func(theta ad.Vars) ad.Value {
-		phi := periodic(theta)
-		for axis, index := range wrapped {
-			phi = ops.Gather(phi, axis, index)
-		}
-		return phi
-	}
+	return func(theta ad.Vars) ad.Value { return ops.GatherGrid(periodic(theta), wrapped[:]...) }
 }

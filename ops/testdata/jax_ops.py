@@ -125,6 +125,7 @@ OPS: dict[str, Op] = {
     "Flip": lambda x: jnp.flip(x, 1),
     "Roll": lambda x: jnp.roll(x, -5, axis=2),
     "Gather": lambda x: x[:, [2, 0, -1, 2]],
+    "GatherGrid": lambda x: x[np.ix_([1, 0, 1], [0, 1, 2, -1], [0, 1, 2, 3])],
     "ScatterAdd": lambda x: jnp.zeros((2, 5, 4)).at[:, [4, 0, 4]].add(x),
     "Concatenate": lambda x, y: jnp.concatenate([x, y, x], axis=1),
     "Stack": lambda x, y: jnp.stack([x, y], axis=-1),
