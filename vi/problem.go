@@ -184,11 +184,21 @@ func (pt *point) push(dst, v []float64) error {
 		return err
 	}
 	pt.work.replays.Add(1)
-	tangent := pt.parameters.view(v)
-	maps.DeleteFunc(tangent, func(_ string, t *tensor.Tensor) bool { // what is left out costs nothing
-		return t.Size() > denseLimit && !slices.ContainsFunc(t.Data(), func(v float64) bool { return v != 0 })
+	return pt.linear.Apply(pt.coordinates.view(dst), withoutZeros(pt.parameters.view(v)))
+}
+
+// withoutZeros leaves out tangents that are zero, which then cost nothing. Each
+// choice is compiled anew, so the small ones go only if a single one remains.
+func withoutZeros(tangent tensor.Set) tensor.Set {
+	moving := maps.Clone(tangent)
+	maps.DeleteFunc(moving, func(_ string, t *tensor.Tensor) bool {
+		return !slices.ContainsFunc(t.Data(), func(v float64) bool { return v != 0 })
 	})
-	return pt.linear.Apply(pt.coordinates.view(dst), tangent)
+	if len(moving) == 1 {
+		return moving
+	}
+	maps.DeleteFunc(tangent, func(name string, t *tensor.Tensor) bool { return t.Size() > denseLimit && moving[name] == nil })
+	return tangent
 }
 
 // pull stores Jᵀ·w in dst, with zeros for the held parameters. A solve whose

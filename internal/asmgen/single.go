@@ -1,7 +1,6 @@
 package main
 
 import (
-	"github.com/mmcloughlin/avo/attr"
 	"github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
@@ -10,30 +9,55 @@ import (
 // singleKernels writes the kernels that read float32 and compute in float64.
 // They take a multiple of 16 values.
 func singleKernels() {
-	update := func(name string, formula func(dst, x, s lanes) lanes) {
-		kernel(name, "dst []float64, x []float32, s float64")
-		pointers, loop := bases("dst x"), newCounter("dst")
-		s := emit(build.VBROADCASTSD, lanes{build.Load(build.Param("s"), build.XMM())})
-		loop.while(16, func() {
-			dst := loop.memory(pointers[0], 4)
-			store(dst, formula(dst, loop.widened(pointers[1]), s))
-		})
-		finish()
-	}
-	update("widen", func(_, x, s lanes) lanes { return mul(x, s) })
-	update("addSingle", func(dst, x, s lanes) lanes { return load(dst).plusProduct(x, s) })
+	kernel("widen", "dst []float64, x []float32, s float64")
+	pointers, loop := bases("dst x"), newCounter("dst")
+	s := emit(build.VBROADCASTSD, lanes{build.Load(build.Param("s"), build.XMM())})
+	loop.while(16, func() { store(loop.memory(pointers[0], 4), mul(loop.widened(pointers[1], 4), s)) })
+	finish()
 
-	build.TEXT("dotSingleAVX2", attr.NOSPLIT, "func(a []float64, x []float32) float64")
-	build.Pragma("noescape")
-	pointers, total, loop := bases("a x"), zeroSums(), newCounter("a")
-	loop.while(16, func() { total.plusProduct(loop.widened(pointers[1]), emit(build.VMOVUPD, loop.memory(pointers[0], 4))) })
-	returnSum(total)
+	addColumns()
+	dotColumns()
 }
 
-// widened loads the next 16 float32 values.
-func (c counter) widened(base reg.Register) lanes {
+const fourColumns = "a []float64, w, x, y, z []float32, numbers *[4]float64"
+
+func addColumns() {
+	kernel("addColumns", fourColumns)
+	a, columns, numbers, loop := bases("a")[0], bases("w x y z"), integer("numbers"), newCounter("a")
+	var weights lanes
+	for j := range columns {
+		weights = append(weights, emit(build.VBROADCASTSD, lanes{operand.Mem{Base: numbers, Disp: 8 * j}})...)
+	}
+	loop.while(16, func() {
+		total := load(loop.memory(a, 4))
+		for j, column := range columns {
+			total.plusProduct(loop.widened(column, 4), weights[j:j+1])
+		}
+		store(loop.memory(a, 4), total)
+	})
+	finish()
+}
+
+func dotColumns() {
+	kernel("dotColumns", fourColumns)
+	a, columns, numbers, loop := bases("a")[0], bases("w x y z"), integer("numbers"), newCounter("a")
+	totals := append(zeroSums(), zeroSums()...) // two for each column
+	loop.while(8, func() {
+		values := load(loop.memory(a, 2))
+		for j, column := range columns {
+			totals[2*j:2*j+2].plusProduct(loop.widened(column, 2), values)
+		}
+	})
+	for j := range columns {
+		build.VMOVSD(horizontalSum(add(totals[2*j:][:1], totals[2*j+1:][:1])), operand.Mem{Base: numbers, Disp: 8 * j})
+	}
+	finish()
+}
+
+// widened loads the next float32 values into some registers.
+func (c counter) widened(base reg.Register, registers int) lanes {
 	var quarters lanes
-	for i := range 4 {
+	for i := range registers {
 		quarters = append(quarters, operand.Mem{Base: base, Index: c.index, Scale: 4, Disp: 16 * i})
 	}
 	return emit(build.VCVTPS2PD, quarters)

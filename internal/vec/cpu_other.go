@@ -31,8 +31,8 @@ func copyRowsAVX2(dst, src []float64, rows, cols, dstStride, srcStride int) { pa
 func evensAVX2(dst, src []float64)                                          { panic(noAssembly) }
 func spreadAVX2(dst, src []float64)                                         { panic(noAssembly) }
 func widenAVX2(dst []float64, x []float32, s float64)                       { panic(noAssembly) }
-func addSingleAVX2(dst []float64, x []float32, s float64)                   { panic(noAssembly) }
-func dotSingleAVX2(a []float64, x []float32) float64                        { panic(noAssembly) }
+func addColumnsAVX2(a []float64, w, x, y, z []float32, numbers *[4]float64) { panic(noAssembly) }
+func dotColumnsAVX2(a []float64, w, x, y, z []float32, numbers *[4]float64) { panic(noAssembly) }
 func fillRowsAVX2(dst, src []float64, rows, cols, dstStride, srcStride int) { panic(noAssembly) }
 func addRowsAVX2(dst, src []float64, rows, cols, dstStride, srcStride int)  { panic(noAssembly) }
 func sumRowsAVX2(dst, src []float64, rows, cols, dstStride, srcStride int)  { panic(noAssembly) }

@@ -68,10 +68,10 @@ func dotAVX2(a []float64, b []float64) float64
 func widenAVX2(dst []float64, x []float32, s float64)
 
 //go:noescape
-func addSingleAVX2(dst []float64, x []float32, s float64)
+func addColumnsAVX2(a []float64, w []float32, x []float32, y []float32, z []float32, numbers *[4]float64)
 
 //go:noescape
-func dotSingleAVX2(a []float64, x []float32) float64
+func dotColumnsAVX2(a []float64, w []float32, x []float32, y []float32, z []float32, numbers *[4]float64)
 
 //go:noescape
 func copyRowsAVX2(dst []float64, src []float64, rows int, cols int, dstStride int, srcStride int)

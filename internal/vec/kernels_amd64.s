@@ -1861,83 +1861,140 @@ test122:
 	VZEROUPPER
 	RET
 
-// func addSingleAVX2(dst []float64, x []float32, s float64)
-// Requires: AVX, AVX2, FMA3, SSE2
-TEXT ·addSingleAVX2(SB), NOSPLIT, $0-56
-	MOVQ         dst_base+0(FP), AX
-	MOVQ         x_base+24(FP), CX
-	MOVQ         dst_len+8(FP), BX
-	XORQ         DX, DX
-	MOVSD        s+48(FP), X0
-	VBROADCASTSD X0, Y0
+// func addColumnsAVX2(a []float64, w []float32, x []float32, y []float32, z []float32, numbers *[4]float64)
+// Requires: AVX, FMA3
+TEXT ·addColumnsAVX2(SB), NOSPLIT, $0-128
+	MOVQ         a_base+0(FP), AX
+	MOVQ         w_base+24(FP), CX
+	MOVQ         x_base+48(FP), DX
+	MOVQ         y_base+72(FP), BX
+	MOVQ         z_base+96(FP), SI
+	MOVQ         numbers+120(FP), DI
+	MOVQ         a_len+8(FP), R9
+	XORQ         R8, R8
+	VBROADCASTSD (DI), Y0
+	VBROADCASTSD 8(DI), Y1
+	VBROADCASTSD 16(DI), Y2
+	VBROADCASTSD 24(DI), Y3
 	JMP          test124
 
 loop123:
-	VCVTPS2PD   (CX)(DX*4), Y1
-	VCVTPS2PD   16(CX)(DX*4), Y2
-	VCVTPS2PD   32(CX)(DX*4), Y3
-	VCVTPS2PD   48(CX)(DX*4), Y4
-	VMOVUPD     (AX)(DX*8), Y5
-	VMOVUPD     32(AX)(DX*8), Y6
-	VMOVUPD     64(AX)(DX*8), Y7
-	VMOVUPD     96(AX)(DX*8), Y8
-	VFMADD231PD Y0, Y1, Y5
-	VFMADD231PD Y0, Y2, Y6
-	VFMADD231PD Y0, Y3, Y7
-	VFMADD231PD Y0, Y4, Y8
-	VMOVUPD     Y5, (AX)(DX*8)
-	VMOVUPD     Y6, 32(AX)(DX*8)
-	VMOVUPD     Y7, 64(AX)(DX*8)
-	VMOVUPD     Y8, 96(AX)(DX*8)
-	ADDQ        $0x10, DX
-	SUBQ        $0x10, BX
+	VMOVUPD     (AX)(R8*8), Y4
+	VMOVUPD     32(AX)(R8*8), Y5
+	VMOVUPD     64(AX)(R8*8), Y6
+	VMOVUPD     96(AX)(R8*8), Y7
+	VCVTPS2PD   (CX)(R8*4), Y8
+	VCVTPS2PD   16(CX)(R8*4), Y9
+	VCVTPS2PD   32(CX)(R8*4), Y10
+	VCVTPS2PD   48(CX)(R8*4), Y11
+	VFMADD231PD Y0, Y8, Y4
+	VFMADD231PD Y0, Y9, Y5
+	VFMADD231PD Y0, Y10, Y6
+	VFMADD231PD Y0, Y11, Y7
+	VCVTPS2PD   (DX)(R8*4), Y8
+	VCVTPS2PD   16(DX)(R8*4), Y9
+	VCVTPS2PD   32(DX)(R8*4), Y10
+	VCVTPS2PD   48(DX)(R8*4), Y11
+	VFMADD231PD Y1, Y8, Y4
+	VFMADD231PD Y1, Y9, Y5
+	VFMADD231PD Y1, Y10, Y6
+	VFMADD231PD Y1, Y11, Y7
+	VCVTPS2PD   (BX)(R8*4), Y8
+	VCVTPS2PD   16(BX)(R8*4), Y9
+	VCVTPS2PD   32(BX)(R8*4), Y10
+	VCVTPS2PD   48(BX)(R8*4), Y11
+	VFMADD231PD Y2, Y8, Y4
+	VFMADD231PD Y2, Y9, Y5
+	VFMADD231PD Y2, Y10, Y6
+	VFMADD231PD Y2, Y11, Y7
+	VCVTPS2PD   (SI)(R8*4), Y8
+	VCVTPS2PD   16(SI)(R8*4), Y9
+	VCVTPS2PD   32(SI)(R8*4), Y10
+	VCVTPS2PD   48(SI)(R8*4), Y11
+	VFMADD231PD Y3, Y8, Y4
+	VFMADD231PD Y3, Y9, Y5
+	VFMADD231PD Y3, Y10, Y6
+	VFMADD231PD Y3, Y11, Y7
+	VMOVUPD     Y4, (AX)(R8*8)
+	VMOVUPD     Y5, 32(AX)(R8*8)
+	VMOVUPD     Y6, 64(AX)(R8*8)
+	VMOVUPD     Y7, 96(AX)(R8*8)
+	ADDQ        $0x10, R8
+	SUBQ        $0x10, R9
 
 test124:
-	CMPQ BX, $0x10
+	CMPQ R9, $0x10
 	JGE  loop123
 	VZEROUPPER
 	RET
 
-// func dotSingleAVX2(a []float64, x []float32) float64
-// Requires: AVX, FMA3, SSE2
-TEXT ·dotSingleAVX2(SB), NOSPLIT, $0-56
+// func dotColumnsAVX2(a []float64, w []float32, x []float32, y []float32, z []float32, numbers *[4]float64)
+// Requires: AVX, FMA3
+TEXT ·dotColumnsAVX2(SB), NOSPLIT, $0-128
 	MOVQ    a_base+0(FP), AX
-	MOVQ    x_base+24(FP), CX
+	MOVQ    w_base+24(FP), CX
+	MOVQ    x_base+48(FP), DX
+	MOVQ    y_base+72(FP), BX
+	MOVQ    z_base+96(FP), SI
+	MOVQ    numbers+120(FP), DI
+	MOVQ    a_len+8(FP), R9
+	XORQ    R8, R8
 	VMOVUPD constants<>+0(SB), Y0
 	VMOVUPD constants<>+0(SB), Y1
 	VMOVUPD constants<>+0(SB), Y2
 	VMOVUPD constants<>+0(SB), Y3
-	MOVQ    a_len+8(FP), BX
-	XORQ    DX, DX
+	VMOVUPD constants<>+0(SB), Y4
+	VMOVUPD constants<>+0(SB), Y5
+	VMOVUPD constants<>+0(SB), Y6
+	VMOVUPD constants<>+0(SB), Y7
 	JMP     test126
 
 loop125:
-	VCVTPS2PD   (CX)(DX*4), Y4
-	VCVTPS2PD   16(CX)(DX*4), Y5
-	VCVTPS2PD   32(CX)(DX*4), Y6
-	VCVTPS2PD   48(CX)(DX*4), Y7
-	VMOVUPD     (AX)(DX*8), Y8
-	VMOVUPD     32(AX)(DX*8), Y9
-	VMOVUPD     64(AX)(DX*8), Y10
-	VMOVUPD     96(AX)(DX*8), Y11
-	VFMADD231PD Y8, Y4, Y0
-	VFMADD231PD Y9, Y5, Y1
-	VFMADD231PD Y10, Y6, Y2
-	VFMADD231PD Y11, Y7, Y3
-	ADDQ        $0x10, DX
-	SUBQ        $0x10, BX
+	VMOVUPD     (AX)(R8*8), Y8
+	VMOVUPD     32(AX)(R8*8), Y9
+	VCVTPS2PD   (CX)(R8*4), Y10
+	VCVTPS2PD   16(CX)(R8*4), Y11
+	VFMADD231PD Y8, Y10, Y0
+	VFMADD231PD Y9, Y11, Y1
+	VCVTPS2PD   (DX)(R8*4), Y10
+	VCVTPS2PD   16(DX)(R8*4), Y11
+	VFMADD231PD Y8, Y10, Y2
+	VFMADD231PD Y9, Y11, Y3
+	VCVTPS2PD   (BX)(R8*4), Y10
+	VCVTPS2PD   16(BX)(R8*4), Y11
+	VFMADD231PD Y8, Y10, Y4
+	VFMADD231PD Y9, Y11, Y5
+	VCVTPS2PD   (SI)(R8*4), Y10
+	VCVTPS2PD   16(SI)(R8*4), Y11
+	VFMADD231PD Y8, Y10, Y6
+	VFMADD231PD Y9, Y11, Y7
+	ADDQ        $0x08, R8
+	SUBQ        $0x08, R9
 
 test126:
-	CMPQ         BX, $0x10
+	CMPQ         R9, $0x08
 	JGE          loop125
-	VADDPD       Y2, Y0, Y0
-	VADDPD       Y3, Y1, Y1
 	VADDPD       Y1, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X0, X1, X1
 	VHADDPD      X1, X1, X1
+	VMOVSD       X1, (DI)
+	VADDPD       Y3, Y2, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X1
+	VHADDPD      X1, X1, X1
+	VMOVSD       X1, 8(DI)
+	VADDPD       Y5, Y4, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X1
+	VHADDPD      X1, X1, X1
+	VMOVSD       X1, 16(DI)
+	VADDPD       Y7, Y6, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X1
+	VHADDPD      X1, X1, X1
+	VMOVSD       X1, 24(DI)
 	VZEROUPPER
-	MOVSD        X1, ret+48(FP)
 	RET
 
 // func copyRowsAVX2(dst []float64, src []float64, rows int, cols int, dstStride int, srcStride int)

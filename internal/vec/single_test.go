@@ -10,20 +10,26 @@ func TestSingleOperandsAtEveryLength(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
 	for n := range 70 {
 		a, intact := guarded(rng, n)
-		x, scaled, sum, dot := make([]float32, n), make([]float64, n), make([]float64, n), 0.0
-		for i := range x {
-			x[i] = rng.Float32()
-			scaled[i] = 0.3 * float64(x[i])
-			sum[i], dot = a[i]+scaled[i], dot+a[i]*float64(x[i])
+		c := Columns{All: make([][]float32, 1+n%9), First: 3}
+		weights, dots, sum := make([]float64, len(c.All)), make([]float64, len(c.All)), slices.Clone(a)
+		for j := range c.All {
+			c.All[j], weights[j] = make([]float32, c.First+n), rng.Float64()
+			for i := range a {
+				x := rng.Float32()
+				c.All[j][c.First+i] = x
+				sum[i], dots[j] = sum[i]+weights[j]*float64(x), dots[j]+a[i]*float64(x)
+			}
 		}
-		if got := DotSingle(a, x); !within(got, dot) {
-			t.Fatalf("%d values: the inner product is %v, want %v", n, got, dot)
+		got := slices.Clone(weights)
+		if c.Dot(got, a); !slices.EqualFunc(got, dots, within) {
+			t.Fatalf("%d values: the inner products are %v, want %v", n, got, dots)
 		}
-		if AddSingle(a, x, 0.3); !slices.EqualFunc(a, sum, within) {
+		if c.AddTo(a, weights); !slices.EqualFunc(a, sum, within) {
 			t.Fatalf("%d values: the sum is %v, want %v", n, a, sum)
 		}
-		if Widen(a, x, 0.3); !slices.Equal(a, scaled) || !intact() {
-			t.Fatalf("%d values: widened to %v, want %v", n, a, scaled)
+		Widen(a, c.All[0], 0.3)
+		if !slices.EqualFunc(a, c.All[0][:n], func(got float64, x float32) bool { return got == 0.3*float64(x) }) || !intact() {
+			t.Fatalf("%d values: 0.3 times %v is widened to %v", n, c.All[0], a)
 		}
 	}
 }

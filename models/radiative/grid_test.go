@@ -88,3 +88,13 @@ func TestDefaultGrid(t *testing.T) {
 		}
 	}
 }
+
+func TestResampleKeepsAConstantExactly(t *testing.T) {
+	const value = 0.1234
+	grid := Grid{Nodes: [3]int{12, 8, 14}, Size: [3]float64{1, 1, 1}}
+	for node, got := range grid.Resample(tensor.Full(value, 17, 10, 9)).Data() {
+		if got != value {
+			t.Fatalf("node %d is %v, want %v", node, got, value)
+		}
+	}
+}

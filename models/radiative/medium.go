@@ -48,11 +48,14 @@ type sampler struct {
 
 func newSampler(grid Grid, voxels [3]int, mua, mus, g *tensor.Tensor, unit volume.Unit) *sampler {
 	perCentimetre := unit.Coefficient(1, volume.Centimetre)
+	var lastMua, lastMus, lastG rounder
 	s := &sampler{
 		grid: grid, voxels: voxels, toNodes: grid.fromVoxels(voxels),
-		absorption: func(i int) float64 { return sixDigits(perCentimetre * valueAt(mua, i)) },
-		scattering: func(i int) float64 { return sixDigits(perCentimetre*valueAt(mus, i)) * (1 - sixDigits(valueAt(g, i))) },
-		isAir:      func(i int) bool { return valueAt(mua, i) == 0 && !scatters(valueAt(mus, i), valueAt(g, i)) },
+		absorption: func(i int) float64 { return lastMua.sixDigits(perCentimetre * valueAt(mua, i)) },
+		scattering: func(i int) float64 {
+			return lastMus.sixDigits(perCentimetre*valueAt(mus, i)) * (1 - lastG.sixDigits(valueAt(g, i)))
+		},
+		isAir: func(i int) bool { return valueAt(mua, i) == 0 && !scatters(valueAt(mus, i), valueAt(g, i)) },
 	}
 	for i := range voxels[0] * voxels[1] * voxels[2] {
 		if s.isAir(i) {
@@ -68,6 +71,16 @@ func scatters(mus, g float64) bool { return mus > 0 && g < 1-1e-6 }
 // sixDigits rounds off what float32 and a change of unit do to a number, so
 // that the same medium gives the same bits however it was stored.
 func sixDigits(x float64) float64 { return round(x, 6) }
+
+// rounder remembers its last answer, since most voxels are like their neighbours.
+type rounder struct{ given, rounded float64 }
+
+func (r *rounder) sixDigits(x float64) float64 {
+	if x != r.given {
+		r.given, r.rounded = x, sixDigits(x)
+	}
+	return r.rounded
+}
 
 // round keeps the leading decimal digits.
 func round(x float64, digits int) float64 {

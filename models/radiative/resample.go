@@ -122,17 +122,33 @@ func (r resampling) apply(in *tensor.Tensor) *tensor.Tensor {
 }
 
 // sample resamples a volume that is given by its value at each flat index, so
-// that derived volumes need no memory of their own.
+// that derived volumes need no memory of their own. Interpolation within one
+// material gives its very value, which the solver then stores only once.
 func (r resampling) sample(shape [3]int, value func(flat int) float64) *tensor.Tensor {
 	return tensor.FromFunc(func(i []int) float64 {
-		sum := 0.0
-		for _, x := range r[0][i[0]] {
-			for _, y := range r[1][i[1]] {
-				for _, z := range r[2][i[2]] {
-					sum += x.weight * y.weight * z.weight * value((x.index*shape[1]+y.index)*shape[2]+z.index)
+		xs, ys, zs := r[0][i[0]], r[1][i[1]], r[2][i[2]]
+		var sum, last float64
+		changes := 0
+		for _, x := range xs {
+			for _, y := range ys {
+				for _, z := range zs {
+					v := value((x.index*shape[1]+y.index)*shape[2] + z.index)
+					if sum += x.weight * y.weight * z.weight * v; v != last || changes == 0 {
+						last, changes = v, changes+1
+					}
 				}
 			}
 		}
+		if changes == 1 {
+			return totalWeight(xs) * totalWeight(ys) * totalWeight(zs) * last
+		}
 		return sum
 	}, len(r[0]), len(r[1]), len(r[2]))
+}
+
+func totalWeight(taps []tap) (total float64) {
+	for _, t := range taps {
+		total += t.weight
+	}
+	return total
 }
