@@ -3,4 +3,6 @@ package huge
 import "golang.org/x/sys/unix"
 
 // advise ignores failure, which only means ordinary pages.
-func advise(pages []byte) { _ = unix.Madvise(pages, unix.MADV_HUGEPAGE) }
+func advise(start, size uintptr) {
+	_, _, _ = unix.Syscall(unix.SYS_MADVISE, start, size, unix.MADV_HUGEPAGE)
+}

@@ -1,15 +1,14 @@
 // Package huge allocates large arrays on huge pages where the system has them.
 // A loop over many arrays at once otherwise spends much of its time on
-// address translation.
+// address translation, and the first one on page faults.
 package huge
 
-import (
-	"os"
-	"unsafe"
-)
+import "unsafe"
 
-// worthwhile is a quarter of a huge page.
-const worthwhile = 512 << 10
+const (
+	pageSize   = 2 << 20
+	worthwhile = 64 << 10 // bytes, for the cost of asking
+)
 
 // Floats returns n zeros.
 func Floats(n int) []float64 {
@@ -19,12 +18,12 @@ func Floats(n int) []float64 {
 }
 
 // Advise asks for huge pages for s, if it is large. It works best before s is
-// first written. Arrays allocated one after the other share the huge pages
-// that lie across their ends.
+// first written. The pages reach beyond its ends, so the arrays that are
+// allocated beside it gain too.
 func Advise[T float32 | float64](s []T) {
-	start := unsafe.Pointer(unsafe.SliceData(s))
-	bytes := unsafe.Slice((*byte)(start), len(s)*int(unsafe.Sizeof(T(0))))
-	if len(bytes) >= worthwhile {
-		advise(bytes[-uintptr(start)%uintptr(os.Getpagesize()):])
+	start, size := uintptr(unsafe.Pointer(unsafe.SliceData(s))), uintptr(len(s))*unsafe.Sizeof(T(0))
+	if size >= worthwhile {
+		first, end := start&^(pageSize-1), (start+size+pageSize-1)&^(pageSize-1)
+		advise(first, end-first)
 	}
 }
