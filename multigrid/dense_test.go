@@ -42,6 +42,22 @@ func box(rng *rand.Rand, contrast float64, shape ...int) sample {
 	return s
 }
 
+// segmented makes s of two materials, whose coefficients the solver tabulates.
+func (s sample) segmented(contrast float64) sample {
+	inner := func(outside, inside float64) *tensor.Tensor {
+		return tensor.FromFunc(func(index []int) float64 {
+			for axis, i := range index {
+				if 4*i < s.shape[axis] || 3*i > 2*s.shape[axis] {
+					return outside
+				}
+			}
+			return inside
+		}, s.shape...)
+	}
+	s.Diffusion, s.AxisDiffusion, s.Absorption = inner(1, contrast), nil, inner(0.2, 0.9)
+	return s
+}
+
 func randomShape(rng *rand.Rand, nodes float64) []int {
 	shape := make([]int, 1+rng.IntN(3))
 	for axis := range shape {

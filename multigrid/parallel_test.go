@@ -17,13 +17,16 @@ type job struct {
 	options multigrid.Options
 }
 
-// everyPath has a job for the fixed cycles and for each preconditioner.
+// everyPath has a job for the fixed cycles and for each preconditioner, on
+// arrays and on tables.
 func everyPath(rng *rand.Rand, shape ...int) []job {
 	return []job{
 		{box(rng, 10, shape...), multigrid.Options{Cycles: 2}},
 		{irregular(rng, 10, shape...), multigrid.Options{Cycles: 2}},
 		{box(rng, 10, shape...), multigrid.Options{Tolerance: 1e-7}},
 		{box(rng, 1e7, shape...), multigrid.Options{Tolerance: 1e-7}},
+		{box(rng, 1, shape...).segmented(10), multigrid.Options{Cycles: 2}},
+		{box(rng, 1, shape...).segmented(10), multigrid.Options{Tolerance: 1e-7}},
 	}
 }
 
@@ -64,6 +67,21 @@ func TestTiledPlanesMatchTheTracedCycle(t *testing.T) {
 		got, _ := run(t, mustNew(t, s.Problem, multigrid.Options{Cycles: 2}), q, false)
 		want, _ := run(t, mustNew(t, s.Problem, multigrid.Options{Cycles: 2, Adjoint: multigrid.Auto}), q, false)
 		assertClose(t, "two cycles", got, want, 1e-12)
+	}
+}
+
+func TestSegmentedMediaMatchTheTracedCycle(t *testing.T) {
+	rng := rand.New(rand.NewPCG(16, 16))
+	for _, shape := range [][]int{{33, 17, 33}, {40, 14, 30}, {65, 257}, {50, 200}} {
+		for _, s := range []sample{box(rng, 1, shape...).segmented(50), irregular(rng, 1, shape...).segmented(50)} {
+			q := noise(rng, shape)
+			hand, auto := mustNew(t, s.Problem, multigrid.Options{Cycles: 2}), mustNew(t, s.Problem, multigrid.Options{Cycles: 2, Adjoint: multigrid.Auto})
+			for _, transposed := range []bool{false, true} {
+				got, _ := run(t, hand, q, transposed)
+				want, _ := run(t, auto, q, transposed)
+				assertClose(t, "two cycles", got, want, 1e-12)
+			}
+		}
 	}
 }
 

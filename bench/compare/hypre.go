@@ -23,10 +23,8 @@ var (
 
 // fastest holds the settings of hypre that won on each medium.
 var fastest = map[string][]string{
-	"Vessels": {
-		"cg=0,relax=3,weight=0,rap=1,skip=1,pre=2,post=2,sym=1",
-		"cg=0,relax=3,weight=0,rap=1,skip=1,pre=2,post=1,sym=1",
-	},
+	"Vessels": fastestOnVessels,
+	"Graded":  fastestOnVessels,
 	"Colin27": {"cg=1,relax=1,weight=0.5,rap=0,skip=0,pre=1,post=1,sym=1"},
 	"SPE10": {
 		"cg=1,relax=2,weight=0,rap=1,skip=1,pre=2,post=2,sym=1",
@@ -34,10 +32,23 @@ var fastest = map[string][]string{
 	},
 }
 
+var fastestOnVessels = []string{
+	"cg=0,relax=3,weight=0,rap=1,skip=1,pre=2,post=2,sym=1",
+	"cg=0,relax=3,weight=0,rap=1,skip=1,pre=2,post=1,sym=1",
+}
+
+func gridName(shape []int, graded bool) string {
+	if graded {
+		return measure.Grid(shape) + ", graded"
+	}
+	return measure.Grid(shape)
+}
+
 func (c *comparison) vessels(ctx context.Context) (lines []line, err error) {
-	for i, shape := range [][]int{paperGrid, largeGrid} {
-		repeats := []int{4 * c.repeats, c.repeats}[i]
-		ours, solve, total, err := c.againstHypre(ctx, job.Medium{Name: "Vessels", Shape: shape}, repeats, repeats)
+	media := []job.Medium{{Name: "Vessels", Shape: paperGrid}, {Name: "Vessels", Shape: largeGrid}, {Name: "Graded", Shape: paperGrid}}
+	for i, medium := range media {
+		repeats := []int{4 * c.repeats, c.repeats, 4 * c.repeats}[i]
+		ours, solve, total, err := c.againstHypre(ctx, medium, repeats, repeats)
 		if err != nil {
 			return lines, err
 		}
@@ -45,7 +56,7 @@ func (c *comparison) vessels(ctx context.Context) (lines []line, err error) {
 			c.hypreSolve = solve.Seconds.Median()
 		}
 		lines = append(lines,
-			solveLine("Vessel phantom, "+measure.Grid(shape), ours, solve, 5),
+			solveLine("Vessel phantom, "+gridName(medium.Shape, medium.Name == "Graded"), ours, solve, 5),
 			line{"… with set-up", measure.Duration(ours.Total()), "hypre: " + measure.Duration(total.Total()), faster(ours.Total(), total.Total(), 3)})
 	}
 	return lines, nil

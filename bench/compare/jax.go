@@ -52,7 +52,12 @@ func (c *comparison) againstJAX(ctx context.Context, shape []int) (lines []line,
 			}
 		}
 	}
-	return lines, nil
+	// JAX does the same work on any medium.
+	ours, err := c.solve(ctx, shape, true)
+	if err != nil {
+		return lines, err
+	}
+	return append(lines, timeLine("`hand` Solve, "+gridName(shape, true), "JAX", ours, products[0].results, 8)), nil
 }
 
 // checkedCycles times one of our products and compares its answer with JAX's.

@@ -17,8 +17,8 @@ import (
 // are of that other kind.
 var onefoldGrid, tenfoldGrid = []int{321, 113, 113}, []int{641, 257, 257}
 
-func (c *comparison) solve(ctx context.Context, shape []int, env ...string) (measure.Result, error) {
-	return job.Run(ctx, &job.Cycles{Shape: shape, Adjoint: "hand", Mode: "Solve", Effort: c.quick()}, env...)
+func (c *comparison) solve(ctx context.Context, shape []int, graded bool) (measure.Result, error) {
+	return job.Run(ctx, &job.Cycles{Shape: shape, Graded: graded, Adjoint: "hand", Mode: "Solve", Effort: c.quick()})
 }
 
 func (c *comparison) adjoint(ctx context.Context) (lines []line, err error) {
@@ -45,41 +45,43 @@ func (c *comparison) adjoint(ctx context.Context) (lines []line, err error) {
 
 func (c *comparison) memory(ctx context.Context) (lines []line, err error) {
 	for _, shape := range [][]int{largeGrid, onefoldGrid} {
-		r, err := c.solve(ctx, shape)
-		if err != nil {
-			return lines, err
+		for _, graded := range []bool{false, true} {
+			r, err := job.Run(ctx, &job.Cycles{Shape: shape, Graded: graded, Adjoint: "hand", Mode: "Solve", Effort: measure.Effort{Repeats: 2}})
+			if err != nil {
+				return lines, err
+			}
+			lines = append(lines, solverMemory(shape, graded, r))
 		}
-		lines = append(lines, solverMemory(shape, r))
 	}
 	return lines, nil
 }
 
-func solverMemory(shape []int, r measure.Result) line {
+func solverMemory(shape []int, graded bool, r measure.Result) line {
 	bytes := r.Values["solver_bytes"]
-	return line{"Memory of the solver, " + measure.Grid(shape), measure.Bytes(bytes), "", atMost("%.1f bytes a node", bytes/measure.Nodes(shape), 64)}
+	return line{"Memory of the solver, " + gridName(shape, graded), measure.Bytes(bytes), "", atMost("%.1f bytes a node", bytes/measure.Nodes(shape), 64)}
 }
 
 func (c *comparison) largest(ctx context.Context) ([]line, error) {
 	shape := job.PaperShape(3, 28)
-	small, err := c.solve(ctx, largeGrid)
+	small, err := c.solve(ctx, largeGrid, true)
 	if err != nil {
 		return nil, err
 	}
 	if err := memory.Check((small.Values["solver_bytes"]/measure.Nodes(largeGrid)+16)*measure.Nodes(shape), "a solve on 2^28 nodes"); err != nil {
 		return nil, err
 	}
-	r, err := c.solve(ctx, shape)
+	r, err := c.solve(ctx, shape, true)
 	if err != nil {
 		return nil, err
 	}
 	return []line{
-		solverMemory(shape, r),
+		solverMemory(shape, true, r),
 		{"… the whole process, at these 2^28 nodes", "15 cycles in " + r.Seconds.String(), "", atMost("%.1f GB", r.PeakBytes/1e9, 24)},
 	}, nil
 }
 
 func (c *comparison) scaling(ctx context.Context) ([]line, error) {
-	small, err := c.solve(ctx, onefoldGrid)
+	small, err := c.solve(ctx, onefoldGrid, false)
 	if err != nil {
 		return nil, err
 	}
@@ -134,9 +136,9 @@ func (c *comparison) photons(ctx context.Context) ([]line, error) {
 	return []line{{"200,000 photons on `vessels`", r.Seconds.String(), "", atLeast("%.0f a second", photons/r.Seconds.Median(), 60000)}}, nil
 }
 
-// cycleTraffic is the bytes per node that a cycle must move. A pass reads three
-// faces, the diagonal, q and ρ and writes ρ. The finest level takes one pass,
-// and the others, with a seventh of its nodes, two.
+// cycleTraffic is the bytes per node that a cycle must move on a graded medium.
+// A pass reads three faces, the diagonal, q and ρ and writes ρ. The finest level
+// takes one pass, and the others, with a seventh of its nodes, two.
 const cycleTraffic = 7 * 8 * (1 + 2.0/7)
 
 func (c *comparison) bandwidth(ctx context.Context) ([]line, error) {
@@ -145,12 +147,12 @@ func (c *comparison) bandwidth(ctx context.Context) ([]line, error) {
 		return nil, err
 	}
 	shape := job.PaperShape(3, 24)
-	cycles, err := c.solve(ctx, shape)
+	cycles, err := c.solve(ctx, shape, true)
 	if err != nil {
 		return nil, err
 	}
 	streamed := stream.Values["bytes"] / stream.Seconds.Median() / 1e9
 	moved := job.PaperCycles * cycleTraffic * measure.Nodes(shape) / cycles.Seconds.Median() / 1e9
-	return []line{{"Memory traffic of the cycle, " + measure.Grid(shape), fmt.Sprintf("%.1f GB/s", moved),
+	return []line{{"Memory traffic of the cycle, " + gridName(shape, true), fmt.Sprintf("%.1f GB/s", moved),
 		fmt.Sprintf("streaming: %.1f GB/s", streamed), verdict{result: fmt.Sprintf("%.0f%% of it", 100*moved/streamed)}}}, nil
 }

@@ -42,6 +42,19 @@ func Vessels(shape ...int) *Case {
 	return c
 }
 
+// Graded raises an isotropic D by up to a tenth, along a slope, so that a solver
+// finds no two nodes alike. It returns c.
+func (c *Case) Graded() *Case {
+	shape := c.Shape()
+	slopes := [3]float64{0.1 * math.Sqrt2 / 4, 0.1 * math.Pi / 10, 0.1 * math.E / 10}
+	plane, length := c.Diffusion.Size()/shape[0], shape[len(shape)-1]
+	for node := range c.Diffusion.Data() {
+		x, y, z := float64(node/plane)/float64(shape[0]), float64(node%plane/length*length)/float64(plane), float64(node%length)/float64(length)
+		c.Diffusion.Data()[node] *= 1 + slopes[0]*x + slopes[1]*y + slopes[2]*z
+	}
+	return c
+}
+
 func vesselMaterial(x, z float64) optics {
 	const radius, pitch = 0.2, 1.5
 	if z < 0.5 {

@@ -97,6 +97,7 @@ func (p *Product) Answer() *tensor.Tensor { return p.out[ad.Out] }
 // resident after the runs, apart from the program, q and the answer.
 type Cycles struct {
 	Shape         []int
+	Graded        bool // see [cases.Case.Graded]
 	Adjoint, Mode string
 	measure.Effort
 	Answer string // a file for it, if wanted
@@ -104,7 +105,11 @@ type Cycles struct {
 
 func (j *Cycles) run(context.Context) (r measure.Result, err error) {
 	idle := measure.ResidentBytes()
-	products, err := NewProducts(PaperCase(j.Shape), j.Adjoint, PaperCycles, j.Mode)
+	c := PaperCase(j.Shape)
+	if j.Graded {
+		c.Graded()
+	}
+	products, err := NewProducts(c, j.Adjoint, PaperCycles, j.Mode)
 	if err != nil {
 		return r, err
 	}

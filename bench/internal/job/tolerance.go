@@ -14,7 +14,7 @@ import (
 const Residual = 1e-8
 
 // Medium names a case: "Colin27" or "SPE10" in the folder Data, or else the
-// vessel phantom on Shape.
+// vessel phantom on Shape, as it is or "Graded".
 type Medium struct {
 	Name, Data string
 	Shape      []int
@@ -27,6 +27,8 @@ func (m Medium) Case() (*cases.Case, error) {
 		return cases.Colin27(m.Data)
 	case "SPE10":
 		return cases.SPE10(m.Data)
+	case "Graded":
+		return cases.Vessels(m.Shape...).Graded(), nil
 	}
 	return cases.Vessels(m.Shape...), nil
 }
