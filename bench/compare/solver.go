@@ -27,13 +27,15 @@ func (c *comparison) adjoint(ctx context.Context) (lines []line, err error) {
 		if err != nil {
 			return lines, err
 		}
+		// These are means, as a process's peak varies by a huge page or two.
 		var peaks [2]float64
-		for i, mode := range []string{"Solve", "VJP"} {
+		for turn := range 4 * c.repeats {
+			mode := []string{"Solve", "VJP"}[turn%2]
 			r, err := job.Run(ctx, &job.Cycles{Shape: shape, Adjoint: "hand", Mode: mode, Effort: measure.Effort{Repeats: 1}})
 			if err != nil {
 				return lines, err
 			}
-			peaks[i] = r.PeakBytes
+			peaks[turn%2] += r.PeakBytes / float64(2*c.repeats)
 		}
 		solve, ratio := times.Seconds.Median(), times.Values["ratio"]
 		lines = append(lines,

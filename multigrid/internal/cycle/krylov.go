@@ -5,6 +5,7 @@ import (
 	"math"
 	"sync"
 
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
 )
@@ -44,7 +45,7 @@ func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family ker
 	k := &Krylov{exact: newLevel(m.Shape, kernel.For[float64](family)), scale: powerOfTwo(1 / survey.Largest)}
 	k.cells = newCells(&m.Geometry, k.exact)
 	k.geometric = build[float32](m, recipe{plan: plan, scale: k.scale, family: family, exact: k.exact})
-	k.algebraic = sync.OnceValues(func() (*aggregates, error) { return newAggregates(k.exact.inArrays(), k.scale) })
+	k.algebraic = sync.OnceValues(func() (*aggregates, error) { return newAggregates(k.exact.expanded(), k.scale) })
 	k.roughPlan = sync.OnceValue(k.planRough)
 	if survey.Contrasting && !k.geometricSuits() {
 		k.geometric, k.spares.idle = nil, nil
@@ -75,7 +76,16 @@ func (k *Krylov) geometricSuits() bool {
 }
 
 func (k *Krylov) newWork(workers int) *krylovWork {
-	return &krylovWork{system: newSystem(k.exact, k.cells, workers), workers: workers}
+	w := &krylovWork{workers: workers}
+	// Zeroing recycled memory is worth sharing out.
+	par.For(2, 1, func(part, _ int) {
+		if part == 0 {
+			w.system = newSystem(k.exact, k.cells, workers)
+		} else if k.geometric != nil {
+			k.geometricWork(w)
+		}
+	})
+	return w
 }
 
 func (k *Krylov) geometricWork(w *krylovWork) *gradients[float32] {

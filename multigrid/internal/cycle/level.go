@@ -2,6 +2,7 @@ package cycle
 
 import (
 	"slices"
+	"unsafe"
 
 	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
@@ -64,6 +65,10 @@ type recipe struct {
 	exact  *level[float64] // if not nil, receives the unscaled finest operator
 }
 
+// A coarse level whose arrays are smaller than this gains less from a table
+// than making it costs.
+const cachedBytes = 512 << 10
+
 // build returns the finest level of a hierarchy.
 func build[T kernel.Float](m *stencil.Medium, r recipe) *level[T] {
 	finest := newLevel(m.Shape, kernel.For[T](r.family))
@@ -72,6 +77,9 @@ func build[T kernel.Float](m *stencil.Medium, r recipe) *level[T] {
 	for _, step := range r.plan {
 		l.down = newTransfer(l, step, r.linear)
 		coarse, b := stencil.NewStack(l.down.coarse.shape), newBuilder(l, r)
+		if l != finest && l.length()*int(unsafe.Sizeof(T(0))) < cachedBytes {
+			b.scaled.inArrays.Store(true)
+		}
 		share := max(8, 8192/l.area(), (len(coarse)-1)/par.Workers()+1)
 		par.For(len(coarse), share, func(lo, hi int) { b.coarsen(source, coarse, lo, hi) })
 		b.finish()

@@ -18,9 +18,9 @@ const leastRepeats = 4
 // arrays.
 type operatorStore[T kernel.Float] struct {
 	*level[T]
-	scale  float64
-	index  []uint32
-	varied atomic.Bool
+	scale    float64
+	index    []uint32
+	inArrays atomic.Bool
 
 	allocated [4]sync.Once // by array
 	mutex     sync.Mutex
@@ -50,7 +50,7 @@ func (o *operatorStore[T]) slab(lo, hi int) *slabStore[T] {
 // setPlane stores a plane. previous is the one before it, or nil.
 func (s *slabStore[T]) setPlane(index int, p, previous *stencil.Plane, inverse []float64) {
 	s.spans[index] = s.spanOf(p.Free)
-	if s.varied.Load() {
+	if s.inArrays.Load() {
 		s.needArrays(s.lo)
 		s.packPlane(index, p, inverse, s.scale)
 		return
@@ -75,7 +75,7 @@ func (s *slabStore[T]) setPlane(index int, p, previous *stencil.Plane, inverse [
 	// The second test gives up early on a medium that varies everywhere.
 	count, seen := s.collector.Count(), len(s.entries(s.lo, s.tabled))
 	if count*leastRepeats > len(s.entries(s.lo, s.hi)) || count > seen/2+64 {
-		s.varied.Store(true)
+		s.inArrays.Store(true)
 	}
 }
 
@@ -97,7 +97,7 @@ func (o *operatorStore[T]) needArrays(plane int) {
 
 // finish gives the level its table, or the rest of its arrays.
 func (o *operatorStore[T]) finish() {
-	if o.varied.Load() {
+	if o.inArrays.Load() {
 		par.For(len(o.slabs), 1, func(i, _ int) {
 			s := o.slabs[i]
 			o.needArrays(s.lo)
@@ -140,14 +140,14 @@ func (l *level[T]) packPlane(index int, p *stencil.Plane, inverse []float64, sca
 	l.pack(halves(&l.layout, l.Inverse, index), inverse, 1/scale)
 }
 
-// inArrays returns the level, or a copy with arrays in place of its table.
-func (l *level[T]) inArrays() *level[T] {
+// expanded returns the level, or a copy with arrays in place of its table.
+func (l *level[T]) expanded() *level[T] {
 	if l.Table == nil {
 		return l
 	}
-	expanded := *l
-	expanded.Table = nil
-	expanded.allocateArrays()
-	par.For(l.planes(), 4, func(lo, hi int) { l.kernels.Expand(&expanded.Stencil, l.Table, l.start(lo, 0), l.start(hi, 0)) })
-	return &expanded
+	plain := *l
+	plain.Table = nil
+	plain.allocateArrays()
+	par.For(l.planes(), 4, func(lo, hi int) { l.kernels.Expand(&plain.Stencil, l.Table, l.start(lo, 0), l.start(hi, 0)) })
+	return &plain
 }

@@ -45,7 +45,7 @@ func TestOnlyRepeatingCoefficientsGetATable(t *testing.T) {
 					want.packPlane(i, p, inverse, 1)
 				}) {
 				}
-				for i, array := range got.inArrays().arrays() {
+				for i, array := range got.expanded().arrays() {
 					if !slices.Equal(*array, *want.arrays()[i]) {
 						t.Errorf("%s, shape %v, rough from %d: array %d has changed", family, shape, rough, i)
 					}

@@ -63,16 +63,27 @@ func (c *Collector[T]) Collect(index []uint32, s *Stencil[T], run Run) {
 	for j, column := range columns {
 		starts[j] = address(column, len(index)*c.lanes)
 	}
-	for i := 0; i < len(index); i++ {
+	// The second guess is from the last vector that began at the same z, or
+	// on a sheet from the one before.
+	back := 1
+	if s.Volume {
+		back = 2*s.Reach + 1
+	}
+	for i := 0; i < len(index); {
 		if c.match != nil && len(c.Records) > 0 {
 			if i = c.match(&starts, address(c.Records, 1), &index[0], i, len(index)); i == len(index) {
 				return
+			}
+			if i >= back && index[i] != index[i-back] {
+				index[i] = index[i-back]
+				continue
 			}
 		}
 		for j, column := range columns {
 			copy(c.candidate[j*c.lanes:][:c.lanes], column[i*c.lanes:])
 		}
 		index[i] = c.intern(c.candidate)
+		i++
 	}
 }
 
