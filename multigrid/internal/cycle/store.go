@@ -10,8 +10,12 @@ import (
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
 )
 
-// A table is kept if its records serve this many vectors on average.
-const leastRepeats = 4
+const (
+	// A table is kept if its records serve this many vectors on average.
+	leastRepeats = 4
+	// mostRecords keeps their starts within 32 bits.
+	mostRecords = 1 << 24
+)
 
 // operatorStore receives the planes of a level, from several goroutines. It
 // collects them in a table until they prove too varied, and from then on in
@@ -74,7 +78,8 @@ func (s *slabStore[T]) setPlane(index int, p, previous *stencil.Plane, inverse [
 
 	// The second test gives up early on a medium that varies everywhere.
 	count, seen := s.collector.Count(), len(s.entries(s.lo, s.tabled))
-	if count*leastRepeats > len(s.entries(s.lo, s.hi)) || count > seen/2+64 {
+	allowed := min(len(s.index)/leastRepeats, mostRecords) * (s.hi - s.lo) / s.planes()
+	if count > allowed || count > seen/2+64 {
 		s.inArrays.Store(true)
 	}
 }

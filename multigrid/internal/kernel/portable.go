@@ -16,27 +16,31 @@ func (s *Stencil[T]) sweepPortably(dst, u []T, run Run, q []T, defect bool) {
 }
 
 func (s *Stencil[T]) sweepTable(dst, u []T, run Run, q []T, defect bool) {
-	const lanes = Group / 2
-	vector := func(values []T, at int) *[lanes]T { return (*[lanes]T)(values[at:]) }
-	for first := 0; first < len(q); first += lanes {
-		at, z := run.At+first, run.At+first+run.Other
-		record := s.Table.Records[s.Table.Index[at/lanes]:]
-		c := (*[yAbove * lanes]T)(record)
-		out, source, own := vector(dst, first), vector(q, first), vector(u, at)
-		ux, uxBelow, uz, uzBelow := vector(u, at+s.Plane), vector(u, at-s.Plane), vector(u, z+1), vector(u, z)
-		cy, cyBelow, uy, uyBelow := own, own, own, own
-		if s.Volume {
-			cy, cyBelow = vector(record, yAbove*lanes), vector(record, yBelow*lanes)
-			uy, uyBelow = vector(u, z+1+s.Reach), vector(u, z-s.Reach)
-		}
-		for i := range lanes {
-			sum := source[i] + twoTerms(c[xAbove*lanes+i], ux[i], c[xBelow*lanes+i], uxBelow[i]) +
-				twoTerms(c[zAbove*lanes+i], uz[i], c[zBelow*lanes+i], uzBelow[i])
-			if s.Volume {
-				sum += twoTerms(cy[i], uy[i], cyBelow[i], uyBelow[i])
+	const lanes = portableLanes
+	n, at, z := len(q), run.At, run.At+run.Other
+	dst = dst[:n]
+	own, ux, uxBelow, uz, uzBelow := u[at:][:n], u[at+s.Plane:][:n], u[at-s.Plane:][:n], u[z+1:][:n], u[z:][:n]
+	withY, records, index := s.Volume, s.Table.Records, s.Table.over(at, n, lanes)
+	uy, uyBelow := q, q
+	if withY {
+		uy, uyBelow = u[z+1+s.Reach:], u[z-s.Reach:]
+	}
+	uy, uyBelow = uy[:n], uyBelow[:n]
+	c, cy := new([yAbove * lanes]T), new([2 * lanes]T)
+	for i := range q {
+		lane := i % lanes
+		if lane == 0 {
+			record := records[index[i/lanes]:]
+			if c = (*[yAbove * lanes]T)(record); withY {
+				cy = (*[2 * lanes]T)(record[yAbove*lanes:])
 			}
-			out[i] = outcome(sum, c[i], &own[i], defect)
 		}
+		sum := q[i] + twoTerms(c[xAbove*lanes+lane], ux[i], c[xBelow*lanes+lane], uxBelow[i]) +
+			twoTerms(c[zAbove*lanes+lane], uz[i], c[zBelow*lanes+lane], uzBelow[i])
+		if withY {
+			sum += twoTerms(cy[lane], uy[i], cy[lanes+lane], uyBelow[i])
+		}
+		dst[i] = outcome(sum, c[lane], &own[i], defect)
 	}
 }
 

@@ -31,10 +31,12 @@ const (
 	coefficients
 )
 
+const portableLanes = 8
+
 // Lanes is the number of nodes that have one record.
 func (k Set[T]) Lanes() int {
 	if len(k.asm) == 0 {
-		return Group / 2
+		return portableLanes
 	}
 	return k.asm[0].vector / sizeOf[T]()
 }
