@@ -17,10 +17,11 @@ type newton struct {
 	cgLimit   int
 	tolerance float64
 	// hasty also ends on two steps that gain less than the tolerance together,
-	// though the steps after them might gain more.
+	// though the steps after them might gain more. After a small gain it keeps
+	// the preconditioner, which then no longer bounds a solve's error.
 	hasty bool
-	// approximation preconditions every step. If nil, each step learns its own.
-	approximation *krylov.LowRank
+	// approximation preconditions every step. If nil, the steps learn their own.
+	approximation, learnt *krylov.LowRank
 }
 
 // descent is the outcome of a minimisation.
@@ -35,6 +36,8 @@ const (
 	// forcing is the share of a step's gain that its solve may leave to the next.
 	forcing       = 0.1
 	maxBacktracks = 12
+	// A step with less than this share of the gain so far hardly changes the metric.
+	smallGain = 0.1
 	// energyRounding is the relative change of an energy that may be rounding.
 	energyRounding = 1e-13
 	// energyNoise is the same for a model with an iterative solver in it.
@@ -69,6 +72,9 @@ func (n newton) minimize(o *objective, mean []float64) (descent, error) {
 			break
 		}
 		twoStepsAgo = before
+		if !n.hasty || before-d.energy > smallGain*(start.energy-d.energy) {
+			n.learnt = nil
+		}
 		ratio := (before - d.energy) / solve.Gained
 		if math.Abs(ratio-1) < 1e-3 { // the energy is quadratic, so cutting a solve short gains nothing
 			n.cgSteps = 0
@@ -80,7 +86,7 @@ func (n newton) minimize(o *objective, mean []float64) (descent, error) {
 }
 
 // direction is solve, again with the exact J if a rough one misjudges the step.
-func (n newton) direction(o *objective, gradient []float64, damping float64) ([]float64, krylov.Result, error) {
+func (n *newton) direction(o *objective, gradient []float64, damping float64) ([]float64, krylov.Result, error) {
 	step, result, err := n.solve(o, gradient, damping)
 	if err != nil {
 		return nil, result, err
@@ -88,18 +94,18 @@ func (n newton) direction(o *objective, gradient []float64, damping float64) ([]
 	if fails, err := o.roughFails(step); err != nil || !fails {
 		return step, result, err
 	}
-	o.exact = true
+	o.exact, n.learnt = true, nil
 	return n.solve(o, gradient, damping)
 }
 
 // solve solves (1 + damping + JᵀJ)·step = −gradient.
-func (n newton) solve(o *objective, gradient []float64, damping float64) (step []float64, result krylov.Result, err error) {
-	approximation := n.approximation
-	if approximation == nil {
-		if approximation, err = o.learnScalars(); err != nil {
+func (n *newton) solve(o *objective, gradient []float64, damping float64) (step []float64, result krylov.Result, err error) {
+	if n.approximation == nil && n.learnt == nil {
+		if n.learnt, err = o.learnScalars(); err != nil {
 			return nil, result, err
 		}
 	}
+	approximation := cmp.Or(n.approximation, n.learnt)
 	step, residual := o.parameters.zeros(), o.parameters.zeros()
 	krylov.Scale(residual, -1, gradient)
 	stop := krylov.Stop{Limit: min(cmp.Or(n.cgSteps, n.cgLimit), n.cgLimit), Absolute: n.tolerance / (4 * (1 + damping)), Relative: forcing}
