@@ -2,4 +2,4 @@
 
 package huge
 
-func advise(_, _ uintptr) {}
+func advise(_, _ uintptr, _ bool) {}

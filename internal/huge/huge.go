@@ -3,11 +3,20 @@
 // address translation, and the first one on page faults.
 package huge
 
-import "unsafe"
+import (
+	"runtime/debug"
+	"sync"
+	"unsafe"
+)
 
 const (
 	pageSize   = 2 << 20
 	worthwhile = 64 << 10 // bytes, for the cost of asking
+)
+
+var (
+	mutex   sync.Mutex
+	advised = map[uintptr]struct{}{} // the starts of pages
 )
 
 // Floats returns n zeros.
@@ -22,8 +31,30 @@ func Floats(n int) []float64 {
 // allocated beside it gain too.
 func Advise[T float32 | float64](s []T) {
 	start, size := uintptr(unsafe.Pointer(unsafe.SliceData(s))), uintptr(len(s))*unsafe.Sizeof(T(0))
-	if size >= worthwhile {
-		first, end := start&^(pageSize-1), (start+size+pageSize-1)&^(pageSize-1)
-		advise(first, end-first)
+	if size < worthwhile {
+		return
 	}
+	first, end := start&^(pageSize-1), (start+size+pageSize-1)&^(pageSize-1)
+	mutex.Lock()
+	defer mutex.Unlock()
+	known := len(advised)
+	for page := first; page < end; page += pageSize {
+		advised[page] = struct{}{}
+	}
+	if len(advised) > known {
+		advise(first, end-first, true)
+	}
+}
+
+// Release gives unused memory back to the system. It withdraws all advice
+// first, or Linux would fill up again every huge page that is partly in use.
+// Live arrays keep the huge pages that they cover.
+func Release() {
+	mutex.Lock()
+	for page := range advised {
+		advise(page, pageSize, false)
+	}
+	clear(advised)
+	mutex.Unlock()
+	debug.FreeOSMemory()
 }

@@ -3,9 +3,9 @@ package bridge
 import (
 	"encoding/json"
 	"fmt"
-	"runtime/debug"
 	"slices"
 
+	"github.com/tapegrid/tapegrid/internal/huge"
 	"github.com/tapegrid/tapegrid/multigrid"
 	"github.com/tapegrid/tapegrid/tensor"
 )
@@ -98,5 +98,5 @@ func (c *Calls) operator(s *Settings, key string, steps []step, outputs, inputs 
 func (c *Calls) Clear() {
 	c.solvers.clear()
 	c.derivatives.clear()
-	debug.FreeOSMemory()
+	huge.Release()
 }

@@ -2,9 +2,10 @@ package bridge
 
 import (
 	"fmt"
-	"runtime/debug"
 	"sync"
 	"sync/atomic"
+
+	"github.com/tapegrid/tapegrid/internal/huge"
 )
 
 // Handles names solvers by numbers, so that the caller holds no Go pointer.
@@ -42,7 +43,7 @@ func (h *Handles) Free(handle uint64) error {
 	// Only Go's own allocations start a collection, and there may be no more.
 	const worthCollecting = 1 << 18
 	if s.(*Solver).Nodes() >= worthCollecting {
-		debug.FreeOSMemory()
+		huge.Release()
 	}
 	return nil
 }
