@@ -35,6 +35,10 @@ func main() {
 			v.rowKernels()
 			v.axpy()
 			v.dot()
+			if v.element == 8 {
+				v.weigh()
+				v.unpackWeights()
+			}
 			if v.vector == 32 {
 				v.shuffles()
 			}

@@ -16,7 +16,7 @@ type Cycles struct {
 
 // NewCycles builds the hierarchy. It keeps no reference to the medium.
 func NewCycles(m *stencil.Medium, plan []stencil.Step, family kernel.Family) *Cycles {
-	finest := build[float64](m, recipe{plan: plan, linear: m.Nested(), scale: 1, family: family})
+	finest := build[float64](m, recipe{plan: plan, weighting: weightingOfCycles(&m.Geometry), scale: 1, family: family})
 	return &Cycles{finest: finest, cells: newCells(&m.Geometry, finest)}
 }
 

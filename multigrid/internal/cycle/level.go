@@ -58,11 +58,11 @@ func newLevel[T kernel.Float](shape [3]int, kernels kernel.Set[T]) *level[T] {
 
 // recipe says how to build a hierarchy.
 type recipe struct {
-	plan   []stencil.Step
-	linear bool    // interpolate linearly, not by the couplings
-	scale  float64 // multiplies every operator, to fit single precision
-	family kernel.Family
-	exact  *level[float64] // if not nil, receives the unscaled finest operator
+	plan      []stencil.Step
+	weighting weighting
+	scale     float64 // multiplies every operator, to fit single precision
+	family    kernel.Family
+	exact     *level[float64] // if not nil, receives the unscaled finest operator
 }
 
 // A coarse level whose arrays are smaller than this gains less from a table
@@ -75,7 +75,7 @@ func build[T kernel.Float](m *stencil.Medium, r recipe) *level[T] {
 	var source stencil.Source = m
 	l := finest
 	for _, step := range r.plan {
-		l.down = newTransfer(l, step, r.linear)
+		l.down = newTransfer(l, step, r.weighting)
 		coarse, b := stencil.NewStack(l.down.coarse.shape), newBuilder(l, r)
 		if l != finest && l.length()*int(unsafe.Sizeof(T(0))) < cachedBytes {
 			b.scaled.inArrays.Store(true)
@@ -83,6 +83,7 @@ func build[T kernel.Float](m *stencil.Medium, r recipe) *level[T] {
 		share := max(8, 8192/l.area(), (len(coarse)-1)/par.Workers()+1)
 		par.For(len(coarse), share, func(lo, hi int) { b.coarsen(source, coarse, lo, hi) })
 		b.finish()
+		l.down.storeWeightsInX()
 		l, source, r.exact = l.down.coarse, coarse, nil
 	}
 	b := newBuilder(l, r)
@@ -95,13 +96,12 @@ func build[T kernel.Float](m *stencil.Medium, r recipe) *level[T] {
 // builder fills one level.
 type builder[T kernel.Float] struct {
 	*level[T]
-	linear bool
 	scaled *operatorStore[T]
 	exact  *operatorStore[float64] // or nil
 }
 
 func newBuilder[T kernel.Float](l *level[T], r recipe) builder[T] {
-	b := builder[T]{level: l, linear: r.linear, scaled: newOperatorStore(l, r.scale)}
+	b := builder[T]{level: l, scaled: newOperatorStore(l, r.scale)}
 	if r.exact != nil {
 		b.exact = newOperatorStore(r.exact, 1)
 	}
@@ -124,13 +124,16 @@ func (b builder[T]) coarsen(source stencil.Source, coarse stencil.Stack, lo, hi 
 	}
 	planes := source.Planes(max(0, ratio*(lo-stencil.Halo)), min(b.planes(), ratio*(hi+stencil.Halo)))
 	planes = b.storing(planes, ratio*lo, ratio*hi)
+	var spare []float64
+	if b.down.weighting == lean {
+		spare = make([]float64, b.area())
+	}
 	for axis, halved := range b.down.step {
 		if !halved {
 			continue
 		}
-		if planes = stencil.Halve(planes, axis, b.linear); !b.linear {
-			planes = tap(planes, lo, hi, func(i int, p, _ *stencil.Plane) { b.down.setWeights(axis, i, p) })
-		}
+		planes = stencil.Halve(planes, axis, b.down.weighting == linear)
+		planes = tap(planes, lo, hi, func(i int, p, _ *stencil.Plane) { b.down.setWeights(axis, i, p, spare) })
 	}
 	for range tap(planes, lo, hi, func(i int, p, _ *stencil.Plane) { coarse[i].CopyFrom(p) }) {
 	}

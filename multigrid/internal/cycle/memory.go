@@ -7,11 +7,8 @@ const algebraicBytes = 250
 
 // Bytes estimates the memory of a hierarchy and one solve on it.
 func Bytes(g *stencil.Geometry, plan []stencil.Step, krylov bool) float64 {
-	// Per node: four arrays of operator, u and q.
-	perNode, extra := 48.0, 0.0
-	if !g.Nested() {
-		perNode += 14 // interpolation weights
-	}
+	// Per node: four arrays of operator, u, q and the weights.
+	perNode, extra := 48+weightBytes[weightingOfCycles(g)], 0.0
 	if krylov {
 		perNode, extra = 33, 54 // single precision, below a system in double
 	}

@@ -15,45 +15,19 @@ type transfer[T kernel.Float] struct {
 	step         stencil.Step
 	stride       int // between the rows of a matrix by parity
 	matrix       int // size of such a matrix
-	// below and above weigh the two fine nodes beside each coarse one, and are
-	// laid out like the result of their axis's step. They are empty for linear
-	// interpolation.
-	below, above [3]sheaf[T]
+	weighting    weighting
+	weights      [3]weights[T] // by axis
 }
 
-func newTransfer[T kernel.Float](fine *level[T], step stencil.Step, linear bool) *transfer[T] {
+func newTransfer[T kernel.Float](fine *level[T], step stencil.Step, w weighting) *transfer[T] {
 	coarse := newLevel(step.Coarse(fine.shape), fine.kernels)
-	t := &transfer[T]{fine: fine, coarse: coarse, step: step, stride: fine.row/2 + 1}
+	t := &transfer[T]{fine: fine, coarse: coarse, step: step, stride: fine.row/2 + 1, weighting: w}
 	if step[2] {
 		t.stride = coarse.row
 	}
 	t.matrix = roundUp(coarse.shape[1]*t.stride, kernel.Group)
-	for axis, width := range [3]int{2 * fine.half, 2 * t.matrix, t.matrix} {
-		if step[axis] && !linear {
-			t.below[axis], t.above[axis] = newSheaf[T](coarse.planes(), width), newSheaf[T](coarse.planes(), width)
-		}
-	}
+	t.allocateWeights()
 	return t
-}
-
-// setWeights stores those of a coarse plane.
-func (t *transfer[T]) setWeights(axis, plane int, p *stencil.Plane) {
-	k, n := t.fine.kernels, p.Length
-	store := func(dst []T, src []float64) {
-		if axis == 0 {
-			t.fine.pack([2][]T{dst, dst[t.fine.half:]}, src, 1)
-			return
-		}
-		for row := range p.Rows {
-			if axis == 1 {
-				kernel.Split(k, dst[row*t.stride:], dst[t.matrix+row*t.stride:], src[row*n:][:n], 1)
-			} else {
-				k.Narrow(dst[row*t.stride:], src[row*n:][:n], 1)
-			}
-		}
-	}
-	store(t.below[axis].plane(plane), p.Below)
-	store(t.above[axis].plane(plane), p.Above)
 }
 
 // cursor is a place in an array that may be read on either side of it.
@@ -86,6 +60,7 @@ type planeScratch[T kernel.Float] struct {
 	holds    [2]int
 	gathered cursor[T] // the half that a defect leaves empty
 	byParity [2]cursor[T]
+	weights  [2][2][]T // room for two sets at once
 	_        [64]byte
 }
 
@@ -94,6 +69,7 @@ func (t *transfer[T]) newScratch() *planeScratch[T] {
 	return &planeScratch[T]{
 		expanded: [2]finePlane[T]{{half(), half()}, {half(), half()}}, gathered: half(),
 		byParity: [2]cursor[T]{newCursor[T](t.matrix, 1), newCursor[T](t.matrix, 1)},
+		weights:  [2][2][]T{t.newRoom(), t.newRoom()},
 	}
 }
 
@@ -123,25 +99,27 @@ func (t *transfer[T]) restrict(dst [2][]T, plane int, fine *grid[T], c colour, s
 	var gathered finePlane[T]
 	gathered[own], gathered[1-own] = fine.defectOf(centre, c), s.gathered
 	if t.step[0] {
-		at := (1 - own) * fine.half
+		_, below := t.weightsInX(centre-1, 1-own, s.weights[0])
+		above, _ := t.weightsInX(centre+1, 1-own, s.weights[1])
 		k.Combine(s.gathered.from(0), kernel.Flat(fine.half), kernel.Terms[T]{
-			W1: t.below[0].from(plane, at), X1: fine.defectOf(centre-1, c).from(0),
-			W2: t.above[0].from(plane, at), X2: fine.defectOf(centre+1, c).from(0),
+			W1: below, X1: fine.defectOf(centre-1, c).from(0),
+			W2: above, X2: fine.defectOf(centre+1, c).from(0),
 		})
 	}
 
 	rows, byParity := t.coarse.shape[1], [2]cursor[T](gathered) // as the halves of a single row are
 	if fine.Volume {
 		byParity = s.byParity
-		t.restrictInY(byParity, plane, &gathered)
+		t.restrictInY(plane, &gathered, s)
 	}
 
 	if t.step[2] {
 		line := s.byParity[0].from(0)
+		below, above := t.weightsWithin(2, plane, s.weights[0])
 		k.Combine(line, kernel.Flat(t.matrix), kernel.Terms[T]{
 			Base: byParity[0].from(0),
-			W1:   t.below[2].from(plane, 0), X1: byParity[1].from(-1),
-			W2: t.above[2].from(plane, 0), X2: byParity[1].from(0),
+			W1:   below.from(plane, 0), X1: byParity[1].from(-1),
+			W2: above.from(plane, 0), X2: byParity[1].from(0),
 		})
 		kernel.Split(k, dst[0], dst[1], line[:rows*t.stride], 1)
 		return
@@ -153,8 +131,8 @@ func (t *transfer[T]) restrict(dst [2][]T, plane int, fine *grid[T], c colour, s
 	})
 }
 
-func (t *transfer[T]) restrictInY(byParity [2]cursor[T], plane int, src *finePlane[T]) {
-	k, rows := t.fine.kernels, t.coarse.shape[1]
+func (t *transfer[T]) restrictInY(plane int, src *finePlane[T], s *planeScratch[T]) {
+	k, rows, byParity := t.fine.kernels, t.coarse.shape[1], s.byParity
 	if !t.step[1] {
 		t.alternateRows(rows, func(first, parity, count, length int) {
 			k.Combine(byParity[parity].from(first*t.stride), kernel.Rows{Count: count, Length: length, Dst: 2 * t.stride, Source: t.fine.row},
@@ -162,13 +140,14 @@ func (t *transfer[T]) restrictInY(byParity [2]cursor[T], plane int, src *finePla
 		})
 		return
 	}
+	below, above := t.weightsWithin(1, plane, s.weights[0])
 	for parity, matrix := range byParity {
 		at := parity * t.matrix
 		k.Combine(matrix.from(0), kernel.Rows{Count: rows, Length: t.rowLength(parity), Dst: t.stride, Source: t.fine.row, Weight: t.stride},
 			kernel.Terms[T]{
 				Base: t.row(src, 0, parity),
-				W1:   t.below[1].from(plane, at), X1: t.row(src, -1, parity),
-				W2: t.above[1].from(plane, at), X2: t.row(src, 1, parity),
+				W1:   below.from(plane, at), X1: t.row(src, -1, parity),
+				W2: above.from(plane, at), X2: t.row(src, 1, parity),
 			})
 	}
 }
@@ -186,11 +165,11 @@ func (t *transfer[T]) interpolate(u []T, plane int, c colour, coarse []T, s *pla
 		k.Axpy(dst, 1, lower, dst)
 		return
 	}
-	at := half * t.fine.half
+	share, rest := t.weightsInX(plane, half, s.weights[1])
 	k.Combine(dst, kernel.Flat(len(dst)), kernel.Terms[T]{
 		Base: dst,
-		W1:   t.above[0].from(parent, at), X1: lower,
-		W2: t.below[0].from(parent+1, at), X2: t.expand(coarse, parent+1, s)[half].from(0),
+		W1:   share, X1: lower,
+		W2: rest, X2: t.expand(coarse, parent+1, s)[half].from(0),
 	})
 }
 
@@ -202,20 +181,21 @@ func (t *transfer[T]) expand(coarse []T, plane int, s *planeScratch[T]) *finePla
 	}
 	s.holds[plane&1] = plane
 	if t.fine.Volume {
-		t.expandInZ(s.byParity, plane, coarse)
-		t.expandInY(out, plane, s.byParity)
+		t.expandInZ(s.byParity, plane, coarse, s)
+		t.expandInY(out, plane, s)
 	} else {
-		t.expandInZ(*out, plane, coarse)
+		t.expandInZ(*out, plane, coarse, s)
 	}
 	return out
 }
 
-func (t *transfer[T]) expandInZ(byParity [2]cursor[T], plane int, coarse []T) {
+func (t *transfer[T]) expandInZ(byParity [2]cursor[T], plane int, coarse []T, s *planeScratch[T]) {
 	k, rows, src := t.fine.kernels, t.coarse.shape[1], halves(&t.coarse.layout, coarse, plane)
 	if even := byParity[0].from(0); t.step[2] {
 		k.Merge(even[:rows*t.stride], src[0], src[1], 1)
+		below, above := t.weightsWithin(2, plane, s.weights[0])
 		k.Combine(byParity[1].from(0), kernel.Flat(rows*t.stride-1), kernel.Terms[T]{
-			W1: t.above[2].from(plane, 0), X1: even, W2: t.below[2].from(plane, 1), X2: even[1:],
+			W1: above.from(plane, 0), X1: even, W2: below.from(plane, 1), X2: even[1:],
 		})
 		return
 	}
@@ -226,9 +206,10 @@ func (t *transfer[T]) expandInZ(byParity [2]cursor[T], plane int, coarse []T) {
 	})
 }
 
-func (t *transfer[T]) expandInY(dst *finePlane[T], plane int, byParity [2]cursor[T]) {
+func (t *transfer[T]) expandInY(dst *finePlane[T], plane int, s *planeScratch[T]) {
+	below, above := t.weightsWithin(1, plane, s.weights[0])
 	t.alternateRows(t.fine.shape[1], func(first, parity, count, length int) {
-		matrix, at := byParity[parity].from(0), parity*t.matrix
+		matrix, at := s.byParity[parity].from(0), parity*t.matrix
 		shape := kernel.Rows{Count: count, Length: length, Dst: t.fine.row, Source: t.stride, Weight: t.stride}
 		terms := kernel.Terms[T]{Base: matrix}
 		switch {
@@ -236,8 +217,8 @@ func (t *transfer[T]) expandInY(dst *finePlane[T], plane int, byParity [2]cursor
 			shape.Source, terms.Base = 2*t.stride, matrix[first*t.stride:]
 		case first == 1:
 			terms = kernel.Terms[T]{
-				W1: t.above[1].from(plane, at), X1: matrix,
-				W2: t.below[1].from(plane, at+t.stride), X2: matrix[t.stride:],
+				W1: above.from(plane, at), X1: matrix,
+				W2: below.from(plane, at+t.stride), X2: matrix[t.stride:],
 			}
 		}
 		t.fine.kernels.Combine(t.row(dst, first, parity), shape, terms)

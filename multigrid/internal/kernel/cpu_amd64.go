@@ -43,16 +43,18 @@ var singleAVX2 = assembly{
 }
 
 var doubleAVX2 = assembly{
-	vector:      32,
-	relax:       sweeps{sweepForms{relaxSheet64AVX2, relaxSheetTable64AVX2}, sweepForms{relaxVolume64AVX2, relaxVolumeTable64AVX2}},
-	defect:      sweeps{sweepForms{defectSheet64AVX2, defectSheetTable64AVX2}, sweepForms{defectVolume64AVX2, defectVolumeTable64AVX2}},
-	aloneTable:  aloneTable64AVX2,
-	matchSheet:  matchSheet64AVX2,
-	matchVolume: matchVolume64AVX2,
-	rows:        [forms]rowFunc{copyRows64AVX2, product64AVX2, twoProducts64AVX2, basePlusProducts64AVX2, mean64AVX2, basePlusMean64AVX2},
-	axpy:        axpy64AVX2,
-	dot:         dot64AVX2,
-	shuffles:    doubleShuffles,
+	vector:        32,
+	relax:         sweeps{sweepForms{relaxSheet64AVX2, relaxSheetTable64AVX2}, sweepForms{relaxVolume64AVX2, relaxVolumeTable64AVX2}},
+	defect:        sweeps{sweepForms{defectSheet64AVX2, defectSheetTable64AVX2}, sweepForms{defectVolume64AVX2, defectVolumeTable64AVX2}},
+	aloneTable:    aloneTable64AVX2,
+	matchSheet:    matchSheet64AVX2,
+	matchVolume:   matchVolume64AVX2,
+	rows:          [forms]rowFunc{copyRows64AVX2, product64AVX2, twoProducts64AVX2, basePlusProducts64AVX2, mean64AVX2, basePlusMean64AVX2},
+	axpy:          axpy64AVX2,
+	dot:           dot64AVX2,
+	weigh:         weigh64AVX2,
+	unpackWeights: unpackWeights64AVX2,
+	shuffles:      doubleShuffles,
 }
 
 var singleAVX512 = assembly{
@@ -69,16 +71,18 @@ var singleAVX512 = assembly{
 }
 
 var doubleAVX512 = assembly{
-	vector:      64,
-	relax:       sweeps{sweepForms{relaxSheet64AVX512, relaxSheetTable64AVX512}, sweepForms{relaxVolume64AVX512, relaxVolumeTable64AVX512}},
-	defect:      sweeps{sweepForms{defectSheet64AVX512, defectSheetTable64AVX512}, sweepForms{defectVolume64AVX512, defectVolumeTable64AVX512}},
-	aloneTable:  aloneTable64AVX512,
-	matchSheet:  matchSheet64AVX512,
-	matchVolume: matchVolume64AVX512,
-	rows:        [forms]rowFunc{copyRows64AVX512, product64AVX512, twoProducts64AVX512, basePlusProducts64AVX512, mean64AVX512, basePlusMean64AVX512},
-	axpy:        axpy64AVX512,
-	dot:         dot64AVX512,
-	shuffles:    doubleShuffles,
+	vector:        64,
+	relax:         sweeps{sweepForms{relaxSheet64AVX512, relaxSheetTable64AVX512}, sweepForms{relaxVolume64AVX512, relaxVolumeTable64AVX512}},
+	defect:        sweeps{sweepForms{defectSheet64AVX512, defectSheetTable64AVX512}, sweepForms{defectVolume64AVX512, defectVolumeTable64AVX512}},
+	aloneTable:    aloneTable64AVX512,
+	matchSheet:    matchSheet64AVX512,
+	matchVolume:   matchVolume64AVX512,
+	rows:          [forms]rowFunc{copyRows64AVX512, product64AVX512, twoProducts64AVX512, basePlusProducts64AVX512, mean64AVX512, basePlusMean64AVX512},
+	axpy:          axpy64AVX512,
+	dot:           dot64AVX512,
+	weigh:         weigh64AVX512,
+	unpackWeights: unpackWeights64AVX512,
+	shuffles:      doubleShuffles,
 }
 
 var (

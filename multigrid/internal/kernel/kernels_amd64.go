@@ -84,6 +84,10 @@ func axpy64AVX2(dst *byte, x *byte, y *byte, length int, a float64)
 
 func dot64AVX2(x *byte, y *byte, length int) float64
 
+func weigh64AVX2(share *byte, rest *byte, lower *byte, upper *byte, inverse *byte, length int)
+
+func unpackWeights64AVX2(share *byte, rest *byte, packed *byte, length int)
+
 func split64AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
 
 func merge64AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
@@ -169,3 +173,7 @@ func basePlusMean64AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x
 func axpy64AVX512(dst *byte, x *byte, y *byte, length int, a float64)
 
 func dot64AVX512(x *byte, y *byte, length int) float64
+
+func weigh64AVX512(share *byte, rest *byte, lower *byte, upper *byte, inverse *byte, length int)
+
+func unpackWeights64AVX512(share *byte, rest *byte, packed *byte, length int)

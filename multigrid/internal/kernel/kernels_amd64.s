@@ -2590,6 +2590,76 @@ next:
 	MOVSD        X0, ret+24(FP)
 	RET
 
+// func weigh64AVX2(share *byte, rest *byte, lower *byte, upper *byte, inverse *byte, length int)
+// Requires: AVX, AVX2
+TEXT ·weigh64AVX2(SB), NOSPLIT, $0-48
+	MOVQ         $0x3ff0000000000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Y0
+	MOVQ         $0x0010000000000000, AX
+	VMOVQ        AX, X1
+	VBROADCASTSD X1, Y1
+	MOVQ         $0x7fd0000000000000, AX
+	VMOVQ        AX, X2
+	VBROADCASTSD X2, Y2
+	MOVQ         share+0(FP), AX
+	MOVQ         rest+8(FP), CX
+	MOVQ         lower+16(FP), DX
+	MOVQ         upper+24(FP), BX
+	MOVQ         inverse+32(FP), SI
+	MOVQ         length+40(FP), DI
+	XORQ         R8, R8
+
+next:
+	VMOVUPD (DX)(R8*1), Y3
+	VMOVUPD (BX)(R8*1), Y4
+	VADDPD  Y3, Y4, Y5
+	VMAXPD  Y1, Y5, Y5
+	VMULPD  (SI)(R8*1), Y2, Y6
+	VMINPD  Y0, Y6, Y6
+	VDIVPD  Y5, Y6, Y6
+	VMULPD  Y6, Y3, Y3
+	VMULPD  Y6, Y4, Y4
+	VMOVUPD Y3, (AX)(R8*1)
+	VMOVUPD Y4, (CX)(R8*1)
+	ADDQ    $0x00000020, R8
+	CMPQ    R8, DI
+	JLT     next
+	VZEROUPPER
+	RET
+
+// func unpackWeights64AVX2(share *byte, rest *byte, packed *byte, length int)
+// Requires: AVX, AVX2
+TEXT ·unpackWeights64AVX2(SB), NOSPLIT, $0-32
+	MOVQ         $0x0000000000000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Y0
+	MOVQ         $0x3ff0000000000000, AX
+	VMOVQ        AX, X1
+	VBROADCASTSD X1, Y1
+	MOVQ         $0x4000000000000000, AX
+	VMOVQ        AX, X2
+	VBROADCASTSD X2, Y2
+	MOVQ         share+0(FP), AX
+	MOVQ         rest+8(FP), CX
+	MOVQ         packed+16(FP), DX
+	MOVQ         length+24(FP), BX
+	XORQ         SI, SI
+
+next:
+	VMOVUPD (DX)(SI*1), Y3
+	VSUBPD  Y1, Y3, Y4
+	VMAXPD  Y0, Y4, Y4
+	VMOVUPD Y4, (AX)(SI*1)
+	VSUBPD  Y3, Y2, Y4
+	VMINPD  Y3, Y4, Y4
+	VMOVUPD Y4, (CX)(SI*1)
+	ADDQ    $0x00000020, SI
+	CMPQ    SI, BX
+	JLT     next
+	VZEROUPPER
+	RET
+
 // func split64AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
 // Requires: AVX, AVX2
 TEXT ·split64AVX2(SB), NOSPLIT, $0-40
@@ -5020,4 +5090,74 @@ next:
 	VHADDPD       X0, X0, X0
 	VZEROUPPER
 	MOVSD         X0, ret+24(FP)
+	RET
+
+// func weigh64AVX512(share *byte, rest *byte, lower *byte, upper *byte, inverse *byte, length int)
+// Requires: AVX, AVX512F
+TEXT ·weigh64AVX512(SB), NOSPLIT, $0-48
+	MOVQ         $0x3ff0000000000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Z0
+	MOVQ         $0x0010000000000000, AX
+	VMOVQ        AX, X1
+	VBROADCASTSD X1, Z1
+	MOVQ         $0x7fd0000000000000, AX
+	VMOVQ        AX, X2
+	VBROADCASTSD X2, Z2
+	MOVQ         share+0(FP), AX
+	MOVQ         rest+8(FP), CX
+	MOVQ         lower+16(FP), DX
+	MOVQ         upper+24(FP), BX
+	MOVQ         inverse+32(FP), SI
+	MOVQ         length+40(FP), DI
+	XORQ         R8, R8
+
+next:
+	VMOVUPD (DX)(R8*1), Z3
+	VMOVUPD (BX)(R8*1), Z4
+	VADDPD  Z3, Z4, Z5
+	VMAXPD  Z1, Z5, Z5
+	VMULPD  (SI)(R8*1), Z2, Z6
+	VMINPD  Z0, Z6, Z6
+	VDIVPD  Z5, Z6, Z6
+	VMULPD  Z6, Z3, Z3
+	VMULPD  Z6, Z4, Z4
+	VMOVUPD Z3, (AX)(R8*1)
+	VMOVUPD Z4, (CX)(R8*1)
+	ADDQ    $0x00000040, R8
+	CMPQ    R8, DI
+	JLT     next
+	VZEROUPPER
+	RET
+
+// func unpackWeights64AVX512(share *byte, rest *byte, packed *byte, length int)
+// Requires: AVX, AVX512F
+TEXT ·unpackWeights64AVX512(SB), NOSPLIT, $0-32
+	MOVQ         $0x0000000000000000, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Z0
+	MOVQ         $0x3ff0000000000000, AX
+	VMOVQ        AX, X1
+	VBROADCASTSD X1, Z1
+	MOVQ         $0x4000000000000000, AX
+	VMOVQ        AX, X2
+	VBROADCASTSD X2, Z2
+	MOVQ         share+0(FP), AX
+	MOVQ         rest+8(FP), CX
+	MOVQ         packed+16(FP), DX
+	MOVQ         length+24(FP), BX
+	XORQ         SI, SI
+
+next:
+	VMOVUPD (DX)(SI*1), Z3
+	VSUBPD  Z1, Z3, Z4
+	VMAXPD  Z0, Z4, Z4
+	VMOVUPD Z4, (AX)(SI*1)
+	VSUBPD  Z3, Z2, Z4
+	VMINPD  Z3, Z4, Z4
+	VMOVUPD Z4, (CX)(SI*1)
+	ADDQ    $0x00000040, SI
+	CMPQ    SI, BX
+	JLT     next
+	VZEROUPPER
 	RET
