@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"unsafe"
 
 	"github.com/tapegrid/tapegrid/internal/memory"
+	"github.com/tapegrid/tapegrid/internal/par"
 )
 
 const (
@@ -72,5 +74,15 @@ func (c *cache[T]) clear() {
 // sameBits is faster than comparing numbers, and lets the NaN of air equal itself.
 func sameBits(a, b []float64) bool {
 	raw := func(x []float64) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(x))), 8*len(x)) }
-	return bytes.Equal(raw(a), raw(b))
+	if len(a) != len(b) {
+		return false
+	}
+	const grain = 1 << 15
+	var differ atomic.Bool
+	par.For(len(a), grain, func(lo, hi int) {
+		if !differ.Load() && !bytes.Equal(raw(a[lo:hi]), raw(b[lo:hi])) {
+			differ.Store(true)
+		}
+	})
+	return !differ.Load()
 }
