@@ -31,7 +31,7 @@ func Log1p(a ad.Value) ad.Value {
 
 // Sigmoid returns 1/(1 + Exp(−a)).
 func Sigmoid(a ad.Value) ad.Value {
-	return unary("sigmoid", sigmoidKernel, a, func(_, y ad.Value) ad.Value { return Mul(y, Sub(ad.Scalar(1), y)) })
+	return unary("sigmoid", sigmoidKernel, a, func(x, y ad.Value) ad.Value { return Mul(y, Sigmoid(Neg(x))) })
 }
 
 func sigmoidKernel(dst, a []float64) {
@@ -44,6 +44,16 @@ func sigmoidKernel(dst, a []float64) {
 // Softplus returns Log(1 + Exp(a)), without overflow.
 func Softplus(a ad.Value) ad.Value {
 	return unary("softplus", softplusKernel, a, func(x, _ ad.Value) ad.Value { return Sigmoid(x) })
+}
+
+// LogSigmoid returns Log(Sigmoid(a)), accurately in both tails.
+func LogSigmoid(a ad.Value) ad.Value {
+	kernel := func(dst, a []float64) {
+		vec.Scale(dst, a, -1)
+		softplusKernel(dst, dst)
+		vec.Scale(dst, dst, -1)
+	}
+	return unary("log_sigmoid", kernel, a, func(x, _ ad.Value) ad.Value { return Sigmoid(Neg(x)) })
 }
 
 // sliver is the length of a kernel's scratch on the stack.

@@ -18,16 +18,6 @@ func Erfc(a ad.Value) ad.Value {
 	return unary("erfc", each(math.Erfc), a, func(x, _ ad.Value) ad.Value { return bell(x, -2/math.SqrtPi, 1) })
 }
 
-// NormalCDF returns the probability that a standard normal number is below a.
-func NormalCDF(a ad.Value) ad.Value {
-	cdf := each(func(x float64) float64 { return math.Erfc(-x/math.Sqrt2) / 2 })
-	return unary("normal_cdf", cdf, a, func(x, _ ad.Value) ad.Value { return bell(x, 1/(math.Sqrt2*math.SqrtPi), 0.5) })
-}
-
-func bell(x ad.Value, height, rate float64) ad.Value {
-	return Scale(Exp(Scale(Square(x), -rate)), height)
-}
-
 // Lgamma returns the logarithm of |Γ(a)|.
 func Lgamma(a ad.Value) ad.Value {
 	lgamma := each(func(x float64) float64 {

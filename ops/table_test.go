@@ -65,12 +65,13 @@ var elementwiseCases = []opCase{
 	anywhere("Neg", ops.Neg), anywhere("Square", ops.Square), anywhere("Abs", ops.Abs), anywhere("Sign", ops.Sign),
 	onOne("Reciprocal", ops.Reciprocal, 0.5, 2), onOne("Sqrt", ops.Sqrt, 0.5, 2),
 	anywhere("Exp", ops.Exp), anywhere("Expm1", ops.Expm1), onOne("Log", ops.Log, 0.5, 2), onOne("Log1p", ops.Log1p, -0.5, 2),
-	anywhere("Sigmoid", ops.Sigmoid), anywhere("Softplus", ops.Softplus),
+	anywhere("Sigmoid", ops.Sigmoid), anywhere("Softplus", ops.Softplus), anywhere("LogSigmoid", ops.LogSigmoid),
 	anywhere("Sin", ops.Sin), anywhere("Cos", ops.Cos), onOne("Tan", ops.Tan, -1, 1),
 	onOne("Asin", ops.Asin, -0.8, 0.8), onOne("Acos", ops.Acos, -0.8, 0.8), anywhere("Atan", ops.Atan),
 	anywhere("Sinh", ops.Sinh), anywhere("Cosh", ops.Cosh), anywhere("Tanh", ops.Tanh),
 	anywhere("Asinh", ops.Asinh), onOne("Acosh", ops.Acosh, 1.2, 3), onOne("Atanh", ops.Atanh, -0.8, 0.8),
 	anywhere("Erf", ops.Erf), anywhere("Erfc", ops.Erfc), anywhere("NormalCDF", ops.NormalCDF),
+	onOne("LogNormalCDF", ops.LogNormalCDF, -6, 4),
 	onOne("Lgamma", ops.Lgamma, 0.3, 20), onOne("Digamma", ops.Digamma, 0.5, 5), onOne("Digamma/negative", ops.Digamma, -2.8, -2.2),
 }
 

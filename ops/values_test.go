@@ -47,6 +47,8 @@ func TestFunctionsKeepTheirDigitsInTheTails(t *testing.T) {
 	requireVector(t, ops.Softplus(far), 0, math.Exp(-40), 1000, inf)
 	requireVector(t, ops.Expm1(vectorOf(1e-20)), 1e-20)
 	requireVector(t, ops.NormalCDF(vectorOf(-5, 0)), 2.866515718791939e-07, 0.5)
+	requireVector(t, ops.LogSigmoid(far), -inf, -40, 0, 0)
+	requireVector(t, ops.LogNormalCDF(far), -inf, -804.6084420137538, 0, 0)
 	const euler = 0.5772156649015329
 	requireVector(t, ops.Digamma(vectorOf(1, 0.5, -1.5)), -euler, -euler-2*math.Ln2, 8.0/3-euler-2*math.Ln2)
 	rows := ad.Const(tensor.New([]float64{1000, 1000, -inf, -inf, inf, 0, nan, 0}, 4, 2))
