@@ -60,7 +60,7 @@ func summarizeVolume(v *volume.Volume) volumeInfo {
 	}
 	least, greatest, sum := math.Inf(1), math.Inf(-1), 0.0
 	for _, x := range v.Data.Data() {
-		if math.IsNaN(x) || math.IsInf(x, 0) {
+		if !isFinite(x) {
 			info.NonFinite++
 			continue
 		}

@@ -46,8 +46,13 @@ func (r *volumeReader) warnOnce(format string, args ...any) {
 	}
 }
 
-// File reads the volume that a flag names. It must be finite, and have the
-// shape of those read before.
+// marksUnmeasured reports whether NaN and infinity have a meaning for a flag.
+func marksUnmeasured(flag string) bool { return flag == "data" || flag == "sigma" || flag == "mask" }
+
+func isFinite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
+
+// File reads the volume that a flag names. It must have the shape of those
+// read before, and be finite unless the flag marks unmeasured voxels.
 func (r *volumeReader) File(flag, source string) (*tensor.Tensor, error) {
 	v, err := volume.Read(source)
 	if err != nil {
@@ -57,8 +62,10 @@ func (r *volumeReader) File(flag, source string) (*tensor.Tensor, error) {
 	if len(v.Data.Shape()) == 0 {
 		return nil, fmt.Errorf("%s holds the single number %v, not a volume", file.name, v.Data.Item())
 	}
-	if err := checkVoxels(file.name, v.Data, "finite", func(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }); err != nil && !r.allowNonFinite {
-		return nil, err
+	if !r.allowNonFinite && !marksUnmeasured(flag) {
+		if err := checkVoxels(file.name, v.Data, "finite", isFinite); err != nil {
+			return nil, err
+		}
 	}
 	if err := r.checkGrid(file); err != nil {
 		return nil, err
@@ -74,7 +81,7 @@ func (r *volumeReader) Field(flag, numberOrSource string) (*tensor.Tensor, error
 	switch {
 	case !isNumber:
 		return r.File(flag, numberOrSource)
-	case math.IsNaN(x) || math.IsInf(x, 0):
+	case !isFinite(x) && flag != "sigma": // an infinite σ leaves one illumination out
 		return nil, usageErrorf("--%s is %v; give a finite number or a file", flag, x)
 	case len(r.files) == 0:
 		return nil, usageErrorf("--%s is a number, and no volume gives the shape of the grid; give at least one as a file", flag)

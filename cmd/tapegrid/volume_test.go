@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 	"github.com/spf13/cobra"
 
 	"github.com/tapegrid/tapegrid/tensor"
@@ -215,6 +216,24 @@ func TestFormatsAndUnitsGiveTheSameSimulation(t *testing.T) {
 		}
 		if diff := cmp.Diff(want, absorbed.Data.Data()); diff != "" || slices.Max(want) == 0 {
 			t.Errorf("%s: greatest value %v\n%s", flags, slices.Max(want), diff)
+		}
+	}
+}
+
+func TestUnmeasuredVoxelsPassUnchanged(t *testing.T) {
+	f := inVolumeFolder(t)
+	holes, mask := markedVolume(math.NaN(), 2), markedVolume(0, 1)
+	holes.SetAt(math.Inf(1), 1, 0, 0)
+	for dtype, want := range map[string]*tensor.Tensor{"float32": holes, "float64": holes, "bool": mask, "uint8": mask, "int64": mask} {
+		f.must(volume.Write("v.npy", &volume.Volume{Data: want, DType: dtype}))
+		f.succeed("convert v.npy v.nii.gz")
+		for _, flag := range []string{"data", "sigma", "mask"} {
+			cmd := &cobra.Command{}
+			got, err := addVolumeFlags(cmd).newReader(newProgress(cmd)).Field(flag, "v.nii.gz")
+			f.must(err)
+			if diff := cmp.Diff(want.Data(), got.Data(), cmpopts.EquateNaNs()); diff != "" {
+				t.Errorf("--%s of %s: %s", flag, dtype, diff)
+			}
 		}
 	}
 }
