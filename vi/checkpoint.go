@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -13,12 +14,14 @@ import (
 
 // The format is described in docs/inference.md.
 const (
-	checkpointVersion = 1
+	checkpointVersion = 2
 	stateMember       = "state.json"
 	meanPrefix        = "mean/"
+	residualFolder    = "residual"
+	movingFolder      = "moving"
 )
 
-func residualPrefix(sample int) string { return fmt.Sprintf("residual/%d/", sample) }
+func samplePrefix(folder string, sample int) string { return fmt.Sprintf("%s/%d/", folder, sample) }
 
 // state is all of a checkpoint but its arrays.
 type state struct {
@@ -26,10 +29,12 @@ type state struct {
 	identity
 	Samples      int         `json:"samples"`
 	EarlySamples []int       `json:"early_samples"`
+	FinalSamples int         `json:"final_samples"`
 	Iterations   int         `json:"iterations"`
 	Tolerance    float64     `json:"tolerance"`
 	CGLimit      int         `json:"cg_limit"`
 	Converged    bool        `json:"converged"`
+	Mirrored     bool        `json:"mirrored"`
 	Parameters   []string    `json:"parameters"`
 	History      []Iteration `json:"history"`
 }
@@ -40,9 +45,9 @@ func (r *run) save(p *Posterior) error {
 	}
 	text, err := json.MarshalIndent(state{
 		FormatVersion: checkpointVersion, identity: r.identity,
-		Samples: r.Samples, EarlySamples: append([]int{}, r.EarlySamples...),
+		Samples: r.Samples, EarlySamples: append([]int{}, r.EarlySamples...), FinalSamples: r.FinalSamples,
 		Iterations: r.Iterations, Tolerance: r.Tolerance, CGLimit: r.CGLimit,
-		Converged: p.Converged, Parameters: p.parameters.names(), History: p.History,
+		Converged: p.Converged, Mirrored: p.residuals.mirrored, Parameters: p.parameters.names(), History: p.History,
 	}, "", " ")
 	if err != nil {
 		return err
@@ -55,7 +60,7 @@ func (r *run) save(p *Posterior) error {
 	}
 	archive := volume.Archive{Arrays: arrays, Files: map[string][]byte{stateMember: text}}
 	if err := volume.WriteArchive(r.Checkpoint.Path, archive); err != nil {
-		return fmt.Errorf("iteration %d is not saved: %w; mend that, then resume", len(p.History)-1, err)
+		return fmt.Errorf("%s is not saved: %w; mend that, then resume", iterationName(len(p.History)-1, p.drewFinal()), err)
 	}
 	return nil
 }
@@ -63,9 +68,13 @@ func (r *run) save(p *Posterior) error {
 // vectors yields the mean and the residuals, with their prefixes in the file.
 func (p *Posterior) vectors(yield func(prefix string, vector []float64) bool) {
 	more := yield(meanPrefix, p.mean)
-	for i := 0; more && i < len(p.residuals); i++ {
-		more = yield(residualPrefix(i), p.residuals[i])
+	each := func(folder string, rs residuals) {
+		for i, vector := range rs.vectors {
+			more = more && yield(samplePrefix(folder, i*rs.stride()), vector)
+		}
 	}
+	each(residualFolder, p.residuals)
+	each(movingFolder, p.moving)
 }
 
 // Load reads the posterior from a checkpoint.
@@ -105,13 +114,24 @@ func (s state) posterior(arrays tensor.Set) (*Posterior, error) {
 	if len(s.History) == 0 || len(s.Parameters) == 0 {
 		return nil, errors.New("it lists no iteration, or no parameter")
 	}
+	last := len(s.History) - 1
 	for i, it := range s.History {
-		if it.Index != i {
+		if it.Index != i || it.Final && (i < last || i < 2) {
 			return nil, errors.New("its iterations are out of order")
 		}
 	}
-	samples := s.History[len(s.History)-1].Samples
-	if samples < 0 || samples%2 != 0 || samples > len(arrays) || (samples+1)*len(s.Parameters) != len(arrays) {
+	stored := s.History[last:]
+	if s.History[last].Final {
+		stored = s.History[last-1:]
+	}
+	samples, vectors := 0, 1
+	for _, it := range stored {
+		if it.Samples < 0 || it.Samples%2 != 0 || it.Samples > 2*len(arrays) {
+			return nil, fmt.Errorf("%d arrays cannot be %d samples", len(arrays), it.Samples)
+		}
+		samples, vectors = samples+it.Samples, vectors+it.Samples/residuals{mirrored: s.Mirrored}.stride()
+	}
+	if vectors*len(s.Parameters) != len(arrays) {
 		return nil, fmt.Errorf("%d arrays cannot be %d samples of %s", len(arrays), samples, strings.Join(s.Parameters, ", "))
 	}
 	var parameters layout
@@ -122,19 +142,58 @@ func (s state) posterior(arrays tensor.Set) (*Posterior, error) {
 		}
 		parameters = parameters.with(name, mean.Shape())
 	}
-	vectors := make([][]float64, 1+samples)
-	for i := range vectors {
-		prefix := meanPrefix
-		if i > 0 {
-			prefix = residualPrefix(i - 1)
+	p, err := assemble(parameters, s.History, s.Mirrored, func(prefix string) ([]float64, error) {
+		return takeVector(arrays, parameters, prefix)
+	})
+	if err != nil {
+		return nil, err
+	}
+	p.Converged = s.Converged
+	if s.FormatVersion == 1 && s.Method == MGVI && samples > 0 { // it holds both halves of each pair
+		pairs := residuals{mirrored: true}
+		for pair := range slices.Chunk(p.residuals.vectors, 2) {
+			pairs.vectors = append(pairs.vectors, pair[0])
 		}
-		for _, b := range parameters {
-			t := arrays[prefix+b.name]
-			if t == nil || !slices.Equal(t.Shape(), b.shape) || !allFinite(t.Data()) {
-				return nil, fmt.Errorf("%s is missing, has another shape or is not finite", prefix+b.name)
-			}
-			vectors[i] = append(vectors[i], t.Data()...)
+		p.residuals = pairs
+	}
+	return p, nil
+}
+
+// takeVector moves the arrays with a prefix into one vector.
+func takeVector(arrays tensor.Set, parameters layout, prefix string) ([]float64, error) {
+	vector := parameters.zeros()
+	for _, b := range parameters {
+		t := arrays[prefix+b.name]
+		if t == nil || !slices.Equal(t.Shape(), b.shape) || !allFinite(t.Data()) {
+			return nil, fmt.Errorf("%s is missing, has another shape or is not finite", prefix+b.name)
+		}
+		copy(vector[b.lo:b.hi], t.Data())
+		delete(arrays, prefix+b.name)
+	}
+	if len(vector) >= 1<<17 {
+		runtime.GC() // the next vector takes this memory, or all samples would be held twice
+	}
+	return vector, nil
+}
+
+// assemble returns the posterior that a history ends in. It gets each vector by its prefix.
+func assemble(parameters layout, history []Iteration, mirrored bool, get func(prefix string) ([]float64, error)) (*Posterior, error) {
+	mean, err := get(meanPrefix)
+	if err != nil {
+		return nil, err
+	}
+	p := newPosterior(parameters, mean, residuals{}, history, false)
+	fill := func(rs *residuals, folder string, count int) {
+		rs.mirrored = mirrored
+		for i := 0; i < count && err == nil; i += rs.stride() {
+			var vector []float64
+			vector, err = get(samplePrefix(folder, i))
+			rs.vectors = append(rs.vectors, vector)
 		}
 	}
-	return newPosterior(parameters, vectors[0], vectors[1:], s.History, s.Converged), nil
+	fill(&p.residuals, residualFolder, history[len(history)-1].Samples)
+	if p.drewFinal() {
+		fill(&p.moving, movingFolder, history[len(history)-2].Samples)
+	}
+	return p, err
 }

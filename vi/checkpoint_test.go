@@ -30,7 +30,7 @@ func wantSameFile(t *testing.T, a, b Options) {
 func TestResumingAfterEveryIterationGivesTheSameBits(t *testing.T) {
 	f := newFieldProblem(32)
 	for _, method := range []Method{MGVI, GeoVI, MAP} {
-		o := Options{Method: method, EarlySamples: []int{2}, Samples: 4, Iterations: 3, Seed: 3}
+		o := Options{Method: method, EarlySamples: []int{2}, Samples: 4, FinalSamples: 6, Iterations: 3, Seed: 3}
 		unbroken, broken := resumable(t, o), resumable(t, o)
 		want := must(f.run(unbroken))
 		for next := 1; ; next++ {
@@ -66,6 +66,44 @@ func TestFewerSamplesReplaceTheSavedOnes(t *testing.T) {
 	}
 	wantSameBits(t, must(Load(o.Checkpoint.Path)), latest)
 	wantSameBits(t, must(f.run(Options{EarlySamples: []int{4}, Samples: 2, Iterations: 2})), latest)
+}
+
+func TestAFinishedRunGoesOnAsAnUnbrokenOne(t *testing.T) {
+	f := newFieldProblem(32)
+	for _, method := range []Method{MGVI, GeoVI} {
+		o := resumable(t, Options{Method: method, Samples: 4})
+		for _, change := range []func(){
+			func() { o.Iterations, o.FinalSamples, o.Tolerance = 1, 6, 1e-6 },
+			func() { o.Iterations = 2 },
+			func() { o.FinalSamples = 2 },
+			func() { o.FinalSamples = 0 },
+			func() { o.FinalSamples = 8 },
+		} {
+			change()
+			unbroken := resumable(t, o)
+			want := must(f.run(unbroken))
+			wantSameBits(t, must(f.run(o)), want)
+			wantSameBits(t, must(Load(o.Checkpoint.Path)), want)
+			wantSameFile(t, o, unbroken)
+		}
+	}
+}
+
+func TestFinalSamplesLeaveTheMeanAlone(t *testing.T) {
+	f := newFieldProblem(32)
+	for _, method := range []Method{MGVI, GeoVI} {
+		o := resumable(t, Options{Method: method, Tolerance: 1, FinalSamples: 20})
+		got, without := must(f.run(o)), must(f.run(Options{Method: method, Tolerance: 1}))
+		wantSameBits(t, got.iterated(), without)
+		if last := got.History[len(got.History)-1]; got.Len() != 20 || !last.Final || last.Samples != 20 || !got.Converged {
+			t.Errorf("%v: %d samples after %v", method, got.Len(), last)
+		}
+		o.Tolerance = 0.01
+		if more := must(f.run(o)); more.Len() != 20 || len(more.History) <= len(got.History) {
+			t.Errorf("%v: a lower tolerance gave %v", method, more.History)
+		}
+		must(Load(o.Checkpoint.Path))
+	}
 }
 
 func TestAnotherRunIsRefused(t *testing.T) {
@@ -118,12 +156,17 @@ func TestVersion1StillOpensAndResumes(t *testing.T) {
 	if resumed := must(Run(t.Context(), &prior, model, o)); resumed.Len() != 4 || len(resumed.History) != 3 {
 		t.Errorf("resumed to %v", resumed.History)
 	}
+
+	o.Samples, o.FinalSamples = 2, 6
+	must(0, os.WriteFile(o.Checkpoint.Path, must(os.ReadFile(fixture)), 0o666))
+	must(Run(t.Context(), &prior, model, o))
+	wantSameBits(t, must(Load(o.Checkpoint.Path)).iterated(), stored)
 }
 
 func TestDamagedCheckpointsAreRefused(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "run.npz")
 	for want, damage := range map[string]func(volume.Archive){
-		"format 2":         func(a volume.Archive) { a.Files[stateMember] = []byte(`{"format_version": 2, "seed": "x"}`) },
+		"format 3":         func(a volume.Archive) { a.Files[stateMember] = []byte(`{"format_version": 3, "seed": "x"}`) },
 		"not a checkpoint": func(a volume.Archive) { delete(a.Files, stateMember) },
 		"no iteration":     func(a volume.Archive) { a.Files[stateMember] = []byte(`{"format_version": 1}`) },
 		"cannot be 2":      func(a volume.Archive) { delete(a.Arrays, "residual/1/a") },

@@ -76,6 +76,17 @@ func TestTheResultDoesNotDependOnTheRanks(t *testing.T) {
 			}
 		}
 		wantSameFile(t, shared, alone)
+
+		for _, count := range []int{6, 12} {
+			alone.FinalSamples = count
+			want = must(f.run(alone))
+			got, errs := onRanks(2, func(c *Cluster) (*Posterior, error) {
+				o := shared
+				o.Cluster, o.FinalSamples = c, count
+				return f.run(o)
+			})
+			wantSameBits(t, must(got[1], errs[1]), want)
+		}
 	}
 }
 

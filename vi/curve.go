@@ -22,6 +22,7 @@ type bend struct {
 // halves the products of a step and does not square the condition number.
 func (s *sampler) curve(r []float64, sample int) (result krylov.Result, err error) {
 	n, xi := s.noise(sample / 2)
+	defer s.releaseNoise(n, xi)
 	target := make([]float64, len(r))
 	if err := s.centre.pull(target, n, s.held); err != nil {
 		return result, err
@@ -66,7 +67,10 @@ func (s *sampler) approach(from bend, step, target []float64) (bend, bool) {
 }
 
 func (s *sampler) try(r, target []float64) (bend, error) {
-	at, err := s.centre.at(displaced(s.mean, [][]float64{r}, 0))
+	x := s.centre.parameterScratch.borrow()
+	defer s.centre.parameterScratch.Give(x)
+	krylov.Axpy(x, 1, r, s.mean)
+	at, err := s.centre.at(x)
 	if err != nil {
 		return bend{}, err
 	}

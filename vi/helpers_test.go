@@ -42,7 +42,7 @@ func wantClose(t *testing.T, what string, got, want []float64, tolerance float64
 
 func wantSameBits(t *testing.T, got, want *Posterior) {
 	t.Helper()
-	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmp.AllowUnexported(Posterior{}, block{}, tensor.Tensor{})); diff != "" {
+	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmp.AllowUnexported(Posterior{}, residuals{}, block{}, tensor.Tensor{})); diff != "" {
 		t.Errorf("the posteriors differ:\n%.2000s", diff)
 	}
 }
@@ -82,9 +82,13 @@ type local struct {
 
 func localAt(prior *Prior, model Model, x, v []float64, global bool) local {
 	p := must(newProblem(context.Background(), model, prior.parameters, x, global))
-	o := newObjective(p, nil, nil, nil)
+	o := newObjective(p, nil, residuals{}, nil)
 	s := must(o.evaluate(x, true))
 	product := make([]float64, len(v))
 	must(0, krylov.Shifted(1, o.fisher)(product, v))
 	return local{s.energy, s.gradient, product}
+}
+
+func sampleOf(p *Posterior, i int) []float64 {
+	return p.residuals.displace(p.parameters.zeros(), p.mean, i)
 }

@@ -10,6 +10,9 @@ type Iteration struct {
 	// Index counts from 1. Iteration 0 is the fit that the others start from.
 	Index   int `json:"index"`
 	Samples int `json:"samples"`
+	// Final marks the draw of [Options.FinalSamples], which leaves the mean
+	// where it is. Only the last record can be one.
+	Final bool `json:"final,omitempty"`
 	// Energy is the average negative log posterior, up to a constant.
 	Energy float64 `json:"energy"`
 	// Decrease is what moving the mean took off the energy.
@@ -50,8 +53,19 @@ func (it Iteration) String() string {
 			converged++
 		}
 	}
-	return fmt.Sprintf("iteration %d: %d samples, energy %.6g (down %.3g), χ² %.4f, %d products, %d of %d solves converged",
-		it.Index, it.Samples, it.Energy, it.Decrease, it.Chi2, it.Products, converged, len(it.Solves))
+	energy := fmt.Sprintf("%.6g", it.Energy)
+	if !it.Final {
+		energy += fmt.Sprintf(" (down %.3g)", it.Decrease)
+	}
+	return fmt.Sprintf("%s: %d samples, energy %s, χ² %.4f, %d products, %d of %d solves converged",
+		iterationName(it.Index, it.Final), it.Samples, energy, it.Chi2, it.Products, converged, len(it.Solves))
+}
+
+func iterationName(index int, final bool) string {
+	if final {
+		return "the final draw"
+	}
+	return fmt.Sprint("iteration ", index)
 }
 
 // warning names the samples that did not converge. A Newton step that was cut
@@ -70,6 +84,6 @@ func (it Iteration) warning() string {
 	if len(failed) > shown {
 		failed = append(failed[:shown], fmt.Sprintf("and %d more", len(failed)-shown))
 	}
-	return fmt.Sprintf("in iteration %d the solve did not converge for %s, so the uncertainties may be wrong",
-		it.Index, strings.Join(failed, ", "))
+	return fmt.Sprintf("in %s the solve did not converge for %s, so the uncertainties may be wrong",
+		iterationName(it.Index, it.Final), strings.Join(failed, ", "))
 }

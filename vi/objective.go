@@ -18,16 +18,16 @@ func (p *problem) keepLimit() int {
 type objective struct {
 	*problem
 	tasks     spreader
-	residuals [][]float64
+	residuals residuals
 	held      blocks
 	mean      []float64 // of the last gradient
 	kept      []*point  // linearisations there, by sample; nil for one that is not kept
 }
 
-func newObjective(p *problem, cluster *Cluster, residuals [][]float64, held blocks) *objective {
+func newObjective(p *problem, cluster *Cluster, residuals residuals, held blocks) *objective {
 	return &objective{
 		problem: p, tasks: spreader{cluster: cluster, lanes: p.lanes()},
-		residuals: residuals, held: held, kept: make([]*point, max(1, len(residuals))),
+		residuals: residuals, held: held, kept: make([]*point, max(1, residuals.count())),
 	}
 }
 
@@ -51,7 +51,7 @@ func (o *objective) evaluate(mean []float64, derive bool) (score, error) {
 	average := make([]float64, length)
 	err := o.average(average, func(i int, out []float64) (err error) {
 		out[0], err = o.evaluateSample(i, mean, unpack(out))
-		if err != nil && len(o.residuals) > 0 && o.ctx.Err() == nil {
+		if err != nil && o.residuals.count() > 0 && o.ctx.Err() == nil {
 			err = fmt.Errorf("sample %d: %w", i, err)
 		}
 		return err
@@ -63,7 +63,7 @@ func (o *objective) evaluateSample(i int, mean []float64, out score) (float64, e
 	x, slope := o.parameterScratch.borrow(), o.coordinateScratch.borrow()
 	defer o.parameterScratch.Give(x)
 	defer o.coordinateScratch.Give(slope)
-	pt, err := o.at(displace(x, mean, o.residuals, i))
+	pt, err := o.at(o.residuals.displace(x, mean, i))
 	if err != nil {
 		return 0, err
 	}
@@ -106,7 +106,7 @@ func (o *objective) sampleFisher(i int, dst, v []float64) (err error) {
 	if pt == nil {
 		x := o.parameterScratch.borrow()
 		defer o.parameterScratch.Give(x)
-		if pt, err = o.at(displace(x, o.mean, o.residuals, i)); err != nil {
+		if pt, err = o.at(o.residuals.displace(x, o.mean, i)); err != nil {
 			return err
 		}
 		defer pt.release()

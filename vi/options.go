@@ -59,6 +59,11 @@ type Options struct {
 	Samples int
 	// EarlySamples replaces Samples in the first iterations, one count each.
 	EarlySamples []int
+	// FinalSamples, if not 0, is the even number of samples that are drawn
+	// about the mean once the iterations have ended. They are the posterior's
+	// samples, and Samples then only counts those that move the mean. [MAP]
+	// ignores it, and a callback that stops the run forestalls it.
+	FinalSamples int
 	// Iterations limits the iterations, the early ones included. The default
 	// allows 10 after the early ones.
 	Iterations int
@@ -88,8 +93,8 @@ type Options struct {
 	// Progress is called after every product with the metric, by one goroutine
 	// at a time.
 	Progress func(Progress)
-	// Callback is called after each iteration, once its checkpoint is written.
-	// An error ends the run: cleanly, if it is [ErrStop].
+	// Callback is called after each iteration and after the final draw, once
+	// the checkpoint is written. An error ends the run: cleanly, if it is [ErrStop].
 	Callback func(*Posterior) error
 }
 
@@ -100,8 +105,10 @@ var ErrStop = errors.New("stopped by the callback")
 type Progress struct {
 	Iteration  int // 0 while the mode is fitted
 	Iterations int // the limit
-	Stage      string
-	Products   int // with the metric, by this process in this iteration
+	// Final says that the iterations have ended, and the final samples are drawn.
+	Final    bool
+	Stage    string
+	Products int // with the metric, by this process in this iteration
 }
 
 const (
@@ -117,8 +124,8 @@ func (o *Options) check(parameters layout) error {
 	if _, err := ParseMethod(o.Method.String()); err != nil {
 		return err
 	}
-	for i, count := range append([]int{o.Samples}, o.EarlySamples...) {
-		if count < 0 || count%2 != 0 || (count == 0 && i > 0) {
+	for i, count := range append([]int{o.Samples, o.FinalSamples}, o.EarlySamples...) {
+		if count < 0 || count%2 != 0 || (count == 0 && i > 1) {
 			return fmt.Errorf("cannot draw %d samples: they come in pairs, so choose an even number from 2 up", count)
 		}
 	}
@@ -146,6 +153,9 @@ func (o *Options) setDefaults(directions int) {
 	if o.Samples == 0 {
 		o.Samples = defaultSamples
 	}
+	if o.Method == MAP {
+		o.FinalSamples = 0
+	}
 	if o.Iterations == 0 {
 		o.Iterations = len(o.EarlySamples) + defaultIterations
 	}
@@ -155,6 +165,19 @@ func (o *Options) setDefaults(directions int) {
 	if o.CGLimit == 0 {
 		o.CGLimit = defaultCGLimit
 	}
+}
+
+// storedVectors is the most residuals that a run holds at once.
+func (o *Options) storedVectors() int {
+	moving := slices.Max(append([]int{o.Samples}, o.EarlySamples...))
+	drawn := max(moving, o.FinalSamples)
+	switch o.Method {
+	case MAP:
+		return 0
+	case GeoVI: // the linear pairs too
+		return moving + drawn + drawn/2
+	}
+	return (moving + drawn) / 2
 }
 
 // samplesAt returns the number of samples that an iteration draws.

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/tapegrid/tapegrid/ad"
-	"github.com/tapegrid/tapegrid/internal/krylov"
 	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/tensor"
 )
@@ -22,10 +21,13 @@ type Posterior struct {
 
 	parameters layout
 	mean       []float64
-	residuals  [][]float64 // of each sample from the mean
+	residuals  residuals
+	// moving are the last iteration's residuals, if final ones have replaced
+	// them. A resumed run goes on from these.
+	moving residuals
 }
 
-func newPosterior(parameters layout, mean []float64, residuals [][]float64, history []Iteration, converged bool) *Posterior {
+func newPosterior(parameters layout, mean []float64, residuals residuals, history []Iteration, converged bool) *Posterior {
 	return &Posterior{
 		Mean: parameters.view(mean), History: history, Converged: converged,
 		parameters: parameters, mean: mean, residuals: residuals,
@@ -33,29 +35,25 @@ func newPosterior(parameters layout, mean []float64, residuals [][]float64, hist
 }
 
 // Len returns the number of samples. The mode counts as one.
-func (p *Posterior) Len() int { return max(1, len(p.residuals)) }
+func (p *Posterior) Len() int { return max(1, p.residuals.count()) }
 
 // Sample returns a copy of sample i. Samples 2n and 2n+1 are an antithetic pair.
 func (p *Posterior) Sample(i int) tensor.Set {
 	if i < 0 || i >= p.Len() {
 		panic(fmt.Errorf("vi: there is no sample %d among %d", i, p.Len()))
 	}
-	return p.parameters.view(displaced(p.mean, p.residuals, i))
+	return p.parameters.view(p.residuals.displace(p.parameters.zeros(), p.mean, i))
 }
 
-// displaced returns sample i in new memory. With no residuals it is the mean.
-func displaced(mean []float64, residuals [][]float64, i int) []float64 {
-	return displace(make([]float64, len(mean)), mean, residuals, i)
-}
+// drewFinal reports whether the samples are those of [Options.FinalSamples].
+func (p *Posterior) drewFinal() bool { return p.History[len(p.History)-1].Final }
 
-// displace is displaced in the memory of x.
-func displace(x, mean []float64, residuals [][]float64, i int) []float64 {
-	if len(residuals) == 0 {
-		copy(x, mean)
-	} else {
-		krylov.Axpy(x, 1, residuals[i], mean)
+// iterated returns the posterior as the last iteration left it.
+func (p *Posterior) iterated() *Posterior {
+	if !p.drewFinal() {
+		return p
 	}
-	return x
+	return newPosterior(p.parameters, p.mean, p.moving, p.History[:len(p.History)-1], p.Converged)
 }
 
 // Warnings says in plain words why the samples should be doubted, if they should.
@@ -69,6 +67,8 @@ func (p *Posterior) Warnings() []string {
 		warnings = append(warnings, warning)
 	}
 	if !p.Converged {
+		history := p.iterated().History
+		last = history[len(history)-1]
 		warnings = append(warnings, fmt.Sprintf(
 			"the run ended before it settled: iteration %d still lowered the energy by %.3g, so allow more iterations",
 			last.Index, last.Decrease))

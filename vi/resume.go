@@ -131,11 +131,16 @@ func (r *run) restore() (*Posterior, error) {
 		return nil, err
 	}
 	p, err := r.sharePosterior(p)
-	if p != nil {
-		last := p.History[len(p.History)-1]
-		p.Converged = r.settled(p.History)
-		if r.Log != nil && r.Cluster.Rank() == 0 {
-			fmt.Fprintf(r.Log, "resuming after iteration %d\n", last.Index)
+	if p == nil {
+		return nil, err
+	}
+	p.Converged = r.settled(p.History)
+	if r.Log != nil && r.Cluster.Rank() == 0 {
+		fmt.Fprintf(r.Log, "resuming after iteration %d\n", len(p.iterated().History)-1)
+	}
+	if p.drewFinal() && (!r.iterationsEnded(p) || p.Len() != r.FinalSamples) {
+		if p = p.iterated(); r.finished(p) { // no later step will replace the file's final samples
+			err = r.Cluster.onRoot(func() error { return r.publish(p) })
 		}
 	}
 	return p, err
@@ -177,7 +182,7 @@ func (r *run) compareRanks() error {
 	noise := make([]float64, 4099)
 	fillNormal(noise, 0, "rounding")
 	krylov.Axpy(noise[1:], math.Pi, noise[1:], slices.Clone(noise[:len(noise)-1]))
-	mine, _ := json.Marshal([]any{r.identity, r.Samples, r.EarlySamples, r.Iterations, r.Tolerance, r.CGLimit, krylov.Dot(noise, noise)})
+	mine, _ := json.Marshal([]any{r.identity, r.Samples, r.EarlySamples, r.FinalSamples, r.Iterations, r.Tolerance, r.CGLimit, krylov.Dot(noise, noise)})
 	first, err := r.Cluster.shareBytes(mine, 0)
 	if err == nil && !slices.Equal(mine, first) {
 		err = errors.New("the ranks disagree: give all the same data, options, program and kind of processor")
@@ -187,22 +192,26 @@ func (r *run) compareRanks() error {
 
 // sharePosterior hands rank 0's posterior, which may be nil, to the others.
 func (r *run) sharePosterior(p *Posterior) (*Posterior, error) {
-	var history []byte
-	if p != nil {
-		history, _ = json.Marshal(p.History) // it was read from JSON
+	var outline struct {
+		History  []Iteration
+		Mirrored bool
 	}
-	history, err := r.Cluster.shareBytes(history, 0)
-	if err != nil || len(history) == 0 {
+	var text []byte
+	if p != nil {
+		outline.History, outline.Mirrored = p.History, p.residuals.mirrored
+		text, _ = json.Marshal(outline) // it was read from JSON
+	}
+	text, err := r.Cluster.shareBytes(text, 0)
+	if err != nil || len(text) == 0 {
 		return nil, err
 	}
 	if p == nil {
-		p = newPosterior(r.parameters, r.parameters.zeros(), nil, nil, false)
-		if err := json.Unmarshal(history, &p.History); err != nil {
+		if err := json.Unmarshal(text, &outline); err != nil {
 			return nil, err
 		}
-		for range p.History[len(p.History)-1].Samples {
-			p.residuals = append(p.residuals, r.parameters.zeros())
-		}
+		p, _ = assemble(r.parameters, outline.History, outline.Mirrored, func(string) ([]float64, error) {
+			return r.parameters.zeros(), nil
+		})
 	}
 	for _, vector := range p.vectors {
 		if err := r.Cluster.shareFloats(vector, 0); err != nil {

@@ -41,7 +41,7 @@ func TestARoughJacobianChangesNeitherTheMeanNorTheSamples(t *testing.T) {
 				t.Fatal("the rough form was not used")
 			}
 			for i := range want.Len() {
-				if gap := floats.Distance(displaced(got.mean, got.residuals, i), displaced(want.mean, want.residuals, i), 2); gap > 1e-3 {
+				if gap := floats.Distance(sampleOf(got, i), sampleOf(want, i), 2); gap > 1e-3 {
 					t.Errorf("%v, off by %g: sample %d moves by %g; %q", method, share, i, gap, got.Warnings())
 				}
 			}

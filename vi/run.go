@@ -32,10 +32,16 @@ func Run(ctx context.Context, prior *Prior, model Model, options Options) (*Post
 		return nil, err
 	}
 	posterior, err := r.restore()
-	for err == nil && (posterior == nil || (!posterior.Converged && len(posterior.History) <= r.Iterations)) {
+	for err == nil && !r.finished(posterior) {
+		step := r.iterate
+		if r.iterationsEnded(posterior) {
+			step = r.drawFinal
+		}
+		r.work.reset()
+		r.solves, r.exact = nil, false
 		var next *Posterior
-		if next, err = r.iterate(posterior); err != nil {
-			return posterior, fmt.Errorf("iteration %d: %w", r.progress.Iteration, err)
+		if next, err = step(posterior); err != nil {
+			return posterior, fmt.Errorf("%s: %w", iterationName(r.progress.Iteration, r.progress.Final), err)
 		}
 		posterior = next
 		err = r.Cluster.onRoot(func() error { return r.publish(posterior) })
@@ -79,8 +85,7 @@ func newRun(ctx context.Context, prior *Prior, model Model, options Options) (r 
 		return nil, err
 	}
 	r.setDefaults(min(r.dataCount(), parameters.size()))
-	vectors := 3 * slices.Max(append([]int{r.Samples}, r.EarlySamples...)) // the old samples, the new, and geoVI's
-	if err := memory.Check(8*float64(vectors)*float64(parameters.size()), "storing the samples"); err != nil && r.Method != MAP {
+	if err := memory.Check(8*float64(r.storedVectors())*float64(parameters.size()), "storing the samples"); err != nil {
 		return nil, err
 	}
 	if r.Checkpoint.Path != "" || r.Cluster.Size() > 1 {
@@ -90,34 +95,60 @@ func newRun(ctx context.Context, prior *Prior, model Model, options Options) (r 
 	return r, ctx.Err()
 }
 
+func (r *run) iterationsEnded(p *Posterior) bool {
+	return p != nil && (p.Converged || len(p.iterated().History) > r.Iterations)
+}
+
+func (r *run) finished(p *Posterior) bool {
+	return r.iterationsEnded(p) && (r.FinalSamples == 0 || p.drewFinal())
+}
+
 // iterate draws samples about the mean, and moves the mean to the minimum of
 // the energy averaged over them. The first iteration only finds a start.
 func (r *run) iterate(last *Posterior) (*Posterior, error) {
-	r.work.reset()
-	r.solves, r.exact = nil, false
 	if last == nil {
 		r.progress = Progress{Iterations: r.Iterations}
 		d, err := r.fitMode()
 		if err != nil {
 			return nil, err
 		}
-		return r.conclude(nil, d, nil)
+		return r.conclude(nil, d, residuals{})
 	}
 	r.progress = Progress{Iteration: len(last.History), Iterations: r.Iterations}
 	solver := newton{steps: modeSteps, cgLimit: r.CGLimit, tolerance: innerShare * r.Tolerance}
-	var residuals [][]float64
+	var drawn residuals
 	if count := r.samplesAt(len(last.History)); count > 0 {
 		var err error
-		if residuals, solver.approximation, err = r.draw(last, count); err != nil {
+		if drawn, solver.approximation, err = r.draw(last, count); err != nil {
 			return nil, err
 		}
 		solver.steps, solver.cgSteps, solver.tolerance = meanSteps, meanCG, r.Tolerance/2
 	}
-	d, err := r.minimize("moving the mean", solver, last.mean, residuals, nil)
+	d, err := r.minimize("moving the mean", solver, last.mean, drawn, nil)
 	if err != nil {
 		return nil, err
 	}
-	return r.conclude(last.History, d, residuals)
+	return r.conclude(last.History, d, drawn)
+}
+
+// drawFinal draws the samples that are reported, and leaves the mean alone.
+func (r *run) drawFinal(last *Posterior) (*Posterior, error) {
+	r.progress = Progress{Iteration: len(last.History), Iterations: r.Iterations, Final: true}
+	for spare := true; spare; { // the linearisations that moved the mean
+		_, spare = r.spare.Take()
+	}
+	drawn, _, err := r.draw(last, r.FinalSamples)
+	if err != nil {
+		return nil, err
+	}
+	r.enter("checking samples")
+	s, err := newObjective(r.problem, r.Cluster, drawn, nil).evaluate(last.mean, false)
+	if err != nil {
+		return nil, err
+	}
+	p, err := r.conclude(last.History, descent{score: s, mean: last.mean}, drawn)
+	p.moving = last.residuals
+	return p, err
 }
 
 // fitMode goes towards the mode, where a step costs one sample's products.
@@ -131,7 +162,7 @@ func (r *run) fitMode() (descent, error) {
 	first := scalars(r.parameters, nil)
 	fields := r.parameters.filter(func(b block) bool { return !first.has(b) })
 	if len(first) > 0 && len(fields) > 0 {
-		d, err := r.minimize("fitting the scalars", solver, mean, nil, fields)
+		d, err := r.minimize("fitting the scalars", solver, mean, residuals{}, fields)
 		if err != nil {
 			return d, err
 		}
@@ -141,12 +172,12 @@ func (r *run) fitMode() (descent, error) {
 		// At the mode a field may fit every datum, with an inferred noise of 0.
 		solver.steps = 1
 	}
-	d, err := r.minimize("fitting the mode", solver, mean, nil, nil)
+	d, err := r.minimize("fitting the mode", solver, mean, residuals{}, nil)
 	d.decrease += decrease
 	return d, err
 }
 
-func (r *run) minimize(stage string, solver newton, mean []float64, residuals [][]float64, held blocks) (descent, error) {
+func (r *run) minimize(stage string, solver newton, mean []float64, residuals residuals, held blocks) (descent, error) {
 	r.enter(stage)
 	d, err := solver.minimize(newObjective(r.problem, r.Cluster, residuals, held), mean)
 	r.solves = append(r.solves, d.solves...)
@@ -154,7 +185,7 @@ func (r *run) minimize(stage string, solver newton, mean []float64, residuals []
 }
 
 // draw returns count residuals, and a preconditioner for moving the mean.
-func (r *run) draw(last *Posterior, count int) ([][]float64, *krylov.LowRank, error) {
+func (r *run) draw(last *Posterior, count int) (residuals, *krylov.LowRank, error) {
 	r.enter("drawing samples")
 	first := r.parameters.zeros()
 	var firstSolve krylov.Result
@@ -173,33 +204,30 @@ func (r *run) draw(last *Posterior, count int) ([][]float64, *krylov.LowRank, er
 		r.work.reset() // every rank did the same; count it once
 	}
 	if err = r.Cluster.agree(err); err != nil {
-		return nil, nil, err
+		return residuals{}, nil, err
 	}
 	r.solves = append(r.solves, Solve{"pair 0", firstSolve.Steps, firstSolve.Converged})
 	pairs, err := r.solveEach("pair", 1, count/2, func(pair int, out []float64) (krylov.Result, error) {
 		return s.linear(out, pair, last.residuals)
 	})
 	if err != nil {
-		return nil, nil, err
+		return residuals{}, nil, err
 	}
-	var residuals [][]float64
-	for _, residual := range slices.Insert(pairs, 0, first) {
-		mirrored := make([]float64, len(residual))
-		krylov.Scale(mirrored, -1, residual)
-		residuals = append(residuals, residual, mirrored)
-	}
+	linear := residuals{vectors: slices.Insert(pairs, 0, first), mirrored: true}
+	drawn := linear
 	if r.Method == GeoVI {
 		r.enter("bending samples")
-		linear := residuals
-		residuals, err = r.solveEach("sample", 0, count, func(sample int, out []float64) (krylov.Result, error) {
-			copy(out, linear[sample])
+		drawn.mirrored = false
+		drawn.vectors, err = r.solveEach("sample", 0, count, func(sample int, out []float64) (krylov.Result, error) {
+			sign, vector := linear.at(sample)
+			krylov.Scale(out, sign, vector)
 			return s.curve(out, sample)
 		})
 	}
 	if len(r.held) > 0 { // the sampler's knows nothing of the point estimates
-		return residuals, nil, err
+		return drawn, nil, err
 	}
-	return residuals, s.approximation, err
+	return drawn, s.approximation, err
 }
 
 // solveEach shares out the independent solves from first to before end, and
@@ -225,17 +253,19 @@ func (r *run) solveEach(purpose string, first, end int, solve func(i int, out []
 }
 
 // conclude records an iteration.
-func (r *run) conclude(history []Iteration, d descent, residuals [][]float64) (*Posterior, error) {
+func (r *run) conclude(history []Iteration, d descent, residuals residuals) (*Posterior, error) {
 	it := Iteration{
-		Index: len(history), Samples: len(residuals), Energy: d.energy, Decrease: d.decrease,
+		Index: len(history), Samples: residuals.count(), Energy: d.energy, Decrease: d.decrease, Final: r.progress.Final,
 		DataChi2: slices.Clone(d.chi2), ParameterChi2: map[string]float64{}, Solves: r.solves,
 	}
 	for i, t := range r.terms {
 		it.Chi2 += d.chi2[i] * float64(t.inputs[0].values.Size()) / float64(r.dataCount())
 	}
-	count := max(1, len(residuals))
+	count := max(1, residuals.count())
+	x := r.parameterScratch.borrow()
+	defer r.parameterScratch.Give(x)
 	for i := range count {
-		for name, t := range r.parameters.view(displaced(d.mean, residuals, i)) {
+		for name, t := range r.parameters.view(residuals.displace(x, d.mean, i)) {
 			it.ParameterChi2[name] += krylov.Dot(t.Data(), t.Data()) / float64(count*t.Size())
 		}
 	}
@@ -253,6 +283,9 @@ func (r *run) conclude(history []Iteration, d descent, residuals [][]float64) (*
 // settled is the stopping rule.
 func (o *Options) settled(history []Iteration) bool {
 	it := history[len(history)-1]
+	if it.Final {
+		return o.settled(history[:it.Index])
+	}
 	if it.Index <= len(o.EarlySamples) || it.Samples != o.samplesAt(it.Index) {
 		return false
 	}

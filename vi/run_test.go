@@ -145,7 +145,7 @@ func TestOneSeedGivesOneResultOnAnyThreadCount(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	serial := must(f.run(o))
 	runtime.GOMAXPROCS(3)
-	if parallel := must(f.run(o)); !slices.Equal(serial.mean, parallel.mean) || !slices.Equal(serial.residuals[0], parallel.residuals[0]) {
+	if parallel := must(f.run(o)); !slices.Equal(serial.mean, parallel.mean) || !slices.Equal(serial.residuals.vectors[0], parallel.residuals.vectors[0]) {
 		t.Error("the result depends on the threads")
 	}
 }
@@ -156,12 +156,12 @@ func TestSamplesBeyondTheKeptOnesAreLinearisedAgain(t *testing.T) {
 	p := must(newProblem(t.Context(), func(x ad.Vars) Likelihood {
 		return Gaussian(ops.Square(a(x)), tensor.Scalar(0), tensor.Scalar(1))
 	}, prior.parameters, []float64{0}, false))
-	residuals, want := make([][]float64, p.keepLimit()+10), 0.0
-	for i := range residuals {
-		residuals[i] = []float64{float64(i)}
-		want += float64(4*(i+1)*(i+1)) / float64(len(residuals))
+	vectors, want := make([][]float64, p.keepLimit()+10), 0.0
+	for i := range vectors {
+		vectors[i] = []float64{float64(i)}
+		want += float64(4*(i+1)*(i+1)) / float64(len(vectors))
 	}
-	o, got := newObjective(p, nil, residuals, nil), []float64{0}
+	o, got := newObjective(p, nil, residuals{vectors: vectors}, nil), []float64{0}
 	must(o.evaluate([]float64{1}, true))
 	must(0, o.fisher(got, []float64{1}))
 	wantClose(t, "the averaged metric", got, []float64{want}, 1e-12)
@@ -175,7 +175,7 @@ func TestSamplesBeyondTheKeptOnesAreLinearisedAgain(t *testing.T) {
 }
 
 func TestSummariesOfKnownSamples(t *testing.T) {
-	p := newPosterior(layout{}.with("a", []int{2}), []float64{1, 0}, [][]float64{{1, 0}, {-1, 0}, {3, 0}, {-3, 0}}, nil, true)
+	p := newPosterior(layout{}.with("a", []int{2}), []float64{1, 0}, residuals{[][]float64{{1, 0}, {3, 0}}, true}, nil, true)
 	double := func(x ad.Vars) ad.Value { return ops.Scale(x["a"], 2) } // −4, 0, 4 and 8
 	mean, std, err := p.Moments(double)
 	if err != nil {
@@ -197,6 +197,7 @@ func TestBadOptionsAreNamed(t *testing.T) {
 	f := newFieldProblem(8)
 	for want, o := range map[string]Options{
 		"7 samples":           {Samples: 7},
+		"3 samples":           {FinalSamples: 3},
 		"0 samples":           {EarlySamples: []int{0}},
 		"unknown method":      {Method: 9},
 		"tolerance (NaN)":     {Tolerance: math.NaN()},

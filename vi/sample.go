@@ -19,7 +19,7 @@ type sampler struct {
 // first learns the preconditioner, and solves for pair 0. It must come before
 // the other pairs on every rank. A sample has a like share of every direction
 // that the data inform, so it also makes a fair check of the rough J.
-func (s *sampler) first(r []float64, earlier [][]float64) (result krylov.Result, err error) {
+func (s *sampler) first(r []float64, earlier residuals) (result krylov.Result, err error) {
 	s.rough = s.centre.roughly()
 	if s.approximation, err = s.centre.learnScalars(s.rough.fisher(s.rough, s.held), s.held, s.centre.lanes()); err != nil {
 		return result, err
@@ -38,11 +38,16 @@ func (s *sampler) first(r []float64, earlier [][]float64) (result krylov.Result,
 // covariance M. They are the same in every iteration. That makes the
 // iterations converge, and lets each solve start from the last one's answer.
 func (s *sampler) noise(pair int) (n, xi []float64) {
-	n, xi = s.centre.coordinates.zeros(), s.centre.parameters.zeros()
+	n, xi = s.centre.coordinateScratch.borrow(), s.centre.parameterScratch.borrow()
 	fillNormal(n, s.seed, fmt.Sprint("data ", pair))
 	fillNormal(xi, s.seed, fmt.Sprint("parameters ", pair))
 	s.held.clear(xi)
 	return n, xi
+}
+
+func (s *sampler) releaseNoise(n, xi []float64) {
+	s.centre.coordinateScratch.Give(n)
+	s.centre.parameterScratch.Give(xi)
 }
 
 // residual stores Jᵀn + ξ − M·r in dst, with the J of pt.
@@ -73,12 +78,12 @@ const (
 //
 // A rough J does the work in rounds, each from the exact residual. Pair 0
 // teaches the preconditioner.
-func (s *sampler) linear(r []float64, pair int, earlier [][]float64) (total krylov.Result, err error) {
+func (s *sampler) linear(r []float64, pair int, earlier residuals) (total krylov.Result, err error) {
 	n, xi := s.noise(pair)
+	defer s.releaseNoise(n, xi)
 	judge, steer := s.centre, s.rough
-	if 2*pair < len(earlier) {
-		krylov.Axpy(r, -1, earlier[2*pair+1], earlier[2*pair])
-		krylov.Scale(r, 0.5, r)
+	if 2*pair < earlier.count() {
+		earlier.halfDifference(r, pair)
 	} else {
 		copy(r, xi)
 		judge = steer // from so far off, the rough problem's own solution is the better start
@@ -87,7 +92,8 @@ func (s *sampler) linear(r []float64, pair int, earlier [][]float64) (total kryl
 	if pair == 0 {
 		rank = maxRank(len(r))
 	}
-	residual := make([]float64, len(r))
+	residual := s.centre.parameterScratch.borrow()
+	defer s.centre.parameterScratch.Give(residual)
 	for ; ; judge = s.centre {
 		if err := s.residual(residual, judge, n, xi, r); err != nil {
 			return total, err

@@ -84,14 +84,14 @@ func TestLinearSamplesHaveTheExactCovariance(t *testing.T) {
 
 func checkCovariance(t *testing.T, w *wiener) {
 	const pairs = 600
-	got := must(Run(t.Context(), &w.prior, w.model, Options{Samples: 2 * pairs, Iterations: 1}))
+	got := must(Run(t.Context(), &w.prior, w.model, Options{Samples: 2, FinalSamples: 2 * pairs, Iterations: 1}))
 	// With the precision UᵀU, the vectors U·r must be white.
 	var factor mat.Cholesky
 	factor.Factorize(w.precision)
 	n := w.mean.Len()
 	residuals := mat.NewDense(pairs, n, nil)
 	for pair := range pairs {
-		residuals.SetRow(pair, got.residuals[2*pair])
+		residuals.SetRow(pair, got.residuals.vectors[pair])
 	}
 	var white, covariance mat.Dense
 	white.Mul(residuals, factor.RawU().T())

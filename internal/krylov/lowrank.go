@@ -119,7 +119,10 @@ func (l *LowRank) core(k int, shift float64) *mat.SymDense {
 // cannot bring a direction back, and later solves need far fewer steps.
 func (l *LowRank) Solve(a Operator, x, residual []float64, stop Stop, maxRank int) (Result, error) {
 	var learnt Result
-	direction, product := make([]float64, len(x)), make([]float64, len(x))
+	var direction, product []float64
+	if l.Rank() < maxRank {
+		direction, product = make([]float64, len(x)), make([]float64, len(x))
+	}
 	for more := true; more && l.Rank() < maxRank && learnt.Steps < stop.Limit; learnt.Steps++ {
 		_ = l.Inverse(1)(direction, residual) // it cannot fail
 		rho := Dot(residual, direction)
