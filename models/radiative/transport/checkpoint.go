@@ -130,9 +130,14 @@ func (s *simulation) digest() string {
 		fmt.Fprintln(hash, b.Image.Shape(), b.Image.Data())
 	}
 	var bytes []byte
+	voxel := 0
 	for chunk := range slices.Chunk(s.grid.cells, 4096) {
 		bytes = bytes[:0]
 		for _, c := range chunk {
+			if c.index != outside { // the medium as given, before any voxel counts as clear
+				c = s.grid.cellOf(s.medium, voxel)
+				voxel++
+			}
 			for _, x := range [...]float32{c.absorption, c.freePath, c.anisotropy, c.index} {
 				bytes = binary.LittleEndian.AppendUint32(bytes, math.Float32bits(x))
 			}

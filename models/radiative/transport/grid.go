@@ -3,6 +3,8 @@ package transport
 import (
 	"unsafe"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/tapegrid/tapegrid/internal/huge"
 	"github.com/tapegrid/tapegrid/internal/par"
 )
@@ -15,6 +17,14 @@ type cell struct {
 // outside is the refractive index of the cells around the box. No real cell
 // has it, so one comparison finds both the interfaces and the way out.
 const outside = -1
+
+// A voxel is clear if its scattering has less than clearDepth across the whole
+// box. Total reflection can trap the rare photon that it would scatter, for as
+// long as all the others take together, and that one would swamp the fluence.
+const (
+	clearDepth  = 1e-5
+	endlessPath = 1e30
+)
 
 // grid is a medium wrapped in one layer of outside cells.
 type grid struct {
@@ -53,9 +63,16 @@ func newGrid(m Medium) *grid {
 	for i := range g.cells {
 		g.cells[i].index = outside
 	}
+	size := m.Size()
+	clearBelow := clearDepth / floats.Norm(size[:], 2)
 	g.forRows(func(voxel, padded, length int) {
 		for k := range length {
-			g.cells[padded+k] = g.cellOf(m, voxel+k)
+			c := g.cellOf(m, voxel+k)
+			if m.Mus.Data()[voxel+k] < clearBelow {
+				// One depth in 3e7 rounds to 0 and scatters even here, so that goes straight on.
+				c.freePath, c.anisotropy = endlessPath, 1
+			}
+			g.cells[padded+k] = c
 		}
 	})
 	return g
@@ -64,7 +81,7 @@ func newGrid(m Medium) *grid {
 func (g *grid) cellOf(m Medium, voxel int) cell {
 	c := cell{
 		absorption: float32(m.Mua.Data()[voxel] * g.unit),
-		freePath:   float32(min(1/max(m.Mus.Data()[voxel]*g.unit, 0), 1e30)),
+		freePath:   float32(min(1/max(m.Mus.Data()[voxel]*g.unit, 0), endlessPath)),
 		anisotropy: float32(m.G.Data()[voxel]),
 		index:      1,
 	}

@@ -139,3 +139,32 @@ func TestFresnelAtKnownAngles(t *testing.T) {
 		}
 	}
 }
+
+// The beam crosses glass along z alone, so the fluence is known. A photon that
+// scattered would be trapped, and add to it for 3e7 steps.
+func TestNearlyClearGlassActsAsClear(t *testing.T) {
+	shape := []int{1, 1, 400}
+	for _, coefficient := range []float64{0, 1e-8, 2e-6} {
+		glass := Medium{
+			Mua: tensor.Full(coefficient, shape...), Mus: tensor.Full(coefficient, shape...), G: tensor.Zeros(shape...),
+			N: tensor.Full(1.5, shape...), Spacing: [3]float64{1, 1, 0.01},
+		}
+		g := newGrid(glass)
+		var s swarm
+		s.enter(0, g, g.cellAt(0, 0, 7))
+		s.direction[2][0], s.depth[0], s.polar[0] = 1, 0, -0.5
+		advance(&s, g, 1)
+		scatter(&s, 1)
+		if s.direction[2][0] != 1 {
+			t.Errorf("μs = %g: a depth of 0 turns the photon to a cosine of %g", coefficient, s.direction[2][0])
+		}
+		r, err := Simulate(t.Context(), glass, Beam{Profile: Pencil, Center: [2]float64{0.5, 0.5}}, Options{Photons: 2000})
+		if err != nil {
+			t.Fatal(err)
+		}
+		// 0.96·(1 + 0.04 + 0.04² + …) = 1
+		if got := r.Fluence.At(0, 0, 200); math.Abs(got-1) > 0.03 || r.Escaped != 0 {
+			t.Errorf("μs = %g: fluence %g, escaped %g; want 1 and 0", coefficient, got, r.Escaped)
+		}
+	}
+}

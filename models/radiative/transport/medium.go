@@ -24,6 +24,7 @@ type Medium struct {
 // Beyond these limits the arithmetic of a step or of the tally would break down.
 const (
 	largestValue  = 1e12
+	leastSpacing  = 1e-12
 	largestAspect = 1e6
 	largestDepth  = 1e7 // of one voxel, in free paths
 )
@@ -49,8 +50,9 @@ func (m Medium) check() error {
 		return fmt.Errorf("mua has shape %v; it needs three axes (x, y, z), none of them empty", shape)
 	}
 	finest, coarsest := slices.Min(m.Spacing[:]), slices.Max(m.Spacing[:])
-	if !(finest > 0 && coarsest <= largestValue && coarsest <= largestAspect*finest) {
-		return fmt.Errorf("the spacing is %v; it must be positive, and within a factor %g between axes", m.Spacing, largestAspect)
+	if !(finest >= leastSpacing && coarsest <= largestValue && coarsest <= largestAspect*finest) {
+		return fmt.Errorf("the spacing is %v; it must lie between %g and %g cm, and within a factor %g between axes",
+			m.Spacing, leastSpacing, largestValue, largestAspect)
 	}
 	if m.Ambient != 0 && !(m.Ambient >= 1 && m.Ambient <= 10) {
 		return fmt.Errorf("the ambient refractive index is %g; it must lie between 1 and 10", m.Ambient)

@@ -18,6 +18,7 @@ type sums struct {
 // fixed size, so neither threads nor restarts change a result.
 type simulation struct {
 	sums
+	medium    Medium
 	beam      Beam
 	options   Options
 	roundSize int64
@@ -29,6 +30,7 @@ type simulation struct {
 func newSimulation(m Medium, beam Beam, o Options, threads, tallies int) *simulation {
 	s := &simulation{
 		sums:      sums{track: make([]float64, m.Mua.Size())},
+		medium:    m,
 		beam:      beam,
 		options:   o,
 		roundSize: 1 << 20,
