@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/tapegrid/tapegrid/internal/filename"
 	"github.com/tapegrid/tapegrid/internal/spelling"
 )
 
@@ -94,6 +95,7 @@ func reportPanic(stderr io.Writer, cause any) {
 	fmt.Fprintf(stderr, "tapegrid: internal error: %s (a bug in tapegrid; set TAPEGRID_DEBUG=1 for details to report)\n", message)
 }
 
+// oneLine joins the lines of a message, and escapes what a terminal would not show.
 func oneLine(message string) string {
 	var lines []string
 	for line := range strings.Lines(message) {
@@ -101,7 +103,7 @@ func oneLine(message string) string {
 			lines = append(lines, line)
 		}
 	}
-	return strings.Join(lines, " ")
+	return filename.Escape(strings.Join(lines, " "))
 }
 
 func explainFlagError(cmd *cobra.Command, err error) error {

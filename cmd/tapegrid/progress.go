@@ -95,7 +95,7 @@ func (p *progress) line(text string) {
 		_ = p.bar.Clear()
 		defer func() { _ = p.bar.RenderBlank() }()
 	}
-	fmt.Fprintln(p.out, text)
+	fmt.Fprintln(p.out, oneLine(text))
 }
 
 // drawBar drops write errors: a closed terminal must not end a long run.

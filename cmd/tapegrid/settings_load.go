@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/tapegrid/tapegrid/internal/filename"
 	"github.com/tapegrid/tapegrid/internal/settings"
 	"github.com/tapegrid/tapegrid/internal/spelling"
 )
@@ -54,7 +55,7 @@ func loadSettings(cmd *cobra.Command, path string) ([]string, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--%s %s: %w", configFlag, path, err)
 	}
-	dir, err := realDir(filepath.Dir(path))
+	dir, err := realDir(filepath.Dir(filename.Join(path)))
 	if err != nil {
 		return nil, err
 	}
@@ -170,9 +171,9 @@ func (l *settingsLoader) set(name string, value any) error {
 		return nil
 	}
 	if name == argumentsKey {
-		items, err := settings.Items(value, true)
+		items, err := l.paths(value)
 		for _, item := range items {
-			l.arguments = append(l.arguments, anchor(l.dir, expandHome(item)))
+			l.arguments = append(l.arguments, anchor(l.dir, item))
 		}
 		return err
 	}
@@ -182,17 +183,46 @@ func (l *settingsLoader) set(name string, value any) error {
 		return priors.load(value, l.keys())
 	}
 	items, err := settings.Items(value, takesOneNumber(flag))
+	if holdsPath(flag) {
+		items, err = l.paths(value)
+	}
 	if err != nil || l.overridden(flag) || len(items) == 0 {
 		return err
 	}
 	for i, item := range items {
 		if holdsPath(flag) {
-			items[i] = anchorFlag(flag, l.dir, expandHome(item))
+			items[i] = anchorFlag(flag, l.dir, item)
 		} else {
 			items[i] = strings.ToLower(item)
 		}
 	}
 	return l.assign(flag, items)
+}
+
+// paths reads a path or a number, or a list of them. Text that names an
+// existing file is taken to the letter, whatever else it looks like.
+func (l *settingsLoader) paths(value any) ([]string, error) {
+	list, isList := value.([]any)
+	if !isList {
+		list = []any{value}
+	}
+	var paths []string
+	for _, element := range list {
+		if text, _ := element.(string); text != "" {
+			if _, err := os.Lstat(anchor(l.dir, text)); err == nil && !strings.HasPrefix(text, "~/") {
+				paths = append(paths, text)
+				continue
+			}
+		}
+		items, err := settings.Items(element, true)
+		if err != nil {
+			return nil, err
+		}
+		for _, item := range items {
+			paths = append(paths, expandHome(filename.Decode(item)))
+		}
+	}
+	return paths, nil
 }
 
 func (l *settingsLoader) assign(flag *pflag.Flag, items []string) error {
@@ -223,7 +253,7 @@ func (l *settingsLoader) overridden(flag *pflag.Flag) bool {
 }
 
 func takesOneNumber(flag *pflag.Flag) bool {
-	return holdsPath(flag) || slices.Contains([]string{"number", "float64", "int", "int64", "uint", "uint64"}, flag.Value.Type())
+	return slices.Contains([]string{"number", "float64", "int", "int64", "uint", "uint64"}, flag.Value.Type())
 }
 
 // expandHome does for a settings file what the shell does for a flag.

@@ -13,6 +13,8 @@ import (
 	"github.com/pelletier/go-toml/v2"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/tapegrid/tapegrid/internal/filename"
 )
 
 const (
@@ -46,12 +48,15 @@ func anchor(dir, path string) string {
 	if path == "" || filepath.IsAbs(path) {
 		return path
 	}
-	return filepath.Join(dir, path)
+	return filename.Join(dir, path)
 }
 
-// anchorFlag lets a number pass, except as the name of a run.
+// alwaysPaths are the flags that take no number, so that 2024 names a file.
+var alwaysPaths = []string{"out", "source-from", "data", "labels", "table", "beam-image", "report"}
+
+// anchorFlag lets a number pass, if the flag takes one.
 func anchorFlag(flag *pflag.Flag, dir, value string) string {
-	if isNumberList(value) && flag.Name != "out" && flag.Name != "source-from" {
+	if _, isNumber := parseNumber(value); isNumber && !slices.Contains(alwaysPaths, flag.Name) {
 		return value
 	}
 	return anchor(dir, value)
@@ -112,7 +117,7 @@ func savedSettings(cmd *cobra.Command, args []string) ([]byte, error) {
 func anchorAll(dir string, values []string) []string {
 	anchored := make([]string, len(values))
 	for i, value := range values {
-		anchored[i] = anchor(dir, value)
+		anchored[i] = filename.Encode(anchor(dir, value))
 	}
 	return anchored
 }
@@ -132,7 +137,7 @@ func savedValue(flag *pflag.Flag, dir string) any {
 	values := make([]any, len(items))
 	for i, item := range items {
 		if holdsPath(flag) {
-			item = anchorFlag(flag, dir, item)
+			item = filename.Encode(anchorFlag(flag, dir, item))
 		}
 		values[i] = typed(item, flag.Value.Type() == "bool")
 	}
@@ -150,7 +155,7 @@ func flagItems(flag *pflag.Flag) (items []string, isList bool) {
 		return list.GetSlice(), true
 	}
 	text := flag.Value.String()
-	if strings.Contains(text, ",") && isNumberList(text) {
+	if !holdsPath(flag) && strings.Contains(text, ",") && isNumberList(text) {
 		return strings.Split(text, ","), true
 	}
 	return []string{text}, false

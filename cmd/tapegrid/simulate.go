@@ -5,10 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
+	"github.com/tapegrid/tapegrid/internal/filename"
 	"github.com/tapegrid/tapegrid/models/radiative/phantom"
 	"github.com/tapegrid/tapegrid/models/radiative/study"
 	"github.com/tapegrid/tapegrid/models/radiative/transport"
@@ -191,7 +192,10 @@ func (f *simulateFlags) checkedShape() ([3]int, error) {
 func (f *simulateFlags) print(w io.Writer, d *study.Dataset) {
 	fmt.Fprintf(w, "absorbed     %.5f\nreflected    %.5f\ntransmitted  %.5f\nescaped      %.5f\nmissed       %.5f\n",
 		d.Absorbed, d.Reflected, d.Transmitted, d.Escaped, d.Missed)
-	file := func(name string) string { return filepath.Join(f.out, name+f.format.Extension()) }
+	if slices.Min(d.Shape[:]) < 2 || d.Absorbed == 0 {
+		return // nothing that reconstruct would take
+	}
+	file := func(name string) string { return filename.Quote(filename.Join(f.out, name+f.format.Extension())) }
 	fmt.Fprintf(w, "To reconstruct its source:\n  tapegrid reconstruct --data %s --mua %s --mus %s --g %s --spacing %s --add-noise --out RUN\n",
 		file("absorbed"), file("mua"), file("mus"), file("g"), joinNumbers(d.Spacing[:], ","))
 }

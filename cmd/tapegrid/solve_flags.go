@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/spf13/cobra"
 
@@ -99,6 +100,26 @@ func (f *solveFlags) condition(cmd *cobra.Command) multigrid.Boundary {
 	return multigrid.TissueSurface(1)
 }
 
+// warnOfAir points out a D that, for light, means a free path far longer than
+// the box. The equation takes such nodes for a perfect conductor, not for air.
+func warnOfAir(log *progress, p multigrid.Problem) {
+	const far = 1e4
+	side := 0.0
+	for axis, n := range p.Diffusion.Shape() {
+		side = max(side, float64(n)*p.Spacing[axis])
+	}
+	least, greatest, absorbs := math.Inf(1), 0.0, false
+	for i, d := range p.Diffusion.Data() {
+		if p.Mask == nil || p.Mask.Data()[i] != 0 {
+			least, greatest = min(least, d), max(greatest, d)
+			absorbs = absorbs || p.Absorption != nil && p.Absorption.Data()[i] > 0
+		}
+	}
+	if absorbs && least < side && greatest > far*side && !math.IsInf(greatest, 0) {
+		log.Warnf("D reaches %.3g, over %g times the size of the box; if that is air, leave it out with --mask", greatest, far)
+	}
+}
+
 func (f *solveFlags) readProblem(cmd *cobra.Command, in *volumeReader) (p multigrid.Problem, q *tensor.Tensor, err error) {
 	var alongAxis [3]*tensor.Tensor
 	type input struct {
@@ -110,8 +131,8 @@ func (f *solveFlags) readProblem(cmd *cobra.Command, in *volumeReader) (p multig
 	for axis, name := range axisDiffusionFlags {
 		inputs = append(inputs, input{name, f.axisDiffusion[axis], &alongAxis[axis]})
 	}
-	// Air has an infinite D, and the solver checks only what lies in the body.
-	in.allowNonFinite = f.mask != ""
+	// Air has an infinite D. The solver checks what lies in the body, and names the mend.
+	in.allowNonFinite = true
 	// Files come first, because they give the numbers their shape.
 	for _, numbers := range []bool{false, true} {
 		for _, input := range inputs {
@@ -129,6 +150,7 @@ func (f *solveFlags) readProblem(cmd *cobra.Command, in *volumeReader) (p multig
 		return p, nil, err
 	}
 	p.Boundary = f.condition(cmd)
+	warnOfAir(in.progress, p)
 	if alongAxis == [3]*tensor.Tensor{} {
 		return p, q, nil
 	}

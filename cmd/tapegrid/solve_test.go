@@ -104,3 +104,23 @@ func TestSolveRefusesBadInput(t *testing.T) {
 		}
 	}
 }
+
+func TestSolvePointsOutAir(t *testing.T) {
+	f := inVolumeFolder(t)
+	const problem = "solve --diffusion D.npy --absorption 0.1 --source 1 --spacing 0.1 --out rho.npy"
+	f.save("mask.npy", tensor.Vector(0, 0, 1, 1, 1, 1, 1), "")
+	var masked [][]float64
+	for _, air := range []float64{math.Inf(1), 1 / 6e-8} {
+		f.save("D.npy", tensor.Vector(air, air, 0.03, 0.03, 0.03, 0.03, 0.03), "")
+		if _, _, stderr := f.run(newRootCommand(), problem); !strings.Contains(stderr, "mask") {
+			t.Errorf("D = %g: %q does not point to a mask", air, stderr)
+		}
+		if _, _, stderr := f.run(newRootCommand(), problem+" --mask mask.npy"); stderr != "" {
+			t.Errorf("D = %g under a mask: %q", air, stderr)
+		}
+		masked = append(masked, readSimulated(t, "rho.npy").Data())
+	}
+	if !floats.Equal(masked[0], masked[1]) {
+		t.Errorf("the air's D matters: %v", masked)
+	}
+}

@@ -4,10 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
+	"github.com/tapegrid/tapegrid/internal/filename"
 	"github.com/tapegrid/tapegrid/models/radiative"
 	"github.com/tapegrid/tapegrid/models/radiative/study"
 	"github.com/tapegrid/tapegrid/models/radiative/transport"
@@ -66,7 +66,11 @@ func (f *validateFlags) run(cmd *cobra.Command, args []string) (err error) {
 			return err
 		}
 	}
-	if options.Beam, err = f.findBeam(args[0]); err != nil {
+	run, err := radiative.Open(args[0])
+	if err != nil {
+		return err
+	}
+	if options.Beam, err = f.findBeam(run); err != nil {
 		return err
 	}
 	settings, err := savedSettings(cmd, args)
@@ -79,17 +83,14 @@ func (f *validateFlags) run(cmd *cobra.Command, args []string) (err error) {
 	if err != nil {
 		return hintAtRestart(p, err)
 	}
+	warnOfCoarsePhantoms(p, result.Shape, run.Summary)
 	printValidation(cmd.OutOrStdout(), result, args[0])
 	return nil
 }
 
 // findBeam takes the recorded beam and the flags' changes to it, unless the
 // flags name a profile.
-func (f *validateFlags) findBeam(dir string) (transport.Beam, error) {
-	run, err := radiative.Open(dir)
-	if err != nil {
-		return transport.Beam{}, err
-	}
+func (f *validateFlags) findBeam(run *radiative.Run) (transport.Beam, error) {
 	unit := volume.Unit(f.unit.value)
 	if f.beam.namesProfile() {
 		return f.beam.build(run.Summary.Size, unit)
@@ -104,6 +105,16 @@ func (f *validateFlags) findBeam(dir string) (transport.Beam, error) {
 	return f.beam.adjust(beam, unit)
 }
 
+func warnOfCoarsePhantoms(p *progress, shape [3]int, run radiative.Summary) {
+	for axis, voxels := range shape {
+		if 2*voxels < min(run.Voxels[axis], run.Grid[axis]-1) {
+			p.Warnf("the phantoms' %s voxels are much coarser than the run's %s nodes, which inflates the errors; raise --shape",
+				joinNumbers(shape[:], "×"), joinNumbers(run.Grid[:], "×"))
+			return
+		}
+	}
+}
+
 func printValidation(w io.Writer, v *study.Validation, dir string) {
 	row := func(name string, s study.Score) {
 		fmt.Fprintf(w, "%7s  %8.2e ± %7.1e  %11.4f  %12.4f  %12.4f\n", name, s.RMSE, s.RMSEStd, s.RelativeL2, s.ResidualRMS, s.ResidualMax)
@@ -113,5 +124,5 @@ func printValidation(w io.Writer, v *study.Validation, dir string) {
 		row(fmt.Sprint(c.Index), c.Score)
 	}
 	row("median", v.Median)
-	fmt.Fprintln(w, "Figures:", filepath.Join(dir, "report.html"))
+	fmt.Fprintln(w, "Figures:", filename.Quote(filename.Join(dir, "report.html")))
 }

@@ -63,6 +63,12 @@ func TestValidateFindsTheBeamAndScoresTheSource(t *testing.T) {
 		t.Errorf("RMSE is %g under another beam, and %g under the right one", moved.Median.RMSE, recorded.Median.RMSE)
 	}
 
+	for shape, code := range map[string]int{"24,1,14": exitFailure, "24,3,14": exitDone} {
+		if _, stderr := runStudy(t, code, "validate RUN -q --phantoms 1 --photons 500 --shape "+shape); !strings.Contains(stderr, "voxels") {
+			t.Errorf("phantoms of %s voxels: %q", shape, stderr)
+		}
+	}
+
 	if err := os.RemoveAll("set"); err != nil {
 		t.Fatal(err)
 	}

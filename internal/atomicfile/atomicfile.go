@@ -11,6 +11,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/tapegrid/tapegrid/internal/filename"
 )
 
 // Write replaces the file at path with what fill writes. After an error the
@@ -78,7 +80,7 @@ func fillBuffered(file *os.File, fill func(io.Writer) error) error {
 // which is checked before fill runs. An error from fill is returned as it is.
 func Dir(path string, fill func(staging string) error) error {
 	failed := func(err error) error { return fmt.Errorf("cannot create %s: %w", path, cause(err)) }
-	target, err := filepath.Abs(followLinks(path))
+	target, err := filename.Abs(followLinks(path))
 	if err != nil {
 		return failed(err)
 	}
@@ -104,7 +106,8 @@ func Dir(path string, fill func(staging string) error) error {
 
 // sibling returns an unused hidden name on the same file system as path.
 func sibling(path string) string {
-	return filepath.Join(filepath.Dir(path), ".partial-"+rand.Text()[:10])
+	dir, _ := filepath.Split(path)
+	return filename.Join(dir+".", ".partial-"+rand.Text()[:10])
 }
 
 func followLinks(path string) string {

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/tapegrid/tapegrid/internal/atomicfile"
+	"github.com/tapegrid/tapegrid/internal/filename"
 	"github.com/tapegrid/tapegrid/models/radiative/transport"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/tensor/volume"
@@ -66,7 +67,7 @@ type Dataset struct {
 // mus, g and, if the medium has one, n. It appears whole or not at all; until
 // then, a long simulation keeps a checkpoint beside it.
 func Simulate(ctx context.Context, dir string, s Simulation) (*Dataset, *transport.Result, error) {
-	target, err := filepath.Abs(dir)
+	target, err := filename.Abs(dir)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -76,7 +77,7 @@ func Simulate(ctx context.Context, dir string, s Simulation) (*Dataset, *transpo
 	if s.Photons == 0 {
 		s.Photons = defaultPhotons
 	}
-	checkpoint := target + ".checkpoint.npz"
+	checkpoint := filename.WithSuffix(target, ".checkpoint.npz")
 	result, err := transport.Simulate(ctx, s.Medium, s.Beam,
 		transport.Options{Photons: s.Photons, Seed: s.Seed, Progress: s.Progress, Checkpoint: checkpoint})
 	if err != nil {

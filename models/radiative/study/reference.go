@@ -76,5 +76,8 @@ func (v *validator) digest(index int) string {
 	if b.Image != nil {
 		fmt.Fprintln(hash, b.Image.Shape(), b.Image.Data())
 	}
+	for _, voxel := range v.air {
+		fmt.Fprintln(hash, voxel)
+	}
 	return fmt.Sprintf("%x", hash.Sum(nil))
 }

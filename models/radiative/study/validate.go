@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/tapegrid/tapegrid/internal/filename"
 	"github.com/tapegrid/tapegrid/internal/report"
 	"github.com/tapegrid/tapegrid/models/radiative"
 	"github.com/tapegrid/tapegrid/models/radiative/phantom"
@@ -99,6 +100,7 @@ type validator struct {
 	run     *radiative.Run
 	sources []*tensor.Tensor
 	mask    *tensor.Tensor
+	air     []int // the phantoms' voxels that the run has in air
 }
 
 func newValidator(dir string, o ValidateOptions) (v *validator, err error) {
@@ -117,12 +119,16 @@ func newValidator(dir string, o ValidateOptions) (v *validator, err error) {
 	switch size := v.run.Summary.Size; {
 	case v.Phantoms < 0 || v.Phantoms >= mostPhantoms:
 		return nil, fmt.Errorf("the number of phantoms is %d; it must lie between 1 and %d", v.Phantoms, mostPhantoms-1)
-	case slices.Min(v.Shape[:]) < 1:
-		return nil, fmt.Errorf("the phantoms' shape is %v; it needs three positive voxel counts", v.Shape)
+	case slices.Min(v.Shape[:]) < 2:
+		return nil, fmt.Errorf("the phantoms' shape is %v; give at least 2 voxels along each axis", v.Shape)
 	case size[2] < 1 || slices.Max(size[:]) > 100:
 		return nil, fmt.Errorf("the run's volume measures %.3g cm, but the phantoms need one at least 1 cm deep and at most 100 cm long", size)
 	}
-	return v, cmp.Or(v.Beam.Check(), transport.CheckShape(v.Shape))
+	if err := cmp.Or(v.Beam.Check(), transport.CheckShape(v.Shape)); err != nil {
+		return nil, err
+	}
+	v.air, err = airVoxels(v.run, v.Shape)
+	return v, err
 }
 
 // seedOf keeps clear of the small seeds that people give their own data sets.
@@ -134,6 +140,9 @@ func (v *validator) path(name string) string { return filepath.Join(v.dir, valid
 func (v *validator) compare(ctx context.Context, index int) (Score, report.Comparison, error) {
 	failed := func(err error) (Score, report.Comparison, error) { return Score{}, report.Comparison{}, err }
 	medium := phantom.RandomField(v.Shape, v.run.Summary.Size, v.seedOf(index))
+	for _, voxel := range v.air {
+		medium.Mua.Data()[voxel], medium.Mus.Data()[voxel] = 0, 0
+	}
 	reference, err := v.reference(ctx, index, medium)
 	if err != nil {
 		return failed(err)
@@ -200,7 +209,7 @@ var ErrNoBeam = errors.New("the beam of the run's data is not recorded")
 // RecordedBeam returns the beam of the data set that a run was made from. The
 // error is [ErrNoBeam] if [Simulate] did not make those data, or they are gone.
 func RecordedBeam(run *radiative.Run) (transport.Beam, error) {
-	data := run.Summary.Inputs["data"]
+	data := filename.Decode(run.Summary.Inputs["data"])
 	if data == "" {
 		return transport.Beam{}, ErrNoBeam
 	}
