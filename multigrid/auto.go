@@ -66,6 +66,41 @@ func (g *grid) autoFunc(c coefficients, o Options) func(ad.Value) ad.Value {
 	return a.apply
 }
 
+// autoOrHand gives the source to the traced cycles where they suffice, and to the
+// hand op elsewhere. The other gets zeros, so one tape serves every medium.
+func (g *grid) autoOrHand(c coefficients, hand handOps) func(ad.Value) ad.Value {
+	o := hand.options
+	hand.options.Report = func(s Stats) {
+		if s.Iterations > 0 {
+			o.report(s)
+		}
+	}
+	op := &ad.Op{
+		Name:  opName,
+		Shape: func([][]int) ([]int, error) { return nil, nil },
+		Eval: func(out *tensor.Tensor, args []*tensor.Tensor) error {
+			b, err := hand.backend(args)
+			if out.Data()[0] = 0; err == nil && b.(*checked).cyclesSuffice() {
+				out.Data()[0] = 1
+			}
+			return err
+		},
+	}
+	suffice, zero := op.Apply(c.withoutGradients()...), ad.Scalar(0)
+	auto := g.autoFunc(c, o.withCycles(defaultCycles))
+	return func(q ad.Value) ad.Value {
+		return ops.Where(suffice, auto(ops.Where(suffice, q, zero)), hand.apply(ops.Where(suffice, zero, q), c))
+	}
+}
+
+func (c coefficients) withoutGradients() []ad.Value {
+	var values []ad.Value
+	for _, v := range c.values {
+		values = append(values, ad.StopGradient(v))
+	}
+	return values
+}
+
 // apply traces the cycles inside a model.
 func (a *autoSolver) apply(q ad.Value) ad.Value {
 	o := a.options
@@ -117,11 +152,7 @@ func (a *autoSolver) watched(rho ad.Value, o Options, squares ad.Value) ad.Value
 		JVP:       func(_ ad.Value, _, tangents []ad.Value) ad.Value { return tallied(tangents[0], o) },
 		Transpose: func(cotangent ad.Value, _ []ad.Value, _ int) ad.Value { return tallied(cotangent, o) },
 	}
-	args := []ad.Value{rho, ad.StopGradient(squares)}
-	for _, v := range a.coefficients.values {
-		args = append(args, ad.StopGradient(v))
-	}
-	return op.Apply(args...)
+	return op.Apply(append([]ad.Value{rho, ad.StopGradient(squares)}, a.coefficients.withoutGradients()...)...)
 }
 
 // tallied is the identity on a derivative of the cycles. It reports them as a

@@ -43,16 +43,21 @@ func (c *cache) get(coefficients []*tensor.Tensor) (backend, error) {
 		}
 	}
 	c.keep(nil, c.capacity-1) // the oldest makes room first
+	coefficients = clones(coefficients)
 	b, err := c.build(coefficients)
 	if err != nil {
 		return nil, err
 	}
-	entry := &cacheEntry{backend: b}
-	for _, t := range coefficients {
-		entry.coefficients = append(entry.coefficients, t.Clone())
-	}
-	c.keep(entry, c.capacity)
+	c.keep(&cacheEntry{coefficients, b}, c.capacity)
 	return b, nil
+}
+
+func clones(tensors []*tensor.Tensor) []*tensor.Tensor {
+	copies := make([]*tensor.Tensor, len(tensors))
+	for i, t := range tensors {
+		copies[i] = t.Clone()
+	}
+	return copies
 }
 
 // keep makes latest the latest entry, unless it is nil, and drops all but count.

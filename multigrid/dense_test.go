@@ -218,7 +218,7 @@ func TestPaperCycleMatchesDenseSolve(t *testing.T) {
 	for _, shape := range [][]int{{3}, {65}, {3, 3}, {17, 9}, {5, 33}, {3, 3, 3}, {9, 5, 5}, {3, 9, 9}} {
 		s, q := box(rng, 3, shape...), noise(rng, shape)
 		for _, transposed := range []bool{false, true} {
-			got, _ := run(t, mustNew(t, s.Problem, multigrid.Options{}), q, transposed)
+			got, _ := run(t, mustNew(t, s.Problem, multigrid.Options{Cycles: 15}), q, transposed)
 			assertClose(t, "15 cycles", got, s.denseSolve(t, q, transposed), 1e-11)
 		}
 	}

@@ -94,7 +94,7 @@ func (g *grid) fill(name string, v ad.Value) ad.Value {
 
 // solveFunc returns the solve with Dirichlet values of zero.
 func (g *grid) solveFunc(c coefficients, o Options) func(ad.Value) ad.Value {
-	if o.Adjoint == Auto {
+	if o.Adjoint == Auto && !o.checksError() {
 		return g.autoFunc(c, o)
 	}
 	cache := newCache(g, func(values []*tensor.Tensor) (backend, error) {
@@ -102,9 +102,12 @@ func (g *grid) solveFunc(c coefficients, o Options) func(ad.Value) ad.Value {
 		if err != nil {
 			return nil, err
 		}
-		return newTuned(m, o.Method)
+		return newHand(m, o)
 	})
 	hand := handOps{g, o, cache.get}
+	if o.Adjoint == Auto {
+		return g.autoOrHand(c, hand)
+	}
 	return func(q ad.Value) ad.Value { return hand.apply(q, c) }
 }
 

@@ -72,7 +72,11 @@ func (h handOps) sourceOfChange(rho, dq ad.Value, c coefficients, dc []ad.Value,
 		return dq
 	}
 	_, change := ad.Pushforward(func(x ad.Vars) ad.Value {
-		return c.with(listed(x)).discretise(h.grid).Apply(rho, transposed)
+		system := c.with(listed(x)).discretise(h.grid)
+		if h.options.checksError() {
+			return system.ApplyByFluxes(rho, transposed)
+		}
+		return system.Apply(rho, transposed)
 	}, named(c.values), tangents)
 	if dq.IsZero() {
 		return ops.Neg(change)

@@ -11,8 +11,10 @@ const (
 	defaultMaxIterations = 200
 )
 
-// Options says when a solve stops and how it is differentiated. The zero value
-// is 15 V-cycles with the hand-derived adjoint.
+// Options says when a solve stops and how it is differentiated. With neither
+// Cycles nor Tolerance, a solve is right to 1e-6, relative to the 2-norm of ρ,
+// or is an error: it runs 15 V-cycles, and goes on by conjugate gradients unless
+// a bound on the error shows that they were enough.
 type Options struct {
 	// Cycles is a fixed number of V(2,2) cycles from zero. Such a solve is
 	// exactly linear in q, and its transpose is exact.
@@ -56,6 +58,8 @@ const (
 	// them. Its derivatives are those of the cycles that ran, converged or
 	// not. It reaches a tolerance by [VCycles], and must then read q to count
 	// them, so a model that uses it that way cannot be recorded for replay.
+	// With neither Cycles nor Tolerance, [Hand] takes its place on a medium
+	// that needs more than 15 cycles.
 	Auto
 )
 
@@ -76,7 +80,8 @@ type Stats struct {
 	Residual float64
 }
 
-// ErrNotConverged is the cause when a solve misses its tolerance or diverges.
+// ErrNotConverged is the cause when a solve misses its tolerance or the
+// default accuracy, or diverges.
 var ErrNotConverged = errors.New("the solve did not converge")
 
 // resolved checks the options and fills in the defaults.
@@ -93,15 +98,15 @@ func (o Options) resolved() (Options, error) {
 	case o.Adjoint != Hand && o.Adjoint != Auto:
 		return o, fmt.Errorf("adjoint %d is unknown; give Hand or Auto", o.Adjoint)
 	}
-	if o.Tolerance == 0 {
-		o.Cycles = cmp.Or(o.Cycles, defaultCycles)
-	}
 	if o.Tolerance == 0 || o.Adjoint == Auto {
 		o.Method = VCycles
 	}
 	o.MaxIterations = cmp.Or(o.MaxIterations, defaultMaxIterations)
 	return o, nil
 }
+
+// checksError reports whether a solve stops by its error, as it does by default.
+func (o Options) checksError() bool { return o.Cycles == 0 && o.Tolerance == 0 }
 
 // withCycles returns the options for exactly that many cycles.
 func (o Options) withCycles(cycles int) Options {
@@ -120,7 +125,7 @@ func (o Options) judge(s Stats, stalled bool) error {
 	// The residual of a sound cycle may rise at first, but not for this long.
 	const settled = 10
 	switch {
-	case o.Tolerance > 0 && s.Residual <= o.Tolerance:
+	case o.checksError(), o.Tolerance > 0 && s.Residual <= o.Tolerance:
 		return nil
 	case !finite(s.Residual) && o.Method == ConjugateGradients:
 		return fmt.Errorf("%w: it overflowed; rescale D, λ and the spacing to numbers nearer 1", ErrNotConverged)

@@ -50,7 +50,13 @@ func New(p Problem, o Options) (*Solver, error) {
 	if err := g.checkAxisCount(len(p.AxisDiffusion)); err != nil {
 		return nil, err
 	}
-	m, err := newMedium(g, diffusion, p.Absorption)
+	absorption := p.Absorption
+	if o.checksError() { // its backend keeps the medium
+		if diffusion, absorption, err = g.copyFields(diffusion, absorption); err != nil {
+			return nil, err
+		}
+	}
+	m, err := newMedium(g, diffusion, absorption)
 	if err != nil {
 		return nil, err
 	}
@@ -67,16 +73,38 @@ func New(p Problem, o Options) (*Solver, error) {
 			}
 		}
 	}
-	if o.Adjoint == Auto {
-		s.auto, err = newAutoSolver(m, constants(diffusion, p.Absorption), s.options)
-		s.backend = s.auto
-	} else {
-		s.backend, err = newTuned(m, o.Method)
+	if o.Adjoint == Hand || o.checksError() {
+		if s.backend, err = newHand(m, o); err != nil {
+			return nil, err
+		}
+		if o.Adjoint == Hand || !s.backend.(*checked).cyclesSuffice() {
+			return s, nil
+		}
+		s.options = s.options.withCycles(defaultCycles)
 	}
-	if err != nil {
+	if s.auto, err = newAutoSolver(m, constants(diffusion, absorption), s.options); err != nil {
 		return nil, err
 	}
+	s.backend = s.auto
 	return s, nil
+}
+
+func (g *grid) copyFields(diffusion []*tensor.Tensor, absorption *tensor.Tensor) ([]*tensor.Tensor, *tensor.Tensor, error) {
+	if err := g.checkMemory(8 * float64((len(diffusion)+1)*stencil.Size(g.Shape))); err != nil {
+		return nil, nil, err
+	}
+	if absorption != nil {
+		absorption = absorption.Clone()
+	}
+	return clones(diffusion), absorption, nil
+}
+
+// newHand returns the backend of the hand adjoint.
+func newHand(m *medium, o Options) (backend, error) {
+	if o.checksError() {
+		return newChecked(m)
+	}
+	return newTuned(m, o.Method)
 }
 
 func newTuned(m *medium, method Method) (backend, error) {
@@ -107,9 +135,9 @@ func (s *Solver) counting(next func(Stats)) func(Stats) {
 func (s *Solver) Solves() int { return int(s.solves.Load()) }
 
 // Solve computes ρ from q into dst, which may be q. The source is not read on
-// Dirichlet nodes or outside the mask. If the solve misses its tolerance or
-// diverges, the error wraps [ErrNotConverged] and the stats say how far it got;
-// after any error dst is of no use.
+// Dirichlet nodes or outside the mask. If the solve misses its tolerance or the
+// default accuracy, or diverges, the error wraps [ErrNotConverged] and the stats
+// say how far it got; after any error dst is of no use.
 func (s *Solver) Solve(ctx context.Context, dst, q *tensor.Tensor) (Stats, error) {
 	if err := s.checkArguments(dst, q); err != nil {
 		return Stats{}, err
@@ -160,9 +188,9 @@ func (g *grid) solve(ctx context.Context, b backend, dst, q []float64, transpose
 	if errors.Is(err, cycle.ErrSource) {
 		err = cmp.Or(g.checkField("the source", tensor.New(q, g.shape...), "finite", finite), err)
 	}
-	if err != nil {
+	if err != nil && !errors.Is(err, ErrNotConverged) {
 		return stats, err
 	}
 	o.report(stats)
-	return stats, o.judge(stats, result.Stalled)
+	return stats, cmp.Or(err, o.judge(stats, result.Stalled))
 }

@@ -31,6 +31,7 @@ func (c *Cycles) Solve(ctx context.Context, dst, q []float64, r Request) (Result
 		return Result{}, err
 	}
 	result, err := s.cycle(ctx, r)
+	result.SourceNorm = s.norm / s.scale
 	if err != nil || !finite(result.Residual) {
 		return result, err
 	}

@@ -21,6 +21,7 @@ type Request struct {
 type Result struct {
 	Iterations int
 	Residual   float64 // relative, in the 2-norm
+	SourceNorm float64 // what that is relative to; only cycles report it
 	Stalled    bool    // rounding keeps the residual where it is
 }
 

@@ -115,13 +115,35 @@ func (o *operator) apply(u ad.Value) ad.Value {
 	return ops.Sub(ops.Mul(o.diagonal, u), o.neighbours(u))
 }
 
+func (o *operator) applyByFluxes(u ad.Value) ad.Value {
+	sum := ops.Mul(o.mass, u)
+	for axis, c := range o.coupling {
+		if !c.IsZero() {
+			flux := ops.Mul(c, ops.Sub(u, next(u, axis)))
+			sum = ops.Add(sum, ops.Sub(flux, previous(flux, axis)))
+		}
+	}
+	return sum
+}
+
 // Apply returns L·u, or Lᵀ·u. Only its values on the free nodes mean anything.
 func (s *System) Apply(u ad.Value, transposed bool) ad.Value {
+	return s.perVolume(s.apply, u, transposed)
+}
+
+// ApplyByFluxes is Apply from the differences of u, so that it keeps its digits
+// where u is nearly level.
+func (s *System) ApplyByFluxes(u ad.Value, transposed bool) ad.Value {
+	return s.perVolume(s.applyByFluxes, u, transposed)
+}
+
+// perVolume turns a product with A into one with W⁻¹A, or its transpose.
+func (s *System) perVolume(product func(ad.Value) ad.Value, u ad.Value, transposed bool) ad.Value {
 	wide := s.widen(u)
 	if transposed {
-		return ops.Reshape(s.apply(ops.Div(wide, s.volume)), u.Shape()...)
+		return ops.Reshape(product(ops.Div(wide, s.volume)), u.Shape()...)
 	}
-	return ops.Reshape(ops.Div(s.apply(wide), s.volume), u.Shape()...)
+	return ops.Reshape(ops.Div(product(wide), s.volume), u.Shape()...)
 }
 
 // OnFree returns v on the free nodes, and 0 elsewhere.

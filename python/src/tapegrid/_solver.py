@@ -47,14 +47,14 @@ class Solver:
         spacing: the distance between nodes, for all axes or for each.
         boundary: the condition on the faces and on the mask's surface; `Dirichlet()` by default.
         faces: exceptions to it, such as `{(2, "low"): Neumann()}`.
-        cycles: a fixed number of V-cycles; 15 by default.
+        cycles: a fixed number of V-cycles. With neither this nor `tolerance`, a solve is right to 1e-6 or raises.
         tolerance: in place of `cycles`, the relative residual to reach.
         method: how to reach it, "cg" (the default) or "vcycles".
         max_iterations: within how many; 200 by default.
 
     Raises:
         TypeError, ValueError: for bad input, here and in the methods.
-        NotConvergedError: from the methods, if a solve misses its tolerance or diverges.
+        NotConvergedError: from the methods, if a solve misses its tolerance or that accuracy, or diverges.
     """
 
     def __init__(

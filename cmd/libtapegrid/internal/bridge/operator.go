@@ -31,12 +31,16 @@ type function struct {
 func (s *Settings) operator(mask []float64) function {
 	p, n := s.geometry, s.diffusionFields()
 	p.Mask = s.field(mask)
+	apply := multigrid.Operator
+	if s.options.Cycles == 0 && s.options.Tolerance == 0 {
+		apply = multigrid.OperatorByFluxes // as multigrid.Solve does, for the default accuracy
+	}
 	return function{n + 2, 1, func(x []ad.Value) []ad.Value {
 		f := multigrid.Fields{Diffusion: x[0], Absorption: x[n]}
 		if s.anisotropic {
 			f.Diffusion, f.AxisDiffusion = ad.Value{}, x[:n]
 		}
-		return []ad.Value{multigrid.Operator(x[n+1], f, p)}
+		return []ad.Value{apply(x[n+1], f, p)}
 	}}
 }
 
