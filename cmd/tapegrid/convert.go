@@ -25,12 +25,12 @@ that has none.
 	}
 	grid := addVolumeFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		v, err := volume.ReadSeries(args[0])
+		p := newProgress(cmd)
+		defer p.Close()
+		v, err := readVolume(args[0], true, p)
 		if err != nil {
 			return err
 		}
-		p := newProgress(cmd)
-		defer p.Close()
 		if v, err = grid.applyTo(v, p); err != nil {
 			return err
 		}
@@ -50,6 +50,9 @@ that has none.
 
 // applyTo returns v with the spacing and unit that the flags give.
 func (f *volumeFlags) applyTo(v *volume.Volume, p *progress) (*volume.Volume, error) {
+	if len(f.spacing) == 2 && len(v.Data.Shape()) == 3 { // two lengths make a slice a plane
+		v.Squeeze()
+	}
 	spacing, err := f.spacingFor(min(len(v.Data.Shape()), 3))
 	unit := f.Unit()
 	switch {

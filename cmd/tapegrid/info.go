@@ -12,9 +12,9 @@ import (
 )
 
 const sourceHelp = `Formats: .npy, .npz, NIfTI (.nii, .nii.gz, .hdr with .img), MATLAB .mat up to
-version 7, and MCX's .jnii, .mc2 and JSON input. After the file's name, :NAME
-picks a variable, :0 the first volume along a fourth axis, and :60x60x30 gives
-the shape of an .mc2 file.`
+version 7, and MCX's .jnii, .bnii, .mc2 and JSON input. After the file's name,
+:NAME picks a variable, :0 the first volume along a fourth axis, and :60x60x30
+gives the shape of an .mc2 file.`
 
 func newInfoCommand() *cobra.Command {
 	var asJSON bool
@@ -27,7 +27,9 @@ func newInfoCommand() *cobra.Command {
   tapegrid info fluence.mc2:60x60x30:0`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			v, err := volume.ReadSeries(args[0])
+			p := newProgress(cmd)
+			defer p.Close()
+			v, err := readVolume(args[0], true, p)
 			if err != nil {
 				return err
 			}

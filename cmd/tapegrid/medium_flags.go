@@ -85,7 +85,7 @@ func (p property) read(in *volumeReader) (*tensor.Tensor, error) {
 
 func (f *mediumFlags) readLabels(in *volumeReader) (volume.Fields, error) {
 	path := f.table
-	if path == "" && strings.EqualFold(filepath.Ext(f.labels), ".json") {
+	if path == "" && slices.Contains([]string{".json", ".jdt", ".jdb", ".bjd"}, strings.ToLower(filepath.Ext(f.labels))) {
 		path = f.labels // an MCX input carries its own table
 	}
 	switch given := []string{f.labels, path}; {
@@ -97,6 +97,9 @@ func (f *mediumFlags) readLabels(in *volumeReader) (volume.Fields, error) {
 	table, err := volume.ReadTable(path)
 	if err != nil {
 		return volume.Fields{}, fmt.Errorf("--table: %w", err)
+	}
+	for _, warning := range table.Warnings {
+		in.progress.Warnf("%s: %s", path, warning)
 	}
 	if unit := in.flags.Unit(); table.Unit == "" {
 		table.Unit = unit

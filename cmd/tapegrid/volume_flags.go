@@ -17,10 +17,12 @@ import (
 type volumeFlags struct {
 	spacing lengthsValue
 	unit    choiceValue
+	// squeeze drops axes of length 1: on nodes, unlike on voxels, they have no extent.
+	squeeze bool
 }
 
 func addVolumeFlags(cmd *cobra.Command) *volumeFlags {
-	f := &volumeFlags{unit: choiceValue{value: "cm", choices: []string{"mm", "cm"}}}
+	f := &volumeFlags{unit: choiceValue{value: "cm", choices: []string{"mm", "cm"}}, squeeze: cmd.Name() == "solve"}
 	cmd.Flags().Var(&f.spacing, "spacing", "grid spacing in --unit: one length, or one for each axis (default: the header's)")
 	f.unit.declare(cmd, "unit", "unit of lengths, and of coefficients as its inverse")
 	return f
@@ -37,7 +39,7 @@ func (f *volumeFlags) spacingFor(axes int) ([]float64, error) {
 	case 1:
 		return slices.Repeat(f.spacing, axes), nil
 	}
-	return nil, usageErrorf("--spacing gives %d lengths, but the volume has %d axes longer than 1; give one length, or one for each", len(f.spacing), axes)
+	return nil, usageErrorf("--spacing gives %d lengths, but the volume has %d axes; give one length, or one for each", len(f.spacing), axes)
 }
 
 // formatFlag is --format, the file format of a command's resulting volumes.

@@ -25,6 +25,8 @@ type volumeReader struct {
 	progress *progress
 	files    []namedVolume
 	warned   map[string]bool
+	// stored is the files' shape before axes of length 1 were dropped.
+	stored []int
 
 	allowNonFinite bool // for a caller that checks the part that it reads
 }
@@ -46,6 +48,18 @@ func (r *volumeReader) warnOnce(format string, args ...any) {
 	}
 }
 
+// readVolume keeps three axes of any length, and shows the file's warnings.
+func readVolume(source string, series bool, p *progress) (*volume.Volume, error) {
+	v, err := volume.ReadWith(source, volume.ReadOptions{Series: series, ThreeAxes: true})
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range v.Warnings {
+		p.Warnf("%s: %s", source, warning)
+	}
+	return v, nil
+}
+
 // marksUnmeasured reports whether NaN and infinity have a meaning for a flag.
 func marksUnmeasured(flag string) bool { return flag == "data" || flag == "sigma" || flag == "mask" }
 
@@ -54,9 +68,15 @@ func isFinite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 // File reads the volume that a flag names. It must have the shape of those
 // read before, and be finite unless the flag marks unmeasured voxels.
 func (r *volumeReader) File(flag, source string) (*tensor.Tensor, error) {
-	v, err := volume.Read(source)
+	v, err := readVolume(source, false, r.progress)
 	if err != nil {
 		return nil, fmt.Errorf("--%s: %w", flag, err)
+	}
+	if r.flags.squeeze {
+		if len(v.Data.Shape()) > len(r.stored) {
+			r.stored = v.Data.Shape()
+		}
+		v.Squeeze()
 	}
 	file := namedVolume{v, "--" + flag + " " + source}
 	if len(v.Data.Shape()) == 0 {
@@ -153,6 +173,11 @@ func (r *volumeReader) SpacingIn(unit volume.Unit) ([]float64, error) {
 		axes = len(r.files[0].Data.Shape())
 	}
 	spacing, err := r.flags.spacingFor(axes)
+	if err != nil && len(r.flags.spacing) == len(r.stored) { // it also covers the axes that were dropped
+		unsqueezed := volume.Volume{Data: r.files[0].Data.Reshape(r.stored...), Spacing: slices.Clone(r.flags.spacing)}
+		unsqueezed.Squeeze()
+		spacing, err = unsqueezed.Spacing, nil
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -237,3 +237,60 @@ func TestUnmeasuredVoxelsPassUnchanged(t *testing.T) {
 		}
 	}
 }
+
+func TestAxesOfLengthOneAreKept(t *testing.T) {
+	f := inVolumeFolder(t)
+	for i, shape := range []string{"1,1,8", "8,1,1", "1,8,1", "1,1,1", "4,1,3"} {
+		f.succeed(fmt.Sprintf("simulate --shape %s --spacing 0.1,0.2,0.3 --mua 1 --mus 2 --g 0 --photons 100 --format nifti --out run%d", shape, i))
+		source := fmt.Sprintf("run%d/mua.nii.gz", i)
+		for j, name := range []string{"v.nii", "v.npy", "v.npz"} {
+			f.succeed("convert " + source + " " + name)
+			want := `"shape":[` + shape + `],"dtype":"float64","spacing":` + []string{"[1,2,3]", "null", "null"}[j]
+			if got := f.succeed("info --json " + name); !strings.Contains(got, want) {
+				t.Errorf("%s: got %s, want %s", name, got, want)
+			}
+			f.succeed(fmt.Sprintf("simulate --mua %s --spacing 0.1,0.2,0.3 --mus 2 --g 0 --photons 100 --out again%d%d", name, i, j))
+			first, err := volume.Read(fmt.Sprintf("run%d/absorbed.nii.gz", i))
+			f.must(err)
+			again, err := volume.Read(fmt.Sprintf("again%d%d/absorbed.npy", i, j))
+			f.must(err)
+			if !slices.Equal(first.Data.Data(), again.Data.Data()) {
+				t.Errorf("%s as %s: absorbed %v, then %v", shape, name, first.Data, again.Data)
+			}
+		}
+	}
+}
+
+// With D = q = 1 on 5 nodes 0.5 apart, and u = 0 at both ends, u is 0.5 in the middle.
+func TestSolveTakesAColumnAsALine(t *testing.T) {
+	f := inVolumeFolder(t)
+	f.save("d.nii", tensor.Full(1, 1, 5, 1), volume.Millimetre, 7, 0.5, 9)
+	for _, spacing := range []string{"", "--spacing 0.5", "--spacing 7,0.5,9"} {
+		f.succeed("solve --diffusion d.nii --source 1 --unit mm --tol 1e-10 --out u.npy " + spacing)
+		u, err := volume.Read("u.npy")
+		f.must(err)
+		if got := u.Data.At(2); math.Abs(got-0.5) > 1e-8 {
+			t.Errorf("%q: got %v", spacing, got)
+		}
+	}
+}
+
+func TestSformWinsWithAWarning(t *testing.T) {
+	f := inVolumeFolder(t)
+	f.save("v.nii", markedVolume(1, 1), volume.Millimetre, 0.2, 0.2, 0.2)
+	raw, err := os.ReadFile("v.nii")
+	f.must(err)
+	_, err = binary.Encode(raw[80:], binary.LittleEndian, []float32{1, 1, 1}) // pixdim
+	f.must(err)
+	f.saveText("v.nii", string(raw))
+	const want = "v.nii: the header's sform gives the spacing 0.2, 0.2, 0.2 mm, but its pixdim gives 1, 1, 1 mm"
+	for _, line := range []string{"info v.nii", "convert v.nii w.nii --quiet"} {
+		if code, _, stderr := f.run(newRootCommand(), line); code != exitDone || !strings.Contains(stderr, want) {
+			t.Errorf("%s: exit code %d and %q", line, code, stderr)
+		}
+	}
+	got, _, stderr := f.readInputs("--mua v.nii --mus 1 --g 0 --unit mm")
+	if !slices.Equal(got.Spacing, []float64{0.02, 0.02, 0.02}) || !strings.Contains(stderr, want) {
+		t.Errorf("spacing %v cm, messages %q", got.Spacing, stderr)
+	}
+}

@@ -29,6 +29,15 @@ type array struct {
 	refusal string
 	// byNameOnly keeps it from being taken as a file's sole numeric array.
 	byNameOnly bool
+	// paint, if set, changes the values once they are read.
+	paint func(*tensor.Tensor)
+}
+
+// warnf notes where a file contradicts itself, and what is made of it.
+func (a *array) warnf(format string, args ...any) {
+	if warning := fmt.Sprintf(format, args...); !slices.Contains(a.meta.Warnings, warning) {
+		a.meta.Warnings = append(a.meta.Warnings, warning)
+	}
 }
 
 // payload is where the values of an array lie.
@@ -37,7 +46,9 @@ type payload struct {
 	skip       int64 // bytes of the stream before the first value
 	capacity   int64 // the most bytes that can follow
 	compressed bool
-	trailing   int64 // bytes of a compressed stream allowed after the last value
+	trailing   int64   // bytes of a compressed stream allowed after the last value
+	whole      bool    // nothing else belongs in the rest of an uncompressed file
+	scratch    float64 // bytes that decompressing allocates
 }
 
 const (
@@ -91,7 +102,7 @@ func (a *array) subject() string {
 // load reads a checked array, at the given index of its last axes.
 func (a *array) load(index []int) (*tensor.Tensor, error) {
 	shape := a.shape[:len(a.shape)-len(index)]
-	if err := memory.Check(8*countValues(shape)*(1+a.scratchShare(shape)), "a "+formatShape(shape)+" array"); err != nil {
+	if err := memory.Check(8*countValues(shape)*(1+a.scratchShare(shape))+a.payload.scratch, "a "+formatShape(shape)+" array"); err != nil {
 		return nil, err
 	}
 	if a.payload.compressed && countValues(shape) > trustedValues {
@@ -114,6 +125,9 @@ func (a *array) load(index []int) (*tensor.Tensor, error) {
 		for i, x := range data.Data() {
 			data.Data()[i] = float64(a.slope*x) + a.intercept // the conversion forbids fusing
 		}
+	}
+	if a.paint != nil {
+		a.paint(data)
 	}
 	return data, nil
 }
@@ -157,18 +171,20 @@ func (a *array) stream(use func(*valueReader) error) error {
 	if isEOF(err) {
 		return fmt.Errorf("%s, but the data end after %s; the file is cut short", a.claim(), memory.Format(float64(a.bytes()-counted.N)))
 	}
+	if surplus := a.payload.capacity - a.bytes(); a.payload.whole && !a.payload.compressed && surplus > 0 {
+		a.warnf("%s, but %d more bytes follow; they are ignored", a.claim(), surplus)
+	}
 	if err != nil || !a.payload.compressed {
 		return damaged(err)
 	}
-	// Reaching the end also verifies the checksum.
-	switch _, err := io.CopyN(io.Discard, source, a.payload.trailing+1); err {
-	case io.EOF:
-		return nil
-	case nil:
+	ended, ignored, err := finish(source, a.payload.trailing)
+	if err == nil && !ended {
 		return fmt.Errorf("%s, but the compressed stream holds more; the file is damaged", a.claim())
-	default:
-		return damaged(err)
 	}
+	if ignored {
+		a.warnf("more follows the end of its gzip stream, and is ignored")
+	}
+	return damaged(err)
 }
 
 func isEOF(err error) bool { return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) }

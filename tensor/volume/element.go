@@ -130,6 +130,10 @@ func (e element) holds(x float64) bool {
 	return e.size == 8 || e.size == 4 && (float64(float32(x)) == x || math.IsNaN(x))
 }
 
+func (e element) holdsAll(values []float64) bool {
+	return !slices.ContainsFunc(values, func(x float64) bool { return !e.holds(x) })
+}
+
 // encode appends x in little-endian order.
 func (e element) encode(raw []byte, x float64) []byte {
 	var bits uint64

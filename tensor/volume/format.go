@@ -50,16 +50,14 @@ func (in *input) list(file *io.SectionReader) ([]*array, error) {
 		return single(in.parseNIfTI(in.path, file))
 	case ext == ".mat":
 		return listMAT4(file)
-	case ext == ".jnii", ext == ".json":
-		return single(parseMCX(file))
-	case ext == ".bnii":
-		return nil, errors.New("binary JNIfTI is not supported; have MCX write text or NIfTI, with -F jnii or -F nii")
+	case isJData(in.path):
+		return in.listJData(file)
 	case ext == ".nii", ext == ".nii.gz", ext == ".hdr", ext == ".hdr.gz":
 		return nil, errNotNIfTI
 	case ext == ".npy", ext == ".npz":
 		return nil, errors.New("it does not start as a NumPy file does; save it with numpy.save or numpy.savez")
 	}
-	return nil, errors.New("the format is unknown; use .npy, .npz, .nii, .nii.gz, .hdr with .img, .mat, .jnii, .mc2 or MCX's .json")
+	return nil, errors.New("the format is unknown; use .npy, .npz, .nii, .nii.gz, .hdr with .img, .mat, .jnii, .bnii, .mc2 or MCX's .json")
 }
 
 func single(a *array, err error) ([]*array, error) { return []*array{a}, err }

@@ -10,12 +10,13 @@ import (
 	"testing"
 )
 
-func FuzzNPY(f *testing.F)   { fuzzVolume(f, ".npy") }
-func FuzzNPZ(f *testing.F)   { fuzzVolume(f, ".npz") }
-func FuzzMAT(f *testing.F)   { fuzzVolume(f, ".mat") }
-func FuzzNIfTI(f *testing.F) { fuzzVolume(f, ".nii", ".nii.gz") }
-func FuzzMCX(f *testing.F)   { fuzzVolume(f, ".jnii", ".json") }
-func FuzzMC2(f *testing.F)   { fuzzVolume(f, ".mc2") }
+func FuzzNPY(f *testing.F)    { fuzzVolume(f, ".npy") }
+func FuzzNPZ(f *testing.F)    { fuzzVolume(f, ".npz") }
+func FuzzMAT(f *testing.F)    { fuzzVolume(f, ".mat") }
+func FuzzNIfTI(f *testing.F)  { fuzzVolume(f, ".nii", ".nii.gz") }
+func FuzzMCX(f *testing.F)    { fuzzVolume(f, ".jnii", ".json", ".jdt") }
+func FuzzBJData(f *testing.F) { fuzzVolume(f, ".bnii", ".jdb", ".bjd") }
+func FuzzMC2(f *testing.F)    { fuzzVolume(f, ".mc2") }
 
 func section(content []byte) *io.SectionReader {
 	return io.NewSectionReader(bytes.NewReader(content), 0, int64(len(content)))
@@ -25,6 +26,9 @@ func section(content []byte) *io.SectionReader {
 func fuzzVolume(f *testing.F, extensions ...string) {
 	seeds := samples()
 	seeds["level4.mat"] = level4MAT
+	seeds["drawn.json"] = []byte(`{"Domain": {"OriginType": 1, "Dim": [3,4,5]}, "Shapes": [{"Grid": {"Tag": 1, "Size": [3,4,5]}}, {"Origin": [0,1,0]},
+		{"Sphere": {"Tag": 2, "O": [1,2,3], "R": 2}}, {"Box": {"O": [1,1,1], "Size": [1,2,3]}}, {"Subgrid": {"O": [1,1,1], "Size": [1,2,3]}}, {"YLayers": [[1,2,3]]},
+		{"Cylinder": {"C0": [0,0,0], "C1": [1,2,3], "R": 1}}, {"ZSlabs": {"Bound": [1,2]}}, {"UpperSpace": {"Coef": [1,1,0,3]}}]}`)
 	for source, c := range refusals() {
 		seeds["bad-"+source] = c.content
 	}
@@ -33,13 +37,24 @@ func fuzzVolume(f *testing.F, extensions ...string) {
 			f.Add(content, selectors)
 		}
 	}
+	split := func(selectors string) []string {
+		return strings.FieldsFunc(selectors, func(r rune) bool { return r == ':' })
+	}
 	f.Fuzz(func(t *testing.T, content []byte, selectors string) {
-		in := &input{path: "fuzzed" + extensions[0], selectors: strings.FieldsFunc(selectors, func(r rune) bool { return r == ':' })}
+		in := &input{path: "fuzzed" + extensions[0], selectors: split(selectors), threeAxes: len(content)%2 == 0}
+		defer in.close()
+		// A few bytes of shapes rightly stand for a volume of any size.
+		arrays, err := in.list(section(content))
+		drawn := err == nil && len(arrays) == 1 && arrays[0].paint != nil
+		if drawn && countValues(arrays[0].shape) > 1e5 {
+			return
+		}
+		in.selectors = split(selectors)
 		v, err := in.read(section(content), true)
 		if err != nil {
 			return
 		}
-		if v.Data.Size() == 0 || v.Data.Size() > maxInflation*len(content) {
+		if v.Data.Size() == 0 || !drawn && v.Data.Size() > maxLZMAInflation*len(content) {
 			t.Errorf("%d bytes gave shape %v", len(content), v.Data.Shape())
 		}
 		if _, known := elementsByName[v.DType]; !known {
@@ -57,7 +72,7 @@ func FuzzTOMLTable(f *testing.F) { fuzzTable(f, ".toml", parseTOMLTable) }
 
 func FuzzMCXTable(f *testing.F) {
 	f.Add(string(mcxInput(`"LengthUnit": 1`)))
-	fuzzTable(f, ".json", func(text string) (*Table, error) { return parseMCXTable(section([]byte(text))) })
+	fuzzTable(f, ".json", func(text string) (*Table, error) { return parseMCXTable("fuzzed.json", section([]byte(text))) })
 }
 
 // fuzzTable wants an error, or media that are physical.

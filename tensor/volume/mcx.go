@@ -1,214 +1,186 @@
 package volume
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"math"
+	"os"
+	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 
-	"github.com/tapegrid/tapegrid/internal/memory"
-	"github.com/tapegrid/tapegrid/internal/textfile"
+	"golang.org/x/text/encoding/charmap"
 )
 
-// mcxFile is what we read of a JNIfTI file or of MCX's JSON input.
-type mcxFile struct {
-	NIFTIHeader jniftiHeader
-	NIFTIData   json.RawMessage
-
-	Domain struct {
-		MediaFormat      string
-		LengthUnit, Step numberList
-		Dim              numberList
-		Media            json.RawMessage
+// mcxInputFile is what we read of MCX's input.
+type mcxInputFile struct {
+	Session struct {
+		RootPath, BCFlags string
+		DoMismatch        numberList
 	}
+	Domain *mcxDomain
 	Shapes json.RawMessage
+
+	// MCX also looks for a key under its full name at the top.
+	LengthUnit numberList `json:"Domain.LengthUnit"`
+	OriginType numberList `json:"Domain.OriginType"`
 }
 
-type jniftiHeader struct {
-	VoxelSize, Affine       numberList
-	ScaleSlope, ScaleOffset float64
-	SForm                   any
-	Unit                    struct{ L any }
+type mcxDomain struct {
+	MediaFormat, VolumeFile           string
+	LengthUnit, Step, Dim, OriginType numberList
+	Media                             json.RawMessage
+	VoxelSize, MieScatter, InverseCDF json.RawMessage
 }
 
-// Decoding holds the text several times over.
-const jsonCopies = 6
+var mcxLabelTypes = map[string]string{"": "uint8", "byte": "uint8", "short": "uint16", "integer": "uint32"}
 
-func decodeMCX(file *io.SectionReader) (*mcxFile, error) {
-	if err := memory.Check(jsonCopies*float64(file.Size()), "reading this JSON file"); err != nil {
-		return nil, err
+// describeMCX describes the label volume of an input.
+func (in *input) describeMCX(f *mcxInputFile) (a *array, err error) {
+	domain := f.Domain
+	if domain == nil {
+		domain = &mcxDomain{}
 	}
-	raw := make([]byte, file.Size())
-	if _, err := file.ReadAt(raw, 0); err != nil {
-		return nil, damaged(err)
+	labelType, known := mcxLabelTypes[strings.ToLower(strings.TrimSpace(domain.MediaFormat))]
+	if !known {
+		return nil, fmt.Errorf("its MediaFormat is %.40q; only labels (byte, short, integer) are supported, so save μa and μs as volumes of their own", domain.MediaFormat)
 	}
-	text, err := textfile.DecodeLenient(raw)
-	if err != nil {
-		return nil, err
-	}
-	// MCX breaks base64 strings with raw newlines, which JSON forbids. Spaces
-	// are harmless everywhere, and keep the offsets.
-	var parsed mcxFile
-	err = json.NewDecoder(strings.NewReader(strings.NewReplacer("\n", " ", "\t", " ").Replace(text))).Decode(&parsed)
-	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return nil, fmt.Errorf("line %d is not valid JSON: %w", 1+strings.Count(text[:min(int(syntax.Offset), len(text))], "\n"), err)
-	}
-	return &parsed, explainJSON(err)
-}
-
-func explainJSON(err error) error {
-	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		if mismatch.Field == "" {
-			return fmt.Errorf("a JSON %s stands where MCX has an object", mismatch.Value)
-		}
-		return fmt.Errorf("%s cannot be a JSON %s", mismatch.Field, mismatch.Value)
-	}
-	if isEOF(err) {
-		return damaged(err)
-	}
-	return err
-}
-
-func parseMCX(file *io.SectionReader) (*array, error) {
-	parsed, err := decodeMCX(file)
 	switch {
-	case err != nil:
+	case isObject(f.Shapes) && domain.VolumeFile != "":
+		return nil, errors.New("it has both a Domain.VolumeFile and a volume in Shapes; remove one")
+	case isAnnotated(f.Shapes):
+		a, err = embeddedVolume(f.Shapes, domain.Dim.lengths())
+	default:
+		a, err = in.drawnVolume(f, domain, elementsByName[labelType])
+	}
+	if err != nil {
 		return nil, err
-	case parsed.NIFTIData != nil:
-		return parsed.jnifti()
-	case parsed.Shapes == nil && parsed.Domain.Media == nil:
-		return nil, errors.New("it has neither the NIFTIData of a .jnii file nor the Domain of an MCX input")
-	}
-	return parsed.embeddedVolume()
-}
-
-func (f *mcxFile) jnifti() (*array, error) {
-	a, err := parseJData(f.NIFTIData)
-	if err != nil {
-		return nil, fmt.Errorf("NIFTIData: %w", err)
-	}
-	h := f.NIFTIHeader
-	var unit Unit
-	switch length := h.Unit.L.(type) {
-	case float64:
-		unit = niftiUnits[int32(length)]
-	case string:
-		unit, _ = unitNamed(length)
-	}
-	a.spaceFirst = true
-	a.setScaling(h.ScaleSlope, h.ScaleOffset)
-	a.setSpacing(h.VoxelSize, unit)
-	a.meta.Orientation = h.orientation(a.meta.Spacing)
-	return a, nil
-}
-
-// orientation returns the header's affine, unless it is unset or is the
-// identity that MCX writes whatever the voxel size.
-func (h *jniftiHeader) orientation(spacing []float64) *Orientation {
-	if len(h.Affine) < 12 || slices.Contains([]any{nil, 0.0, "", "unknown"}, h.SForm) {
-		return nil
-	}
-	placed := affine{[4]float64(h.Affine), [4]float64(h.Affine[4:]), [4]float64(h.Affine[8:])}
-	for axis, length := range spacing {
-		if !(math.Abs(placed.step(axis)/length-1) < 1e-3) {
-			return nil
-		}
-	}
-	return &Orientation{qform: placement{0, diagonal(spacing)}, sform: placement{alignedSpace, placed}}
-}
-
-func (f *mcxFile) embeddedVolume() (*array, error) {
-	if !bytes.Contains(f.Shapes, []byte("_Array")) {
-		return nil, errors.New("this MCX input has no embedded volume; write one with: mcx -f INPUT.json --dumpjson OUTPUT.json")
-	}
-	if format := strings.ToLower(strings.TrimSpace(f.Domain.MediaFormat)); !slices.Contains([]string{"", "byte", "short", "integer"}, format) {
-		return nil, fmt.Errorf("its MediaFormat is %.40q; only labels (byte, short, integer) are supported, so save μa and μs as volumes of their own", format)
-	}
-	a, err := parseJData(f.Shapes)
-	if err != nil {
-		return nil, fmt.Errorf("in Shapes: %w", err)
-	}
-	dim := make([]int, len(f.Domain.Dim))
-	convertEach(dim, f.Domain.Dim, func(length float64) int { return int(length) })
-	if len(dim) > 0 && a.refusal == "" && !slices.Equal(withoutOnes(dim), withoutOnes(a.shape)) {
-		return nil, fmt.Errorf("its Domain.Dim is %s, but the embedded volume is %s; correct one of them", formatShape(dim), formatShape(a.shape))
 	}
 	// MCX's voxels are cubes of LengthUnit mm, or of Step if that is left at 1.
-	side := 1.0
-	for _, given := range []numberList{f.Domain.LengthUnit, f.Domain.Step} {
-		if side == 1 && len(given) > 0 {
-			side = given[0]
-		}
+	side, step := asTyped(domain.LengthUnit.first(f.LengthUnit.first(1))), asTyped(domain.Step.first(1))
+	switch {
+	case len(domain.Step) > 0 && slices.Min(domain.Step) != slices.Max(domain.Step), domain.VoxelSize != nil:
+		a.warnf("MCX's voxels are cubes, so unequal lengths in Domain.Step, and Domain.VoxelSize, are ignored")
+	case side != 1 && step != 1 && side != step:
+		a.warnf("its LengthUnit is %v mm, but its Step is %v mm; as in MCX, LengthUnit is used", side, step)
+	case f.Domain == nil && f.LengthUnit == nil:
+		a.warnf("it has no Domain that gives a LengthUnit; as in MCX, its voxels are taken as 1 mm")
+	}
+	if side == 1 {
+		side = step
 	}
 	a.spaceFirst = true
 	a.setSpacing([]float64{side, side, side}, Millimetre)
 	return a, nil
 }
 
-// parseMCXTable reads Domain.Media: one entry for each label from 0, in 1/mm.
-func parseMCXTable(file *io.SectionReader) (*Table, error) {
-	parsed, err := decodeMCX(file)
-	if err != nil {
-		return nil, err
+func embeddedVolume(shapes json.RawMessage, dim []int) (*array, error) {
+	a, err := parseJData(shapes)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("in Shapes: %w", err)
+	case len(dim) == 0 || a.refusal != "":
+	case !slices.Equal(withoutOnes(dim), withoutOnes(a.shape)):
+		return nil, fmt.Errorf("its Domain.Dim is %s, but the embedded volume is %s; correct one of them", formatShape(dim), formatShape(a.shape))
+	case len(a.shape) < len(dim): // writers drop axes of length 1
+		a.shape = dim
 	}
-	var media []json.RawMessage
-	if json.Unmarshal(parsed.Domain.Media, &media) != nil {
-		return nil, errors.New("it has no list Domain.Media, as an MCX input has")
-	}
-	table := &Table{Unit: Millimetre}
-	for label, medium := range media {
-		var row []*float64
-		var named struct{ Mua, Mus, G, N *float64 }
-		if json.Unmarshal(medium, &named) == nil {
-			row = []*float64{named.Mua, named.Mus, named.G, named.N}
-		} else if json.Unmarshal(medium, &row) != nil {
-			row = nil
-		}
-		if len(row) != 4 || slices.Contains(row, nil) {
-			return nil, fmt.Errorf("entry %d of Domain.Media must give mua, mus, g and n as numbers", label)
-		}
-		values := tableRow{labelColumn: float64(label), muaColumn: *row[0], musColumn: *row[1], gColumn: *row[2], nColumn: *row[3]}
-		if err := table.add(values); err != nil {
-			return nil, fmt.Errorf("entry %d of Domain.Media: %w", label, err)
-		}
-	}
-	return table, nil
-}
-
-// parseMC2 describes MCX's raw output: float32, column-major, one volume for
-// each time gate. The first selector gives the shape.
-func (in *input) parseMC2(file *io.SectionReader) (*array, error) {
-	a := &array{element: elementsByName["float32"], columnMajor: true, spaceFirst: true, payload: plainPayload(file, 0)}
-	if len(in.selectors) > 0 {
-		a.shape, in.selectors = parseShape(in.selectors[0]), in.selectors[1:]
-	}
-	if len(a.shape) < 2 {
-		return nil, fmt.Errorf("an .mc2 file does not store its shape; append Domain.Dim of the MCX input, as in %q (it holds %d values)", in.path+":60x60x60", file.Size()/4)
-	}
-	volumes := float64(file.Size()) / 4 / countValues(a.shape)
-	if volumes < 1 || volumes != math.Trunc(volumes) {
-		return nil, fmt.Errorf("the shape %s needs %.0f bytes for each time gate, but the file has %d; check the shape", formatShape(a.shape), 4*countValues(a.shape), file.Size())
-	}
-	for len(a.shape) < spatialAxes {
-		a.shape = append(a.shape, 1)
-	}
-	a.shape = append(a.shape, int(volumes))
 	return a, nil
 }
 
-// parseShape reads 60x60x30 or 60,60,30, and returns nil for anything else.
-func parseShape(text string) (shape []int) {
-	for field := range strings.FieldsFuncSeq(text, func(r rune) bool { return strings.ContainsRune("xX×, ", r) }) {
-		length, err := strconv.Atoi(field)
-		if err != nil || length < 1 {
-			return nil
-		}
-		shape = append(shape, length)
+// drawnVolume describes Domain.VolumeFile, or else an empty grid, with the shapes on top.
+func (in *input) drawnVolume(f *mcxInputFile, domain *mcxDomain, label element) (*array, error) {
+	dim := domain.Dim.lengths()
+	dim = dim[:min(len(dim), spatialAxes)]
+	origin := point{1, 1, 1}
+	if domain.OriginType.first(f.OriginType.first(0)) != 0 {
+		origin = point{}
 	}
-	return shape
+	d := &drawing{shape: dim, origin: origin}
+	a := &array{element: label, payload: payload{open: func() (io.Reader, error) { return zeros{}, nil }, capacity: 1 << 62}}
+	if name := domain.VolumeFile; name != "" {
+		if err := in.addVolumeFile(a, d, f.Session.RootPath, name); err != nil {
+			return nil, fmt.Errorf("its Domain.VolumeFile %q: %w", name, err)
+		}
+	} else if f.Shapes == nil {
+		return nil, errors.New("this MCX input has neither Shapes nor a Domain.VolumeFile; add one, or use it only as the table of media")
+	}
+	if d.origin = origin; f.Shapes != nil {
+		if err := d.addAll(f.Shapes); err != nil {
+			return nil, err
+		}
+		if d.cleared && a.payload.whole {
+			return nil, errors.New("a Grid in its Shapes replaces all of Domain.VolumeFile; remove one")
+		}
+	}
+	if len(d.shape) != spatialAxes || slices.Min(d.shape) < 1 {
+		return nil, errors.New("it needs three positive lengths in Domain.Dim, or in the Size of a Grid in Shapes")
+	}
+	a.shape, a.paint, a.meta.Warnings = d.shape, d.paint, d.warnings
+	if len(dim) > 0 && !slices.Equal(dim, d.shape) {
+		a.warnf("its Domain.Dim is %s, but its Grid is %s; as in MCX, the Grid is used", formatShape(dim), formatShape(d.shape))
+	}
+	for _, s := range d.solids {
+		if !elementsByName["uint32"].holds(s.label) {
+			return nil, fmt.Errorf("its Shapes have the Tag %v, but labels count from 0", s.label)
+		}
+		if !label.holds(s.label) {
+			a.meta.DType = "uint32"
+		}
+	}
+	return a, nil
+}
+
+// addVolumeFile takes shapes from a .json file, and raw labels from any other.
+func (in *input) addVolumeFile(a *array, d *drawing, root, name string) error {
+	file, err := in.open(in.locate(root, name))
+	if errors.Is(err, os.ErrNotExist) {
+		return errors.New("no such file lies beside the input or in the working directory; put it there")
+	} else if err != nil {
+		return err
+	}
+	if extension(name) != ".json" {
+		a.payload, a.columnMajor = plainPayload(file, 0), true
+		a.payload.whole = true
+		return nil
+	}
+	var shapes struct{ Shapes json.RawMessage }
+	document, _, err := readDocument(name, file)
+	if err == nil {
+		err = unmarshal(document, &shapes)
+	}
+	if err != nil {
+		return err
+	}
+	return d.addAll(shapes.Shapes)
+}
+
+// locate finds a file that an input names. MCX looks in the working directory,
+// which is usually the input's own. The name may come from Windows, or be in
+// the legacy code page that the input was decoded from.
+func (in *input) locate(root, name string) string {
+	if root != "" {
+		name = root + "/" + name
+	}
+	legacy, _ := charmap.Windows1252.NewEncoder().String(name)
+	folder, _ := filepath.Split(in.path)
+	for _, folder := range []string{folder, ""} {
+		for _, path := range []string{name, legacy, strings.ReplaceAll(name, `\`, "/")} {
+			if !filepath.IsAbs(path) {
+				path = folder + path
+			}
+			if info, err := os.Stat(path); err == nil && !info.IsDir() {
+				return path
+			}
+		}
+	}
+	return name
+}
+
+type zeros struct{}
+
+func (zeros) Read(buffer []byte) (int, error) {
+	clear(buffer)
+	return len(buffer), nil
 }

@@ -1,7 +1,6 @@
 package volume
 
 import (
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
@@ -9,26 +8,17 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-)
 
-// maybeGzipped returns a whole file as a payload, decompressing it if need be.
-func maybeGzipped(file *io.SectionReader) payload {
-	if peek(file, 0, 3) != "\x1f\x8b\x08" {
-		return plainPayload(file, 0)
-	}
-	return payload{
-		open:       func() (io.Reader, error) { return gzip.NewReader(io.NewSectionReader(file, 0, file.Size())) },
-		capacity:   file.Size() * maxInflation,
-		compressed: true,
-	}
-}
+	"github.com/tapegrid/tapegrid/internal/textfile"
+)
 
 func isNIfTI(file *io.SectionReader) bool {
 	source, err := maybeGzipped(file).open()
-	if err == nil {
-		_, _, err = readNIfTIHeader(source)
+	if err != nil {
+		return false
 	}
-	return source != nil && !errors.Is(err, errNotNIfTI)
+	_, _, err = readNIfTIHeader(source)
+	return !errors.Is(err, errNotNIfTI)
 }
 
 // parseNIfTI describes a single file, or a pair by its header file.
@@ -45,12 +35,20 @@ func (in *input) parseNIfTI(path string, file *io.SectionReader) (*array, error)
 	offset := header.VoxOffset
 	switch magic := string(header.Magic[:4]); {
 	case magic == nifti1Magic, magic == nifti2Magic[:4]:
-		offset = max(offset, int64(header.Size)+niftiExtenderSize)
+		if first := int64(header.Size) + niftiExtenderSize; offset < first {
+			if offset != 0 { // which leaves it unset
+				in.warnings = append(in.warnings, fmt.Sprintf("the header's vox_offset does not lie past the header; the values are read from byte %d", first))
+			}
+			offset = first
+		}
 	case !strings.HasPrefix(extension(path), ".hdr"):
 		return nil, errors.New("its header does not mark it as a single NIfTI file; if it is half of a pair, name the two NAME.hdr and NAME.img")
 	default:
 		if magic != "ni1\x00" && magic != "ni2\x00" { // Analyze 7.5 has other fields in these places
 			header.QformCode, header.SformCode, header.Units = 0, 0, 0
+		}
+		if _, _, err := finish(source, textfile.MaxBytes); err != nil {
+			return nil, damaged(err)
 		}
 		if values, err = in.imageOfPair(path); err != nil {
 			return nil, err
@@ -59,7 +57,7 @@ func (in *input) parseNIfTI(path string, file *io.SectionReader) (*array, error)
 	if offset < 0 {
 		return nil, errors.New("the header is damaged: its vox_offset is negative or no number")
 	}
-	values.skip, values.capacity = offset, max(values.capacity-offset, 0)
+	values.skip, values.capacity, values.whole = offset, max(values.capacity-offset, 0), true
 	return header.describe(values, bigEndian)
 }
 
@@ -123,13 +121,14 @@ func (h *niftiHeader) describe(values payload, bigEndian bool) (*array, error) {
 		default:
 			a.refusal = fmt.Sprintf("of NIfTI's data type %d, which is not supported; save it as float32", h.Datatype)
 		}
+	} else if int(h.Bitpix) != 8*a.element.size {
+		a.warnf("the header's bitpix is %d, but its datatype is %s; the datatype is used", h.Bitpix, a.element.name())
 	}
 	a.setScaling(h.Slope, h.Intercept)
-	a.setSpacing(h.Pixdim[1:], niftiUnits[h.Units&7])
-	a.meta.Orientation = &Orientation{
+	a.setGeometry(h.Pixdim[1:], niftiUnits[h.Units&7], Orientation{
 		qform: placement{int(max(h.QformCode, 0)), h.qform()},
 		sform: placement{int(max(h.SformCode, 0)), h.Srow},
-	}
+	}, "pixdim", "sform")
 	return a, nil
 }
 
@@ -141,21 +140,4 @@ func (a *array) setScaling(slope, intercept float64) {
 	if isLength(math.Abs(slope)) && (slope != 1 || intercept != 0) {
 		a.slope, a.intercept = slope, intercept
 	}
-}
-
-// setSpacing takes a header's voxel size, unless an axis that counts has none.
-func (a *array) setSpacing(lengths []float64, unit Unit) {
-	a.meta.Unit = unit
-	spacing := make([]float64, min(len(a.shape), spatialAxes))
-	for axis := range spacing {
-		switch {
-		case axis < len(lengths) && isLength(math.Abs(lengths[axis])):
-			spacing[axis] = math.Abs(lengths[axis])
-		case a.shape[axis] == 1:
-			spacing[axis] = 1
-		default:
-			return
-		}
-	}
-	a.meta.Spacing = spacing
 }

@@ -35,7 +35,7 @@ func parseNPY(p payload) (*array, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.skip, p.capacity = length, max(p.capacity-length, 0)
+	p.skip, p.capacity, p.whole = length, max(p.capacity-length, 0), true
 	descr, order, shape := npyDescr.FindStringSubmatch(dict), npyOrder.FindStringSubmatch(dict), npyShape.FindStringSubmatch(dict)
 	if descr == nil || order == nil || shape == nil {
 		return nil, fmt.Errorf("the .npy header %.80q lacks a valid descr, fortran_order or shape", strings.TrimSpace(dict))

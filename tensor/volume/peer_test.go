@@ -31,6 +31,7 @@ func TestPeerFiles(t *testing.T) {
 		for _, path := range paths {
 			v := mustRead(t, path)
 			equal(t, path, v.Data, sampleData)
+			equal(t, path, v.Warnings, nil)
 			if v.Orientation != nil {
 				equal(t, path, v.SpacingIn(Centimetre), []float64{0.05, 0.2, 0.3})
 				row := v.Orientation.Affine()[0]

@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/tapegrid/tapegrid/internal/textfile"
 )
 
@@ -21,20 +23,29 @@ import (
 //	series.nii.gz:0          an index, from 0, into a fourth axis
 //	run.npz:fluence:2        both
 //	fluence.mc2:60x60x30:0   the shape, which .mc2 files do not store
-func Read(source string) (*Volume, error) { return read(source, false) }
+func Read(source string) (*Volume, error) { return ReadWith(source, ReadOptions{}) }
 
 // ReadSeries is like [Read], but keeps further axes if the source gives no index.
-func ReadSeries(source string) (*Volume, error) { return read(source, true) }
+func ReadSeries(source string) (*Volume, error) { return ReadWith(source, ReadOptions{Series: true}) }
 
-func read(source string, series bool) (*Volume, error) {
+// ReadOptions say which axes [ReadWith] keeps.
+type ReadOptions struct {
+	// Series keeps the axes after the third, if the source gives no index.
+	Series bool
+	// ThreeAxes keeps a volume of three axes so, even if some have length 1.
+	ThreeAxes bool
+}
+
+// ReadWith is like [Read], but can keep more axes.
+func ReadWith(source string, options ReadOptions) (*Volume, error) {
 	path, selectors := splitSource(source)
-	in := &input{path: path, selectors: selectors}
+	in := &input{path: path, selectors: selectors, threeAxes: options.ThreeAxes}
 	defer in.close()
 	file, err := in.open(path)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	v, err := in.read(file, series)
+	v, err := in.read(file, options.Series)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -58,7 +69,9 @@ func splitSource(source string) (path string, selectors []string) {
 type input struct {
 	path      string
 	selectors []string // those not yet used
+	threeAxes bool
 	files     []*os.File
+	warnings  []string // about the file, whichever array is chosen
 }
 
 func (in *input) open(path string) (*io.SectionReader, error) {
@@ -104,28 +117,32 @@ func (in *input) load(a *array, series bool) (*Volume, error) {
 	if countValues(a.shape) == 0 {
 		return nil, fmt.Errorf("%s is empty: its shape is %s", a.subject(), formatShape(a.shape))
 	}
-	space := a.squeeze()
+	space := a.squeeze(in.threeAxes)
 	index, err := in.index(a, space, series)
 	if err != nil {
 		return nil, err
 	}
-	v := a.meta
-	if v.Data, err = a.load(index); err != nil {
+	data, err := a.load(index)
+	if err != nil {
 		return nil, err
 	}
-	if v.DType == "" {
-		v.DType = a.element.name()
+	if stated := elementsByName[a.meta.DType]; a.meta.DType == "" {
+		a.meta.DType = a.element.name()
+	} else if stated.kind != 'f' && stated.name() != a.element.name() && a.slope == 0 && !stated.holdsAll(data.Data()) {
+		a.warnf("its type is given as %s, which cannot hold its values; they are kept as written", a.meta.DType)
 	}
-	if len(v.Data.Shape()) <= space {
-		v.dropUnitAxes()
+	v := a.meta
+	v.Data, v.Warnings = data, slices.Concat(in.warnings, v.Warnings)
+	if axes := len(data.Shape()); axes <= space && (axes < spatialAxes || !in.threeAxes) {
+		v.Squeeze()
 	}
 	return &v, nil
 }
 
 // squeeze drops the axes of length 1 that say nothing about space, and returns
 // how many of the rest are spatial.
-func (a *array) squeeze() (space int) {
-	if a.spaceFirst {
+func (a *array) squeeze(threeAxes bool) (space int) {
+	if a.spaceFirst || threeAxes && len(a.shape) >= spatialAxes && countValues(a.shape[spatialAxes:]) == 1 {
 		space = min(len(a.shape), spatialAxes)
 	}
 	a.shape = slices.Concat(a.shape[:space], withoutOnes(a.shape[space:]))
@@ -136,12 +153,13 @@ func withoutOnes(shape []int) []int {
 	return slices.DeleteFunc(slices.Clone(shape), func(length int) bool { return length == 1 })
 }
 
-func (v *Volume) dropUnitAxes() {
+// Squeeze drops the axes of length 1, and their spacing.
+func (v *Volume) Squeeze() {
 	for axis, length := range slices.Backward(v.Data.Shape()) {
 		if length == 1 && axis < len(v.Spacing) {
 			v.Spacing = slices.Delete(v.Spacing, axis, axis+1)
 		}
-		if length == 1 && v.Orientation != nil {
+		if length == 1 && axis < spatialAxes && v.Orientation != nil {
 			v.Orientation.moveAxisLast(axis)
 		}
 	}
@@ -154,11 +172,10 @@ func (in *input) choose(arrays []*array) (*array, error) {
 		return nil, errors.New("it holds no array")
 	}
 	if len(in.selectors) > 0 {
-		name := in.selectors[0]
-		if i := slices.IndexFunc(arrays, func(a *array) bool { return a.name == name }); i >= 0 {
-			in.selectors = in.selectors[1:]
-			return arrays[i], nil
+		if a := in.named(arrays); a != nil {
+			return a, nil
 		}
+		name := in.selectors[0]
 		if _, err := strconv.Atoi(name); err != nil && arrays[0].name != "" {
 			return nil, fmt.Errorf("it has no variable %q; it holds %s", name, describe(arrays))
 		}
@@ -178,6 +195,28 @@ func (in *input) choose(arrays []*array) (*array, error) {
 		return nil, fmt.Errorf("%s: %s; pick one, as in %q", problem, describe(arrays), in.path+":"+arrays[i].name)
 	}
 	return nil, fmt.Errorf("it holds no real array, only %s", describe(arrays))
+}
+
+// named uses up the most selectors that spell a name, which may hold colons,
+// and accents composed either way. Of namesakes it takes the last, as NumPy
+// and MATLAB do.
+func (in *input) named(arrays []*array) *array {
+	for n := len(in.selectors); n > 0; n-- {
+		name := strings.Join(in.selectors[:n], ":")
+		for _, spell := range []func(string) string{strings.Clone, norm.NFC.String} {
+			namesakes := slices.DeleteFunc(slices.Clone(arrays), func(a *array) bool { return spell(a.name) != spell(name) })
+			if len(namesakes) == 0 {
+				continue
+			}
+			a := namesakes[len(namesakes)-1]
+			if len(namesakes) > 1 {
+				a.warnf("it holds %d arrays named %q; the last is used", len(namesakes), name)
+			}
+			in.selectors = in.selectors[n:]
+			return a
+		}
+	}
+	return nil
 }
 
 func describe(arrays []*array) string {

@@ -23,6 +23,7 @@ func TestEveryFormatGivesTheSameVolume(t *testing.T) {
 	for source, content := range samples() {
 		v := mustRead(t, save(t, source, content))
 		equal(t, source, v.Data, sampleData)
+		equal(t, source+" warnings", v.Warnings, nil)
 		switch {
 		case strings.Contains(strings.ToLower(source), "nii"):
 			equal(t, source+" spacing", v.SpacingIn(Centimetre), []float64{0.055, 0.2, 0.3})
@@ -179,12 +180,23 @@ func refusals() map[string]struct {
 		"raw.mc2:5x5x5":   {make([]byte, 96), "needs 500 bytes"},
 		"raw.mc2:2x3x2":   {make([]byte, 96), "an index"},
 		"syntax.json":     {[]byte("{\n\n'a'}"), "line 3"},
-		"shapes.json":     {[]byte(`{"Shapes": [{"Grid": {"Tag": 1}}]}`), "--dumpjson"},
+		"shapes.json":     {[]byte(`{"Shapes": [{"Grid": {"Tag": 1}}]}`), "Size must be three numbers"},
+		"lens.json":       {[]byte(`{"Shapes": [{"Lens": {}}]}`), "-M -F jnii"},
+		"nogrid.json":     {[]byte(`{"Shapes": [{"XLayers": [1,2,3]}]}`), "Domain.Dim"},
+		"vast.json":       {[]byte(`{"Shapes": [{"Grid": {"Size": [1e5,1e5,1e5]}}]}`), "limit is 2^32"},
+		"lost.json":       {[]byte(`{"Domain": {"VolumeFile": "a\nb.bin", "Dim": [2,3,4]}}`), `"a\nb.bin": no such file`},
+		"cut.bnii":        {jdataSamples()["zlib.bnii"][:400], "cut short"},
+		"vast.bnii":       {bjObject("NIFTIData", pack(little, "[$D#[$l#U\x03", []int32{1e9, 1e9, 1e9})), "cut short"},
+		"nulls.jdb":       {pack(little, "[$Z#L", int64(1e15)), "typed container"},
+		"deep.jdb":        {[]byte(strings.Repeat("[", 1000)), "nests more"},
+		"vast.jnii":       {jniiFile(zippedJData(`"_ArrayType_": "uint8", "_ArraySize_": 1e9`, "lz4", noise[:9])), "holds at most"},
+		"dictionary.jnii": {jniiFile(zippedJData(singles, "lzma", pack(little, "\x5d", uint32(1<<30), int64(-1), noise[:9]))), "the file is"},
+		"lzip.jnii":       {jniiFile(zippedJData(singles, "lzip", pack(little, "LZIP\x00\x0c", lzmaStream(rowMajorSingles)[13:], make([]byte, 12)))), "checksum"},
 		"dim.json":        {mcxInput(`"Dim": [4,3,2]`), "Domain.Dim is 4×3×2"},
 		"packed.json":     {mcxInput(`"MediaFormat": "muamus_half"`), "MediaFormat"},
 		"ragged.jnii":     {jniiFile(`[[1,2],[3]]`), "differ in length"},
 		"few.jnii":        {jniiFile(`{"_ArrayType_": "double", "_ArraySize_": [2,2], "_ArrayData_": [1]}`), "the data are 1 values"},
-		"lzma.jnii":       {jniiFile(zippedJData(`"_ArrayType_": "uint8"`, "lzma", noise[:9])), "-Z zlib"},
+		"blosc.jnii":      {jniiFile(zippedJData(singles, "blosc2lz4", noise[:9])), "-Z zlib"},
 		"long.jnii":       {jniiFile(zippedJData(`"_ArrayType_": "uint8", "_ArraySize_": 2`, "zlib", compressed(zlib.NewWriter, make([]byte, 1e5)))), "holds more"},
 	}
 }

@@ -103,6 +103,7 @@ func TestReferenceNIfTI(t *testing.T) {
 	} {
 		v := readReference(t, "nifti/"+want.name)
 		equal(t, want.name+" shape", v.Data.Shape(), want.shape)
+		equal(t, want.name+" warnings", v.Warnings, nil)
 		equal(t, want.name+" unit", v.Unit, want.unit)
 		near(t, want.name+" error of spacing", floats.Distance(v.Spacing, want.spacing, 1), 0, 1e-5)
 		near(t, want.name+" sum", floats.Sum(v.Data.Data()), want.sum, 0.01)

@@ -10,6 +10,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"os"
 	"path/filepath"
@@ -139,7 +140,7 @@ func nifti2File(order binary.ByteOrder) []byte {
 }
 
 func jniiFile(data string) []byte {
-	return []byte(`{"NIFTIHeader": {"VoxelSize": [0.55, 2, 3, 5e-9], "Unit": {"L": "mm"}, "ScaleSlope": 1, "SForm": 1,
+	return []byte(`{"_DataInfo_": {"Comment": "Created by MCX"}, "NIFTIHeader": {"VoxelSize": [0.55, 2, 3, 5e-9], "Unit": {"L": "mm"}, "ScaleSlope": 1, "SForm": 1,
 		"Affine": [[1,0,0,0],[0,1,0,0],[0,0,1,0]]}, "NIFTIData": ` + data + `}`)
 }
 
@@ -165,7 +166,9 @@ func samples() map[string][]byte {
 	dict := `{"shape":(1,2L,3L,1,4L),"fortran_order":True,"descr":"|u1"}`
 	text := matVariable(little, "note", 4, []int32{1, 2}, matElement(little, 16, "hi"))
 	fields := pack(little, matElement(little, 5, int32(8)), matElement(little, 1, "note\x00\x00\x00\x00none\x00\x00\x00\x00vol\x00\x00\x00\x00\x00"))
-	return map[string][]byte{
+	all := map[string][]byte{
+		"padded.nii.gz":    pack(little, compressed(gzip.NewWriter, plainNIfTI), make([]byte, 5000)),
+		"blocks.nii.gz":    pack(little, compressed(gzip.NewWriter, plainNIfTI[:99]), compressed(gzip.NewWriter, plainNIfTI[99:]), compressed(gzip.NewWriter, nil)),
 		"c.npy":            plainNPY,
 		"fortran.NPY":      npyFile("'>f4'", "True", "(2, 3, 4)", pack(big, columnMajor[float32]())),
 		"v3.npy":           pack(little, "\x93NUMPY\x03\x00", uint32(len(dict)), dict, columnMajor[uint8]()),
@@ -189,6 +192,8 @@ func samples() map[string][]byte {
 		"one.mc2:2x3x4":    pack(little, columnMajor[float32]()),
 		"two.mc2:2,3,4:1":  pack(little, make([]float32, 24), columnMajor[float32]()),
 	}
+	maps.Copy(all, jdataSamples())
+	return all
 }
 
 // save writes a file to a new folder, and returns the source with its selectors.

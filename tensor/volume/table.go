@@ -24,12 +24,19 @@ type Table struct {
 	Media map[int]Properties
 	// Unit is the length that Mua and Mus are per, or empty if the file names none.
 	Unit Unit
+	// Ambient is the refractive index around the volume; 0 means 1.
+	Ambient float64
+	// Warnings name what the file asks for in vain. Show them to the user.
+	Warnings []string
 }
 
 // Fields holds each property at every voxel. N is nil if the table gives none.
-type Fields struct{ Mua, Mus, G, N *tensor.Tensor }
+type Fields struct {
+	Mua, Mus, G, N *tensor.Tensor
+	Ambient        float64 // as in [Table]
+}
 
-// ReadTable reads a .toml file, the media of an MCX .json input, or else CSV
+// ReadTable reads a .toml file, the media of an MCX input, or else CSV
 // with the columns label, mua, mus, g and, optionally, n.
 func ReadTable(path string) (*Table, error) {
 	table, err := readTable(path)
@@ -43,16 +50,16 @@ func ReadTable(path string) (*Table, error) {
 }
 
 func readTable(path string) (*Table, error) {
-	switch extension(path) {
-	case ".json":
+	switch {
+	case isJData(path):
 		in := &input{}
 		defer in.close()
 		file, err := in.open(path)
 		if err != nil {
 			return nil, err
 		}
-		return parseMCXTable(file)
-	case ".xlsx", ".xls", ".ods":
+		return parseMCXTable(path, file)
+	case slices.Contains([]string{".xlsx", ".xls", ".ods"}, extension(path)):
 		return nil, errors.New("a workbook cannot be read; save the sheet as CSV")
 	}
 	raw, err := textfile.ReadBytes(path)
@@ -76,7 +83,7 @@ func (t *Table) Fields(labels *tensor.Tensor, unit Unit) (Fields, error) {
 	if err := memory.Check(4*8*float64(labels.Size()), "giving properties to "+formatShape(shape)+" labels"); err != nil {
 		return Fields{}, err
 	}
-	fields := Fields{Mua: tensor.Zeros(shape...), Mus: tensor.Zeros(shape...), G: tensor.Zeros(shape...)}
+	fields := Fields{Mua: tensor.Zeros(shape...), Mus: tensor.Zeros(shape...), G: tensor.Zeros(shape...), Ambient: t.Ambient}
 	media := make(map[float64]Properties, len(t.Media))
 	for label, p := range t.Media {
 		p.Mua, p.Mus = t.Unit.Coefficient(p.Mua, unit), t.Unit.Coefficient(p.Mus, unit)

@@ -27,6 +27,9 @@ type Volume struct {
 	Unit Unit
 	// Orientation places the voxels in a scanner's or an atlas's space, or is nil.
 	Orientation *Orientation
+	// Warnings say where the file contradicts itself, and what was made of it.
+	// Show them to the user.
+	Warnings []string
 }
 
 // formatShape writes a shape as 2×3×4.
@@ -35,6 +38,11 @@ func formatShape(shape []int) string {
 		return "scalar"
 	}
 	return strings.ReplaceAll(strings.Trim(fmt.Sprint(shape), "[]"), " ", "×")
+}
+
+// formatLengths writes lengths as 0.5, 0.5, 2 mm.
+func formatLengths(lengths []float64, unit Unit) string {
+	return strings.TrimSpace(strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.6g", lengths), "[]"), " ", ", ") + " " + string(unit))
 }
 
 // countValues returns the product of the lengths, as a float that cannot overflow.

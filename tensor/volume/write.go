@@ -35,7 +35,7 @@ func Write(path string, v *Volume) error {
 // storedAs returns v's own type if that loses nothing.
 func (v *Volume) storedAs() element {
 	e, known := elementsByName[v.DType]
-	if !known || slices.ContainsFunc(v.Data.Data(), func(x float64) bool { return !e.holds(x) }) {
+	if !known || !e.holdsAll(v.Data.Data()) {
 		return float64Element
 	}
 	return e
