@@ -40,6 +40,7 @@ func write(path string, fill func(io.Writer) error) error {
 	if err != nil {
 		return err
 	}
+	defer track(file.Name())()
 	defer os.Remove(file.Name())
 	defer file.Close()
 	if err := fillBuffered(file, fill); err != nil {
@@ -93,6 +94,7 @@ func Dir(path string, fill func(staging string) error) error {
 	if err := os.MkdirAll(staging, 0o777); err != nil {
 		return failed(err)
 	}
+	defer track(staging)()
 	defer os.RemoveAll(staging)
 	if err := fill(staging); err != nil {
 		return err

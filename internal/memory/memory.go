@@ -1,8 +1,10 @@
-// Package memory refuses jobs that cannot fit, before they allocate.
+// Package memory refuses jobs that cannot fit, before they allocate, and keeps
+// the command within its limits.
 package memory
 
 import (
 	"fmt"
+	"runtime"
 	"runtime/metrics"
 )
 
@@ -13,11 +15,12 @@ const alwaysFits = 16 << 20
 // float so that a product of lengths cannot overflow. what completes the
 // sentence "... needs 3 GiB of memory".
 func Check(bytes float64, what string) error {
-	if bytes <= alwaysFits {
+	if bytes <= alwaysFits || bytes <= Available() {
 		return nil
 	}
+	runtime.GC() // garbage counts as used until then
 	if available := Available(); bytes > available {
-		return fmt.Errorf("%s needs %s of memory, but only %s is available; use a smaller size or a larger machine",
+		return fmt.Errorf("%s needs %s of memory, but only %s is available; use a smaller size, a higher limit or a larger machine",
 			what, Format(bytes), Format(available))
 	}
 	return nil
@@ -27,9 +30,14 @@ func Check(bytes float64, what string) error {
 // infinite where the system does not tell.
 func Available() float64 {
 	// The system counts the heap's free spans as used, but we can reuse them.
-	free := []metrics.Sample{{Name: "/memory/classes/heap/free:bytes"}}
-	metrics.Read(free)
-	return systemAvailable() + float64(free[0].Value.Uint64())
+	return systemAvailable() + heapBytes("heap/free")
+}
+
+// heapBytes reads one of the runtime's classes of memory.
+func heapBytes(class string) float64 {
+	sample := []metrics.Sample{{Name: "/memory/classes/" + class + ":bytes"}}
+	metrics.Read(sample)
+	return float64(sample[0].Value.Uint64())
 }
 
 // Format writes a size for people, such as "1.5 GiB".

@@ -9,6 +9,7 @@ func TestTheTightestLimitCounts(t *testing.T) {
 	for want, files := range map[float64]map[string]string{
 		8192: {"proc/self/limits": "Max address space  unlimited  unlimited  bytes\n"},
 		1976: {"proc/self/limits": "Max address space  3000  unlimited  bytes\n", "proc/self/status": "VmSize:\t1 kB\n"},
+		952:  {"proc/self/limits": "Max data size  3000  unlimited  bytes\n", "proc/self/status": "VmSize:\t9 kB\nVmData:\t2 kB\n"},
 		430: {
 			"proc/self/cgroup":                  "0::/job/step\n",
 			"sys/fs/cgroup/job/step/memory.max": "max\n",
@@ -22,7 +23,7 @@ func TestTheTightestLimitCounts(t *testing.T) {
 		for name, text := range files {
 			root[name] = &fstest.MapFile{Data: []byte(text)}
 		}
-		if got := availableIn(root); got != want {
+		if got := availableIn(root, 0); got != want {
 			t.Errorf("got %v, want %v", got, want)
 		}
 	}
