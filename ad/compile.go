@@ -102,6 +102,9 @@ func (n *node) eval(eval func(*tensor.Tensor, []*tensor.Tensor) error, out []flo
 		tensors[i] = tensor.New(data, n.args[i].n.shape...)
 	}
 	if err := eval(tensor.New(out, n.shape...), tensors); err != nil {
+		if blamed, ok := errors.AsType[verbatim](err); ok {
+			return blamed.error
+		}
 		return n.blame(err)
 	}
 	return nil

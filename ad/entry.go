@@ -64,7 +64,8 @@ func (t *Tape) valueAnd(op, role string, at, seed tensor.Set, like Vars, derivat
 	value, derived = t.NewOutputs(), zerosLike(extra)
 	_, valueData := unpack(op, "output", value, t.out)
 	extraNames, extraData := unpack(op, "output", derived, extra)
-	p := t.compile(append(t.inputs(), pick(seeds, names)...), append(t.outputs(), pick(extra, extraNames)...), t.trace.options)
+	outputs := t.audit.checked(append(t.outputs(), pick(extra, extraNames)...))
+	p := t.compile(append(t.inputs(), pick(seeds, names)...), outputs, t.trace.options)
 	if err := p.run(&t.pool, append(t.point(op, at), seedData...), append(valueData, extraData...)); err != nil {
 		return nil, nil, err
 	}

@@ -144,3 +144,9 @@ func ExampleOp() {
 	fmt.Println(ad.Check(f, tensor.Set{"x": tensor.Vector(1, 2, 3)}, ad.CheckOptions{Order: 3}))
 	// Output: <nil>
 }
+
+func logMixture(w, logA, logB ad.Value) ad.Value {
+	peak := ad.StopGradient(ops.Maximum(logA, logB))
+	a, b := ops.Exp(ops.Sub(logA, peak)), ops.Exp(ops.Sub(logB, peak))
+	return ops.Add(peak, ops.Log(ops.Add(ops.Mul(w, a), b)))
+}

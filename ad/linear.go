@@ -23,7 +23,8 @@ type Linear struct {
 type linearization struct {
 	tape  *Tape
 	value tensor.Set
-	// arrays holds the outputs, then the residuals that are not outputs.
+	// arrays holds the outputs, then the residuals that are not outputs,
+	// then under CheckNaN the shadows of both.
 	arrays [][]float64
 	valid  bool
 }
@@ -79,6 +80,7 @@ func (t *Tape) differentiate() {
 		func(n *node) bool { return late[n] || n.op == barrierOp },
 		func(n *node) bool { return n.trace == nil || n.data != nil || isOutput[n] })
 	d.kept = slices.Concat(outputs, residuals)
+	d.kept = append(d.kept, t.audit.shadowsOf(d.kept)...)
 	kept := setOf(d.kept)
 	d.roughens = slices.ContainsFunc(sorted(d.forward.outputs, func(n *node) bool { return kept[n] }), func(n *node) bool {
 		return !kept[n] && n.op != nil && n.op.RoughEval != nil
@@ -114,7 +116,9 @@ func (l *Linear) computeAt(at tensor.Set) error {
 			in[i] = slices.Clone(data)
 		}
 	}
-	p := t.program("linearize", func() ([]Value, []Value) { return t.inputs(), t.derivative.kept })
+	p := t.program("linearize", func() ([]Value, []Value) {
+		return t.inputs(), slices.Concat(t.audit.checked(t.outputs()), t.derivative.kept[len(t.out):])
+	})
 	err := p.run(&t.pool, in, l.arrays)
 	l.valid = err == nil
 	return err
@@ -165,7 +169,7 @@ func (l *Linear) replay(op, role string, m linearMap, like call, dst, src tensor
 			// A linear map is its own derivative, and that drops zero tangents.
 			outputs = push(inputs, inputs, outputs)
 		}
-		return append(inputs, t.derivative.kept...), orZeros(outputs, pick(like.out, wanted))
+		return append(inputs, t.derivative.kept...), t.audit.checked(orZeros(outputs, pick(like.out, wanted)))
 	})
 	return p.run(&t.pool, in, out)
 }

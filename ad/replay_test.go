@@ -117,8 +117,9 @@ func TestRematKeepsOnlyItsInputs(t *testing.T) {
 		runtime.KeepAlive([]any{tape, at})
 		return math.Round(kept / gridBytes)
 	}
-	if plain, lean := fieldsKept(deep), fieldsKept(ad.Remat(deep)); plain != 6 || lean != 2 {
-		t.Errorf("%v fields kept, and %v with Remat; want 6 and 2", plain, lean)
+	// Six slopes and the output; or the input and the output.
+	if plain, lean := fieldsKept(deep), fieldsKept(ad.Remat(deep)); plain != 7 || lean != 2 {
+		t.Errorf("%v fields kept, and %v with Remat; want 7 and 2", plain, lean)
 	}
 	if err := ad.Check(ad.Remat(deep), atX(0.1, -0.2, 0.3), ad.CheckOptions{Order: 3}); err != nil {
 		t.Error(err)

@@ -16,7 +16,9 @@ type Option func(*options)
 type options struct{ checkNaN, rough bool }
 
 // CheckNaN makes the first op that yields a NaN, in the model or in a
-// derivative, fail with an error that names it. It turns fusion off.
+// derivative, fail with an error that names it. So does an op whose derivative
+// took 0·∞ as 0, unless a Where, a Mask or a constant zero makes that right. It
+// turns fusion off.
 func CheckNaN() Option { return func(o *options) { o.checkNaN = true } }
 
 // Tape is a recorded model. It replays at new inputs of the same shapes
@@ -33,6 +35,7 @@ type Tape struct {
 	// tape that runs only once.
 	folded     map[*node][]float64
 	derivative *derivative
+	audit      *audit // nil without CheckNaN
 }
 
 // Record runs f once to learn its ops; of at it needs only the names and
@@ -63,6 +66,9 @@ func newTape(opts []Option) *Tape {
 
 func (t *Tape) record(f func(Vars) Vars, at tensor.Set) {
 	t.in = t.bind(at)
+	if t.trace.options.checkNaN {
+		t.audit = newAudit(t.inputs())
+	}
 	t.out = maps.Clone(f(maps.Clone(t.in)))
 	t.requireOutputs("model")
 	for name, output := range t.out {
@@ -108,7 +114,9 @@ func (t *Tape) Eval(dst, at tensor.Set) (err error) {
 	defer catch(&err)
 	in := t.point("eval", at)
 	names, out := results("eval", dst, t.out, in)
-	p := t.program(fmt.Sprintf("eval %q", names), func() ([]Value, []Value) { return t.inputs(), pick(t.out, names) })
+	p := t.program(fmt.Sprintf("eval %q", names), func() ([]Value, []Value) {
+		return t.inputs(), t.audit.checked(pick(t.out, names))
+	})
 	return p.run(&t.pool, in, out)
 }
 
@@ -120,7 +128,7 @@ func (t *Tape) ValueAndGrad(grad, at tensor.Set) (_ float64, err error) {
 	names, out := results("grad", grad, t.in, in)
 	p := t.program(fmt.Sprintf("grad %q", names), func() ([]Value, []Value) {
 		varied := call{in: zip(names, pick(t.in, names)), out: t.out}
-		return t.inputs(), append(pick(varied.gradient("grad"), names), t.out[Out])
+		return t.inputs(), t.audit.checked(append(pick(varied.gradient("grad"), names), t.out[Out]))
 	})
 	value := []float64{0}
 	err = p.run(&t.pool, in, append(out, value))

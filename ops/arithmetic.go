@@ -48,12 +48,14 @@ var mulMap = &fuse.Map{Arithmetic: fuse.Product, KeepsZero: true, Cheap: true}
 // Mul returns a·b.
 func Mul(a, b ad.Value) ad.Value {
 	otherFactor := func(_ ad.Value, args []ad.Value, arg int) ad.Value { return args[1-arg] }
-	return elementwise(&ad.Op{Name: "mul", JVP: partials(otherFactor), Transpose: transposeProduct}, mulMap).Apply(a, b)
+	op := &ad.Op{Name: "mul", JVP: partials(otherFactor), Transpose: transposeProduct}
+	return elementwise(fuse.MarkRole(op, fuse.PlainProduct), mulMap).Apply(a, b)
 }
 
 // Div returns a/b.
 func Div(a, b ad.Value) ad.Value {
-	return elementwise(&ad.Op{Name: "div", JVP: quotientRule, Transpose: transposeQuotient}, &fuse.Map{Binary: vec.Div}).Apply(a, b)
+	op := &ad.Op{Name: "div", JVP: quotientRule, Transpose: transposeQuotient}
+	return elementwise(fuse.MarkRole(op, fuse.PlainQuotient), &fuse.Map{Binary: vec.Div}).Apply(a, b)
 }
 
 // Scale returns a·factor.

@@ -10,7 +10,8 @@ import (
 // zero. So a branch that Where did not take, whose cotangent is zero, adds
 // nothing to a gradient even if its slope is infinite or NaN.
 func chain(a, b ad.Value) ad.Value {
-	return elementwise(&ad.Op{Name: "chain", Transpose: transposeProduct}, chainMap).Apply(a, b)
+	op := &ad.Op{Name: "chain", Transpose: transposeProduct}
+	return elementwise(fuse.MarkRole(op, fuse.ChainProduct), chainMap).Apply(a, b)
 }
 
 func transposeProduct(cotangent ad.Value, args []ad.Value, arg int) ad.Value {
@@ -25,7 +26,7 @@ var chainMap = &fuse.Map{Arithmetic: fuse.Product, KeepsZero: true, AbsorbsZero:
 // chainOver is a/b, but zero where a is, for the same reason as [chain].
 func chainOver(a, b ad.Value) ad.Value {
 	op := &ad.Op{Name: "chain_over", JVP: quotientRule, Transpose: transposeQuotient}
-	return elementwise(op, &fuse.Map{Binary: vec.DivZero, KeepsZero: true}).Apply(a, b)
+	return elementwise(fuse.MarkRole(op, fuse.ChainQuotient), &fuse.Map{Binary: vec.DivZero, KeepsZero: true}).Apply(a, b)
 }
 
 func quotientRule(out ad.Value, args, tangents []ad.Value) ad.Value {

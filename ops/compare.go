@@ -17,7 +17,8 @@ func comparison(name string, a, b ad.Value, holds func(x, y float64) bool) ad.Va
 			dst[i] = truth
 		}
 	}
-	return elementwise(&ad.Op{Name: name, JVP: noDerivative}, &fuse.Map{Binary: kernel}).Apply(a, b)
+	op := &ad.Op{Name: name, JVP: noDerivative}
+	return elementwise(fuse.MarkRole(op, fuse.Comparison), &fuse.Map{Binary: kernel}).Apply(a, b)
 }
 
 // Less returns 1 where a < b, and 0 elsewhere.
@@ -103,6 +104,7 @@ func Where(condition, a, b ad.Value) ad.Value {
 			return gate(args[0], cotangent, arg == 1)
 		},
 	}
+	fuse.MarkRole(op, fuse.Choice)
 	return elementwise(fuse.MarkSummands(op, 1), &fuse.Map{Ternary: vec.Select, KeepsZero: true, Cheap: true}).Apply(condition, a, b)
 }
 
@@ -128,8 +130,10 @@ func gate(condition, a ad.Value, open bool) ad.Value {
 		},
 	}
 	kernel := func(dst, c, a []float64) { vec.Select(dst, c, fuse.Zeros(len(dst)), a) }
+	role := fuse.KeepIfFalse
 	if open {
+		role = fuse.KeepIfTrue
 		kernel = func(dst, c, a []float64) { vec.Select(dst, c, a, fuse.Zeros(len(dst))) }
 	}
-	return elementwise(op, &fuse.Map{Binary: kernel, KeepsZero: true, AbsorbsZero: open, Cheap: true}).Apply(condition, a)
+	return elementwise(fuse.MarkRole(op, role), &fuse.Map{Binary: kernel, KeepsZero: true, AbsorbsZero: open, Cheap: true}).Apply(condition, a)
 }

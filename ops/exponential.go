@@ -31,14 +31,40 @@ func Log1p(a ad.Value) ad.Value {
 
 // Sigmoid returns 1/(1 + Exp(−a)).
 func Sigmoid(a ad.Value) ad.Value {
-	return unary("sigmoid", sigmoidKernel, a, func(x, y ad.Value) ad.Value { return Mul(y, Sigmoid(Neg(x))) })
+	return unary("sigmoid", sigmoidKernel, a, func(x, _ ad.Value) ad.Value { return logisticBell(x, 1) })
 }
 
 func sigmoidKernel(dst, a []float64) {
-	vec.Scale(dst, a, -1)
+	var scratch [sliver]float64
+	for lo := 0; lo < len(dst); lo += sliver {
+		x := a[lo:min(lo+sliver, len(dst))]
+		e := scratch[:len(x)]
+		decay(e, x, 1)
+		for i := range x {
+			// The top is e for a negative x, and 1 otherwise.
+			dst[lo+i] = max(e[i], math.Copysign(1, x[i])) / (1 + e[i])
+		}
+	}
+}
+
+// decay sets dst to exp(−rate·|a|), which cannot overflow.
+func decay(dst, a []float64, rate float64) {
+	for i := range dst {
+		dst[i] = -rate * math.Abs(a[i])
+	}
 	vec.Exp(dst, dst)
-	vec.Shift(dst, dst, 1)
-	vec.Div(dst, fuse.Ones(len(dst)), dst)
+}
+
+// logisticBell is the slope of rate·Sigmoid(rate·a): for rate 2, that of Tanh.
+// It starts from a, since the value has rounded to 1 in the tail.
+func logisticBell(a ad.Value, rate float64) ad.Value {
+	kernel := func(dst, a []float64) {
+		decay(dst, a, rate)
+		for i, e := range dst {
+			dst[i] = rate * rate * e / ((1 + e) * (1 + e))
+		}
+	}
+	return unary("logistic_bell", kernel, a, func(x, y ad.Value) ad.Value { return Mul(Scale(y, -rate), Tanh(Scale(x, rate/2))) })
 }
 
 // Softplus returns Log(1 + Exp(a)), without overflow.
@@ -64,67 +90,10 @@ func softplusKernel(dst, a []float64) {
 	for lo := 0; lo < len(dst); lo += sliver {
 		x := a[lo:min(lo+sliver, len(dst))]
 		tail := scratch[:len(x)]
-		for i := range x {
-			tail[i] = -math.Abs(x[i])
-		}
-		vec.Exp(tail, tail)
+		decay(tail, x, 1)
 		vec.Log1p(tail, tail)
 		for i := range x {
 			dst[lo+i] = max(x[i], 0) + tail[i]
-		}
-	}
-}
-
-var powMap = &fuse.Map{Binary: eachPair(math.Pow), Uniform: powKernel}
-
-// Pow returns a to the power of b.
-func Pow(a, b ad.Value) ad.Value {
-	slope := func(out ad.Value, args []ad.Value, arg int) ad.Value {
-		base, exponent := args[0], args[1]
-		if arg == 0 {
-			return chain(exponent, Pow(base, Shift(exponent, -1)))
-		}
-		return chain(out, Log(Where(base, base, ad.Scalar(1))))
-	}
-	return elementwise(&ad.Op{Name: "pow", JVP: partials(slope)}, powMap).Apply(a, b)
-}
-
-// PowConst returns a to the power of a number.
-func PowConst(a ad.Value, exponent float64) ad.Value { return Pow(a, ad.Scalar(exponent)) }
-
-func powKernel(dst, a []float64, p float64) {
-	switch {
-	case p == 1:
-		copy(dst, a)
-	case p == 2:
-		vec.Mul(dst, a, a)
-	case p == -1:
-		vec.Div(dst, fuse.Ones(len(dst)), a)
-	case p == 0.5:
-		vec.Sqrt(dst, a)
-	case p == math.Trunc(p) || len(dst) < 8:
-		for i, x := range a {
-			dst[i] = math.Pow(x, p)
-		}
-	default:
-		powByLog(dst, a, p)
-	}
-}
-
-// powByLog computes Exp(p·Log(a)) wherever that loses at most a digit or so.
-func powByLog(dst, a []float64, p float64) {
-	var scratch [sliver]float64
-	for lo := 0; lo < len(dst); lo += sliver {
-		x := a[lo:min(lo+sliver, len(dst))]
-		power := scratch[:len(x)]
-		vec.Log(power, x)
-		vec.Scale(power, power, p)
-		vec.Exp(power, power)
-		for i, y := range power {
-			if !(y > 1e-20 && y < 1e20) {
-				y = math.Pow(x[i], p)
-			}
-			dst[lo+i] = y
 		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/lapack/lapack64"
 
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/vec"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -44,7 +45,7 @@ func LogDet(a ad.Value) ad.Value {
 		for i := range out.Data() {
 			lu := matrixAt(args[1], i)
 			for j := range n {
-				out.Data()[i] += math.Log(math.Abs(lu.Data[j*n+j]))
+				out.Data()[i] += vec.Ln(math.Abs(lu.Data[j*n+j]))
 			}
 		}
 		return nil
@@ -68,7 +69,7 @@ func Cholesky(a ad.Value) ad.Value {
 		whitened := solveFactored(swapLastAxes(solveFactored(tangents[0], l, factors, false)), l, factors, false)
 		return MatMul(l, Mul(whitened, triangularPattern(n, 1, 0.5)))
 	}
-	return op.Apply(Scale(Add(a, swapLastAxes(a)), 0.5))
+	return op.Apply(Add(a, Scale(Sub(swapLastAxes(a), a), 0.5))) // a + aᵀ might overflow
 }
 
 func evalCholesky(out *tensor.Tensor, args []*tensor.Tensor) error {
@@ -96,6 +97,10 @@ func factorLU(a ad.Value) ad.Value {
 			lu, pivotRow := factorsAt(out, i)
 			copy(lu.Data, matrixAt(args[0], i).Data)
 			lapack64.Getrf(lu, pivots)
+			if hasSubnormalPivot(lu) {
+				copy(lu.Data, matrixAt(args[0], i).Data)
+				factorByDivision(lu, pivots)
+			}
 			for j, pivot := range pivots {
 				pivotRow[j] = float64(pivot)
 			}
@@ -145,7 +150,11 @@ func substitute(x, factors *tensor.Tensor, transposed bool) error {
 				return errSingular
 			}
 		}
-		lapack64.Getrs(transposedIf(transposed), lu, matrixAt(x, i), pivots)
+		if hasSubnormalPivot(lu) {
+			substituteByDivision(matrixAt(x, i), lu, pivots, transposed)
+		} else {
+			lapack64.Getrs(transposedIf(transposed), lu, matrixAt(x, i), pivots)
+		}
 	}
 	return nil
 }

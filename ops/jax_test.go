@@ -28,7 +28,7 @@ func TestPeerJAX(t *testing.T) {
 		}
 		ours[c.name] = valueAndDerivatives(t, c, inputs)
 	}
-	theirs := runJAX(t, python, given)
+	theirs := runPeer(t, python, "jax_ops.py", given)
 	worst := 0.0
 	for _, c := range opTable {
 		for role, got := range ours[c.name] {
@@ -84,12 +84,12 @@ func valueAndDerivatives(t *testing.T, c opCase, inputs tensor.Set) tensor.Set {
 	return results
 }
 
-func runJAX(t *testing.T, python string, given tensor.Set) tensor.Set {
+func runPeer(t *testing.T, python, script string, given tensor.Set) tensor.Set {
 	source, target := filepath.Join(t.TempDir(), "in.npz"), filepath.Join(t.TempDir(), "out.npz")
 	if err := volume.WriteArchive(source, volume.Archive{Arrays: given}); err != nil {
 		t.Fatal(err)
 	}
-	script := filepath.Join("testdata", "jax_ops.py")
+	script = filepath.Join("testdata", script)
 	if output, err := exec.CommandContext(t.Context(), python, script, source, target).CombinedOutput(); err != nil {
 		t.Fatalf("%s, which needs a twin of each row: %v\n%s", script, err, output)
 	}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/blas/blas64"
 
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/fuse"
 	"github.com/tapegrid/tapegrid/internal/vec"
 	"github.com/tapegrid/tapegrid/tensor"
 )
@@ -90,7 +91,11 @@ func (p matrixProduct) apply(a, b ad.Value) ad.Value {
 		shape[last] = b.Shape()[last-1]
 	}
 	op := &ad.Op{Name: "matmul", Shape: fixedShape(shape), Eval: p.eval, JVP: p.jvp, Transpose: p.transpose}
-	return op.Apply(a, b)
+	role := fuse.PlainProduct
+	if p.derivative {
+		role = fuse.ChainProduct
+	}
+	return fuse.MarkRole(op, role).Apply(a, b)
 }
 
 func (p matrixProduct) jvp(_ ad.Value, args, tangents []ad.Value) (sum ad.Value) {

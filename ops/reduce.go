@@ -1,7 +1,6 @@
 package ops
 
 import (
-	"math"
 	"slices"
 
 	"github.com/tapegrid/tapegrid/ad"
@@ -35,11 +34,14 @@ func (r reduction) rows(a ad.Value) ad.Value {
 	return Reshape(Transpose(a, slices.Concat(r.staying, r.gone)...), size(r.shape), r.count)
 }
 
+// sum keeps the axes that go, with length 1.
+func (r reduction) sum(a ad.Value) ad.Value { return sumTo(a, r.keptShape) }
+
 // Sum adds a up over the axes given, or over all if none are. Like the other
 // reductions, it drops those axes.
 func Sum(a ad.Value, axes ...int) ad.Value {
 	r := newReduction("sum", a, axes)
-	return Reshape(sumTo(a, r.keptShape), r.shape...)
+	return Reshape(r.sum(a), r.shape...)
 }
 
 // Mean returns the average over the axes given, or over all if none are.
@@ -92,17 +94,6 @@ func largest(name string, a ad.Value, axes []int) ad.Value {
 		},
 	}
 	return Reshape(op.Apply(r.rows(a)), r.shape...)
-}
-
-// LogSumExp returns Log(Sum(Exp(a), axes...)), without overflow.
-func LogSumExp(a ad.Value, axes ...int) ad.Value {
-	r := newReduction("logsumexp", a, axes)
-	if r.count == 0 {
-		return BroadcastTo(ad.Scalar(math.Inf(-1)), r.shape...)
-	}
-	peak := ad.StopGradient(Max(a, axes...))
-	peak = Where(Less(Abs(peak), ad.Scalar(math.Inf(1))), peak, ad.Scalar(0))
-	return Add(Log(Sum(Exp(Sub(a, Reshape(peak, r.keptShape...))), axes...)), peak)
 }
 
 // CumSum returns the running totals along an axis.

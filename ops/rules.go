@@ -10,6 +10,8 @@ import (
 
 // The building blocks of the ops' definitions.
 
+const smallestNormal = 0x1p-1022
+
 func fail(op, format string, args ...any) { ad.Fail(op, fmt.Errorf(format, args...)) }
 
 func size(shape []int) int { return fuse.Size(shape) }

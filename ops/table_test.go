@@ -110,6 +110,10 @@ func TestEveryOpInBothModesToSecondOrder(t *testing.T) {
 			if err := ad.Check(c.f, at, ad.CheckOptions{}); err != nil {
 				t.Error(err)
 			}
+			total := func(in ad.Vars) ad.Value { return ops.Sum(ops.Square(c.f(in))) }
+			if _, err := ad.HVP(total, at, at, ad.CheckNaN()); err != nil {
+				t.Errorf("a false alarm: %v", err)
+			}
 		})
 	}
 }

@@ -38,7 +38,7 @@ func TestEdgeValuesFollowNumPy(t *testing.T) {
 	requireVector(t, ops.Lgamma(edges), inf, inf, inf, 0, inf, nan)
 	requireVector(t, ops.Pad(ops.Scale(vectorOf(1), inf), 0, 1, 0), 0, inf)
 	powers := ops.PowConst(vectorOf(-inf, -1, 0, 1, inf, nan, 4, 1e-200, 1e300), 1.5)
-	requireVector(t, powers, inf, nan, 0, 1, inf, nan, 8, math.Pow(1e-200, 1.5), inf)
+	requireVector(t, powers, inf, nan, 0, 1, inf, nan, 8, 1e-300, inf)
 }
 
 func TestFunctionsKeepTheirDigitsInTheTails(t *testing.T) {

@@ -7,6 +7,7 @@ type Slot struct {
 	sums       bool
 	summands   int
 	overwrites bool
+	role       Role
 }
 
 func (s *Slot) slot() *Slot { return s }
@@ -41,3 +42,27 @@ func MarkSummands[H Holder](h H, first int) H {
 
 // Summands returns what MarkSummands noted.
 func Summands(h Holder) (first int, ok bool) { return h.slot().summands, h.slot().sums }
+
+// Role says how an op makes and passes on zeros, for the checking mode.
+type Role int
+
+// The roles. An op with none may pass on anything.
+const (
+	Comparison    Role = iota + 1 // does not move with its arguments
+	Choice                        // the second argument where the first holds, else the third
+	KeepIfTrue                    // the second argument where the first holds, else 0
+	KeepIfFalse                   // the reverse
+	PlainProduct                  // of two arguments, elementwise or as matrices
+	ChainProduct                  // the same, with 0·∞ taken as 0
+	PlainQuotient                 // elementwise
+	ChainQuotient                 // the same, with 0/0 taken as 0
+)
+
+// MarkRole notes the role of h, and returns h.
+func MarkRole[H Holder](h H, role Role) H {
+	h.slot().role = role
+	return h
+}
+
+// RoleOf returns what MarkRole noted.
+func RoleOf(h Holder) Role { return h.slot().role }

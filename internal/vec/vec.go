@@ -212,7 +212,7 @@ func Log(dst, a []float64) {
 		return
 	}
 	for i := range dst {
-		dst[i] = log(a[i])
+		dst[i] = Ln(a[i])
 	}
 }
 
@@ -259,8 +259,8 @@ func exp(x float64) float64 {
 	return math.Exp(x)
 }
 
-// log mends math.Log, which on amd64 misreads subnormal numbers.
-func log(x float64) float64 {
+// Ln is math.Log, mended: on amd64 that misreads subnormal numbers.
+func Ln(x float64) float64 {
 	if x < 0x1p-1022 {
 		return math.Log(x*0x1p54) - 54*math.Ln2
 	}

@@ -30,7 +30,7 @@ var kernels = []struct {
 	{"Tanh", func(d, a, _, _ []float64) { Tanh(d, a) }, func(a, _, _ float64) float64 { return math.Tanh(a) }},
 	{"Sqrt", func(d, a, _, _ []float64) { Sqrt(d, a) }, func(a, _, _ float64) float64 { return math.Sqrt(a) }},
 	{"Exp", func(d, a, _, _ []float64) { Exp(d, a) }, func(a, _, _ float64) float64 { return exp(a) }},
-	{"Log", func(d, a, _, _ []float64) { Log(d, a) }, func(a, _, _ float64) float64 { return log(a) }},
+	{"Log", func(d, a, _, _ []float64) { Log(d, a) }, func(a, _, _ float64) float64 { return Ln(a) }},
 	{"Log1p", func(d, a, _, _ []float64) { Log1p(d, a) }, func(a, _, _ float64) float64 { return math.Log1p(a) }},
 }
 
