@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Installs, on Debian, what the checks need beyond Go and Python. The linter
-# and the Python environment go into the folder given as the argument.
+# Installs, on Debian, what the checks need beyond Go and Python. The linter,
+# apidiff and the Python environment go into the folder given as the argument.
 set -euo pipefail
 tools=$1
 mkdir -p "$tools"
@@ -28,8 +28,15 @@ linter() {
 	fi
 }
 
+apidiff() {
+	local version=v0.0.0-20261211212107-2c960c75c82f
+	if [[ $(go version -m "$tools/apidiff" 2>/dev/null) != *"$version"* ]]; then
+		GOBIN=$tools go install "golang.org/x/exp/cmd/apidiff@$version" 2> >(grep -v '^go: downloading' >&2)
+	fi
+}
+
 jobs=()
-for part in system_packages python_packages linter; do
+for part in system_packages python_packages linter apidiff; do
 	$part &
 	jobs+=($!)
 done
