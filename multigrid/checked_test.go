@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/cases"
 	"github.com/tapegrid/tapegrid/multigrid"
 	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
@@ -211,4 +212,25 @@ func TestDefaultKeepsItsOwnMedium(t *testing.T) {
 	clear(s.Absorption.Data())
 	got, _ := run(t, solver, q, false)
 	assertClose(t, "after the fields changed", got, want, 1e-6)
+}
+
+// BenchmarkDefault shows what the check of the error adds to 15 cycles.
+func BenchmarkDefault(b *testing.B) {
+	c := cases.Vessels(129, 65, 65).Graded()
+	q, rho := c.Source(), tensor.Zeros(c.Shape()...)
+	for _, o := range []multigrid.Options{{Cycles: 15}, {}} {
+		b.Run(fmt.Sprintf("Cycles=%d/set-up", o.Cycles), func(b *testing.B) {
+			for b.Loop() {
+				mustNew(b, problemOf(c), o)
+			}
+		})
+		b.Run(fmt.Sprintf("Cycles=%d/solve", o.Cycles), func(b *testing.B) {
+			solver := mustNew(b, problemOf(c), o)
+			for b.Loop() {
+				if _, err := solver.Solve(b.Context(), rho, q); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
 }

@@ -76,7 +76,7 @@ func TestPeerJAXRunsOurCycle(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, form := range peers.Forms {
-		_, answers, err := c.work.JAX(t.Context(), problem, peers.JAXRun{Python: c.python, Form: form, Cycles: 1, Repeats: 1})
+		theirs, err := c.work.JAX(t.Context(), problem, peers.JAXRun{Python: c.python, Form: form, Cycles: 1, Repeats: 1})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -84,8 +84,10 @@ func TestPeerJAXRunsOurCycle(t *testing.T) {
 			if err := product.Run(); err != nil {
 				t.Fatal(err)
 			}
-			if err := agree(form+" "+job.Modes[i], product.Answer(), answers[i], 1e-12); err != nil {
-				t.Error(err)
+			for _, adjoint := range job.Adjoints {
+				if err := agree(form+" "+adjoint+" "+job.Modes[i], product.Answer(), theirs.Like(adjoint, job.Modes[i]).Answer, 1e-12); err != nil {
+					t.Error(err)
+				}
 			}
 		}
 	}

@@ -45,9 +45,10 @@ func gridName(shape []int, graded bool) string {
 }
 
 func (c *comparison) vessels(ctx context.Context) (lines []line, err error) {
-	media := []job.Medium{{Name: "Vessels", Shape: paperGrid}, {Name: "Vessels", Shape: largeGrid}, {Name: "Graded", Shape: paperGrid}}
+	media := []job.Medium{{Name: "Vessels", Shape: paperGrid}, {Name: "Vessels", Shape: largeGrid},
+		{Name: "Graded", Shape: paperGrid}, {Name: "Graded", Shape: largeGrid}}
 	for i, medium := range media {
-		repeats := []int{4 * c.repeats, c.repeats, 4 * c.repeats}[i]
+		repeats := []int{4 * c.repeats, c.repeats}[i%2]
 		ours, solve, total, err := c.againstHypre(ctx, medium, repeats, repeats)
 		if err != nil {
 			return lines, err
@@ -57,7 +58,7 @@ func (c *comparison) vessels(ctx context.Context) (lines []line, err error) {
 		}
 		lines = append(lines,
 			solveLine("Vessel phantom, "+gridName(medium.Shape, medium.Name == "Graded"), ours, solve, 5),
-			line{"… with set-up", measure.Duration(ours.Total()), "hypre: " + measure.Duration(total.Total()), faster(ours.Total(), total.Total(), 3)})
+			setupLine(ours, total, 3))
 	}
 	return lines, nil
 }
@@ -68,11 +69,15 @@ func (c *comparison) colin27(ctx context.Context) ([]line, error) {
 func (c *comparison) spe10(ctx context.Context) ([]line, error) { return c.roughMedium(ctx, "SPE10") }
 
 func (c *comparison) roughMedium(ctx context.Context, name string) ([]line, error) {
-	ours, hypre, _, err := c.againstHypre(ctx, job.Medium{Name: name, Data: c.data}, (c.repeats+1)/2, 1)
+	ours, hypre, total, err := c.againstHypre(ctx, job.Medium{Name: name, Data: c.data}, (c.repeats+1)/2, 1)
 	if err != nil {
 		return nil, err
 	}
-	return []line{solveLine(name, ours, hypre, 1)}, nil
+	return []line{solveLine(name, ours, hypre, 1), setupLine(ours, total, 1)}, nil
+}
+
+func setupLine(ours, hypre measure.Result, target float64) line {
+	return line{"… with set-up", measure.Duration(ours.Total()), "hypre: " + measure.Duration(hypre.Total()), faster(ours.Total(), hypre.Total(), target)}
 }
 
 func solveLine(name string, ours, hypre measure.Result, target float64) line {

@@ -19,45 +19,57 @@ func (c *comparison) jax2D(ctx context.Context) ([]line, error) {
 }
 func (c *comparison) jax3D(ctx context.Context) ([]line, error) { return c.againstJAX(ctx, paperGrid) }
 
-// jaxProduct is one mode in JAX, by form.
-type jaxProduct struct {
-	results []measure.Result
-	answers []*tensor.Tensor
+// jaxForms holds JAX's products, by form.
+type jaxForms []peers.JAXProducts
+
+func (forms jaxForms) like(adjoint, mode string) (results []measure.Result, answers []*tensor.Tensor) {
+	for _, products := range forms {
+		p := products.Like(adjoint, mode)
+		results, answers = append(results, p.Result), append(answers, p.Answer)
+	}
+	return results, answers
 }
 
 func (c *comparison) againstJAX(ctx context.Context, shape []int) (lines []line, err error) {
-	products := make([]jaxProduct, len(job.Modes))
-	for _, form := range peers.Forms {
+	forms := make(jaxForms, len(peers.Forms))
+	for i, form := range peers.Forms {
 		run := peers.JAXRun{Python: c.python, Form: form, Cycles: job.PaperCycles, Repeats: c.repeats}
-		results, answers, err := c.work.JAX(ctx, job.PaperCase(shape), run)
-		if err != nil {
+		if forms[i], err = c.work.JAX(ctx, job.PaperCase(shape), run); err != nil {
 			return nil, err
-		}
-		for i, p := range products {
-			results[i].Setting = form
-			products[i] = jaxProduct{append(p.results, results[i]), append(p.answers, answers[i])}
 		}
 	}
 	for _, adjoint := range job.Adjoints {
 		target := map[string]float64{"hand": 8, "auto": 1}[adjoint]
-		for i, mode := range job.Modes {
-			ours, err := c.checkedCycles(ctx, shape, adjoint, mode, products[i].answers)
+		for _, mode := range job.Modes {
+			theirs, answers := forms.like(adjoint, mode)
+			ours, err := c.checkedCycles(ctx, shape, adjoint, mode, answers)
 			if err != nil {
 				return lines, err
 			}
-			work := fmt.Sprintf("`%s` %s, %s", adjoint, mode, measure.Grid(shape))
-			lines = append(lines, timeLine(work, "JAX", ours, products[i].results, target))
+			lines = append(lines, jaxLine(adjoint, mode, measure.Grid(shape), ours, theirs, target))
 			if adjoint == "auto" && mode == "VJP" {
-				lines = append(lines, memoryLine("JAX", ours, products[i].results, 1))
+				lines = append(lines, memoryLine("JAX", ours, theirs, 1))
 			}
 		}
 	}
 	// JAX does the same work on any medium.
-	ours, err := c.solve(ctx, shape, true)
-	if err != nil {
-		return lines, err
+	for _, mode := range []string{"Solve", "VJP"} {
+		ours, err := job.Run(ctx, &job.Cycles{Shape: shape, Graded: true, Adjoint: "hand", Mode: mode, Effort: c.quick()})
+		if err != nil {
+			return lines, err
+		}
+		theirs, _ := forms.like("hand", mode)
+		lines = append(lines, jaxLine("hand", mode, gridName(shape, true), ours, theirs, 8))
 	}
-	return append(lines, timeLine("`hand` Solve, "+gridName(shape, true), "JAX", ours, products[0].results, 8)), nil
+	return lines, nil
+}
+
+func jaxLine(adjoint, mode, grid string, ours measure.Result, theirs []measure.Result, target float64) line {
+	peer := "JAX"
+	if adjoint == "hand" && mode == "VJP" {
+		peer = "JAX with the hand adjoint"
+	}
+	return timeLine(fmt.Sprintf("`%s` %s, %s", adjoint, mode, grid), peer, ours, theirs, target)
 }
 
 // checkedCycles times one of our products and compares its answer with JAX's.
@@ -81,7 +93,7 @@ func timeLine(work, peer string, ours measure.Result, theirs []measure.Result, t
 	for _, r := range theirs {
 		ratio := r.Seconds.Median() / ours.Seconds.Median()
 		times = append(times, fmt.Sprintf("%s %s", r.Setting, r.Seconds))
-		ratios = append(ratios, fmt.Sprintf("%.3g×", ratio))
+		ratios = append(ratios, fmt.Sprintf("%.2g×", ratio))
 		if ratio >= target {
 			beaten = append(beaten, r.Setting)
 		}

@@ -39,8 +39,8 @@ func (c *comparison) adjoint(ctx context.Context) (lines []line, err error) {
 		}
 		solve, ratio := times.Seconds.Median(), times.Values["ratio"]
 		lines = append(lines,
-			line{"`hand` VJP against Solve, " + measure.Grid(shape), measure.Duration(ratio * solve), "Solve: " + measure.Duration(solve), atMost("%.3f of it", ratio, 1.03)},
-			line{"… its peak memory", measure.Bytes(peaks[1]), "Solve: " + measure.Bytes(peaks[0]), atMost("%.3f of it", peaks[1]/peaks[0], 1.03)})
+			line{"`hand` VJP against Solve, " + measure.Grid(shape), measure.Duration(ratio * solve), "Solve: " + measure.Duration(solve), atMost("%.2f of it", ratio, 1.03)},
+			line{"… its peak memory", measure.Bytes(peaks[1]), "Solve: " + measure.Bytes(peaks[0]), atMost("%.2f of it", peaks[1]/peaks[0], 1.03)})
 	}
 	return lines, nil
 }
@@ -135,7 +135,7 @@ func (c *comparison) photons(ctx context.Context) ([]line, error) {
 	if got, want := r.Values["absorbed"], r.Values["reference"]; !(math.Abs(got-want) < 4*math.Sqrt(0.25/photons)) {
 		return nil, fmt.Errorf("we absorb %.4f of the light, and the data set %.4f", got, want)
 	}
-	return []line{{"200,000 photons on `vessels`", r.Seconds.String(), "", atLeast("%.0f a second", photons/r.Seconds.Median(), 60000)}}, nil
+	return []line{{"200,000 photons on `vessels`", r.Seconds.String(), "", atLeast("%.0f thousand a second", photons/r.Seconds.Median()/1000, 60)}}, nil
 }
 
 // cycleTraffic is the bytes per node that a cycle must move on a graded medium.

@@ -33,7 +33,7 @@ func atMost(format string, got, bound float64) verdict {
 }
 
 func faster(ours, theirs, bound float64) verdict {
-	return atLeast("%.3g× as fast", theirs/ours, bound)
+	return atLeast("%.2g× as fast", theirs/ours, bound)
 }
 
 func yesNo(met bool) string {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os/exec"
+	"strings"
 
 	"github.com/tapegrid/tapegrid/bench/internal/measure"
 	"github.com/tapegrid/tapegrid/internal/cases"
@@ -21,25 +22,46 @@ type JAXRun struct {
 	Cycles, Repeats int
 }
 
-// JAX times the fixed cycles on a Dirichlet case. It returns the results and
-// the answers of Solve, JVP and VJP, in that order.
-func (w *Workspace) JAX(ctx context.Context, c *cases.Case, run JAXRun) ([]measure.Result, []*tensor.Tensor, error) {
+// JAXProduct is the time and the answer of one product.
+type JAXProduct struct {
+	measure.Result
+	Answer *tensor.Tensor
+}
+
+// JAXProducts holds those of one form, by name.
+type JAXProducts map[string]JAXProduct
+
+// Like returns the product that matches ours: our hand adjoint meets the same in JAX.
+func (p JAXProducts) Like(adjoint, mode string) JAXProduct {
+	if adjoint == "hand" && mode == "VJP" {
+		return p["hand_vjp"]
+	}
+	return p[strings.ToLower(mode)]
+}
+
+// JAX times the fixed cycles on a Dirichlet case.
+func (w *Workspace) JAX(ctx context.Context, c *cases.Case, run JAXRun) (JAXProducts, error) {
 	problem, answers := w.Path("problem.npz"), w.Path("answers.npz")
 	arrays := tensor.Set{
 		"diffusion": c.Diffusion, "absorption": c.Absorption, "spacing": tensor.Vector(c.Spacing...), "source": c.Source(),
 	}
 	if err := volume.WriteArchive(problem, volume.Archive{Arrays: arrays}); err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	results, err := w.Python(ctx, run.Python, "time_vcycle.py", problem, answers, run.Form, run.Cycles, run.Repeats)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	got, err := volume.ReadArchive(answers)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	return results, []*tensor.Tensor{got.Arrays["solve"], got.Arrays["jvp"], got.Arrays["vjp"]}, nil
+	products := JAXProducts{}
+	for i, name := range []string{"solve", "jvp", "hand_vjp", "vjp"} {
+		results[i].Setting = run.Form
+		products[name] = JAXProduct{results[i], got.Arrays[name]}
+	}
+	return products, nil
 }
 
 // Python runs one of the peers' scripts and returns its results.

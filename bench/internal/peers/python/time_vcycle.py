@@ -1,4 +1,4 @@
-"""Times Solve, JVP and VJP of the JAX cycle.
+"""Times Solve, JVP and VJP of the JAX cycle, the last by the hand adjoint and by JAX's own.
 
 Usage: time_vcycle.py PROBLEM.npz ANSWERS.npz LAYOUT CYCLES REPEATS
 """
@@ -22,12 +22,14 @@ def main(problem_path: str, answers_path: str, layout: str, cycles: str, repeats
     levels = vcycle.hierarchy(problem["diffusion"], problem["absorption"], problem["spacing"], layout)
     source = jnp.asarray(problem["source"])
     solve = partial(vcycle.solve, cycles=int(cycles))
+    by_hand = partial(vcycle.solve_with_hand_adjoint, cycles=int(cycles))
 
     # The unused value is compiled away, so each product is one pass of the solver.
-    # The VJP comes last, as it sets the peak of memory.
+    # JAX's own VJP comes last, as it sets the peak of memory.
     products: dict[str, Callable[[Any, Array], Array]] = {
         "solve": solve,
         "jvp": lambda levels, v: jax.jvp(partial(solve, levels), (v,), (v,))[1],
+        "hand_vjp": lambda levels, v: jax.vjp(partial(by_hand, levels), v)[1](v)[0],
         "vjp": lambda levels, v: jax.vjp(partial(solve, levels), v)[1](v)[0],
     }
     answers: dict[str, Any] = {}
