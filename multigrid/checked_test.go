@@ -124,6 +124,9 @@ func TestDefaultRefusesWhatFloat64CannotHold(t *testing.T) {
 func TestDefaultDerivativesOnHardMedia(t *testing.T) {
 	rng := rand.New(rand.NewPCG(32, 32))
 	for name, s := range hardMedia(9) {
+		if testing.Short() && name != "conductor" {
+			continue
+		}
 		q, v, w := randomField(rng, s.shape, math.Exp), noise(rng, s.shape), randomField(rng, s.shape, math.Exp)
 		rho, adjoint := s.directSolve(q, false), s.directSolve(w, true)
 		for _, o := range defaults {
