@@ -42,6 +42,7 @@ func TestContradictionsAreSettledWithAWarning(t *testing.T) {
 		"affine.jnii":    {jnii(`"VoxelSize": [1,1,1], "SForm": 1, "Affine": [[0.2,0,0,0],[0,0.2,0,0],[0,0,0.2,0]]`, ""), fine, "Affine is used"},
 		"identity.jnii":  {jnii(`"VoxelSize": [0.55,2,3], "SForm": 1, "Affine": [[1,0,0,0],[0,1,0,0],[0,0,1,0]]`, ""), stated, "taken as unset"},
 		"bool.jdt":       {[]byte(`{"_ArrayType_": "logical", "_ArraySize_": [2,3,4], "_ArrayData_": ` + strings.ReplaceAll(fmt.Sprint(sampleData.Data()), " ", ",") + "}"), nil, "cannot hold"},
+		"null.json":      {mcxInput(`"LengthUnit": null`), nil, "no positive length"},
 		"step.json":      {mcxInput(`"LengthUnit": 0.2, "Step": [2,2,2]`), fine, "LengthUnit is used"},
 		"big-endian.jdb": {pack(big, "[$d#[U\x02U\x03U\x04]", rowMajor[float32]()), nil, "big-endian"},
 	} {

@@ -260,9 +260,6 @@ func (list *numberList) UnmarshalJSON(raw []byte) error {
 	if len(raw) > most || bytes.Count(raw, []byte("{")) > 2 { // which also bounds the nesting
 		return tooLong
 	}
-	if string(raw) == "null" {
-		return nil
-	}
 	a, err := parseJData(raw)
 	if err != nil {
 		return err

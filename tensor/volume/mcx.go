@@ -59,7 +59,11 @@ func (in *input) describeMCX(f *mcxInputFile) (a *array, err error) {
 	}
 	// MCX's voxels are cubes of LengthUnit mm, or of Step if that is left at 1.
 	side, step := asTyped(domain.LengthUnit.first(f.LengthUnit.first(1))), asTyped(domain.Step.first(1))
+	a.spaceFirst = true
 	switch {
+	case !isLength(side) || !isLength(step):
+		a.warnf("its LengthUnit or Step is no positive length, so it states no spacing")
+		return a, nil
 	case len(domain.Step) > 0 && slices.Min(domain.Step) != slices.Max(domain.Step), domain.VoxelSize != nil:
 		a.warnf("MCX's voxels are cubes, so unequal lengths in Domain.Step, and Domain.VoxelSize, are ignored")
 	case side != 1 && step != 1 && side != step:
@@ -70,7 +74,6 @@ func (in *input) describeMCX(f *mcxInputFile) (a *array, err error) {
 	if side == 1 {
 		side = step
 	}
-	a.spaceFirst = true
 	a.setSpacing([]float64{side, side, side}, Millimetre)
 	return a, nil
 }
@@ -117,7 +120,7 @@ func (in *input) drawnVolume(f *mcxInputFile, domain *mcxDomain, label element) 
 	if len(d.shape) != spatialAxes || slices.Min(d.shape) < 1 {
 		return nil, errors.New("it needs three positive lengths in Domain.Dim, or in the Size of a Grid in Shapes")
 	}
-	a.shape, a.paint, a.meta.Warnings = d.shape, d.paint, d.warnings
+	a.shape, a.paint, a.meta.Warnings = d.shape, d.paint, slices.Compact(d.warnings)
 	if len(dim) > 0 && !slices.Equal(dim, d.shape) {
 		a.warnf("its Domain.Dim is %s, but its Grid is %s; as in MCX, the Grid is used", formatShape(dim), formatShape(d.shape))
 	}
