@@ -34,6 +34,7 @@ type state struct {
 	Tolerance    float64     `json:"tolerance"`
 	CGLimit      int         `json:"cg_limit"`
 	Converged    bool        `json:"converged"`
+	Status       Status      `json:"status"`
 	Mirrored     bool        `json:"mirrored"`
 	Parameters   []string    `json:"parameters"`
 	History      []Iteration `json:"history"`
@@ -47,7 +48,7 @@ func (r *run) save(p *Posterior) error {
 		FormatVersion: checkpointVersion, identity: r.identity,
 		Samples: r.Samples, EarlySamples: append([]int{}, r.EarlySamples...), FinalSamples: r.FinalSamples,
 		Iterations: r.Iterations, Tolerance: r.Tolerance, CGLimit: r.CGLimit,
-		Converged: p.Converged, Mirrored: p.residuals.mirrored, Parameters: p.parameters.names(), History: p.History,
+		Converged: p.Converged, Status: p.Status, Mirrored: p.residuals.mirrored, Parameters: p.parameters.names(), History: p.History,
 	}, "", " ")
 	if err != nil {
 		return err
@@ -148,7 +149,11 @@ func (s state) posterior(arrays tensor.Set) (*Posterior, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.Converged = s.Converged
+	if s.FormatVersion == 1 { // it has no status, and took creeping for convergence
+		o := Options{Method: s.Method, Samples: s.Samples, EarlySamples: s.EarlySamples, Iterations: s.Iterations, Tolerance: s.Tolerance}
+		s.Status = o.status(s.History)
+	}
+	p.setStatus(s.Status)
 	if s.FormatVersion == 1 && s.Method == MGVI && samples > 0 { // it holds both halves of each pair
 		pairs := residuals{mirrored: true}
 		for pair := range slices.Chunk(p.residuals.vectors, 2) {
@@ -182,7 +187,7 @@ func assemble(parameters layout, history []Iteration, mirrored bool, get func(pr
 	if err != nil {
 		return nil, err
 	}
-	p := newPosterior(parameters, mean, residuals{}, history, false)
+	p := newPosterior(parameters, mean, residuals{}, history, Unfinished)
 	fill := func(rs *residuals, folder string, count int) {
 		rs.mirrored = mirrored
 		for i := 0; i < count && err == nil; i += rs.stride() {

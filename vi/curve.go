@@ -1,6 +1,7 @@
 package vi
 
 import (
+	"math"
 	"slices"
 
 	"github.com/tapegrid/tapegrid/internal/krylov"
@@ -8,6 +9,9 @@ import (
 
 // curveSteps limits geoVI's Newton steps for one sample.
 const curveSteps = 20
+
+// maxHalvings limits the trials of one such step.
+const maxHalvings = 12
 
 // bend is a trial for a geoVI residual r.
 type bend struct {
@@ -30,7 +34,10 @@ func (s *sampler) curve(r []float64, sample int) (result krylov.Result, err erro
 	krylov.Axpy(target, 1, xi, target)
 	krylov.Scale(target, float64(1-2*(sample%2)), target)
 	// The mean itself is the way out if the linear sample lies where the model fails.
-	origin := bend{r: make([]float64, len(r)), at: s.centre, mismatch: slices.Clone(target), energy: s.energy(target)}
+	origin := bend{r: make([]float64, len(r)), at: s.centre, mismatch: slices.Clone(target), energy: math.Inf(1)}
+	if !s.centre.stiff() { // if it is, only a tiny step would beat the mean, though Newton's method mends a whole one
+		origin.energy = s.energy(target)
+	}
 	current, ok := s.approach(origin, r, target)
 	for ; ok && current.energy > s.stop.Absolute && result.Steps < curveSteps; result.Steps++ {
 		step, jacobian := make([]float64, len(r)), krylov.Shifted(1, s.rough.fisher(current.at.roughly(), s.held))
@@ -52,7 +59,7 @@ func (s *sampler) curve(r []float64, sample int) (result krylov.Result, err erro
 // approach moves along step, halving it until the mismatch shrinks.
 func (s *sampler) approach(from bend, step, target []float64) (bend, bool) {
 	r := make([]float64, len(step))
-	for try, length := 0, 1.0; try < maxBacktracks; try, length = try+1, length/2 {
+	for try, length := 0, 1.0; try < maxHalvings; try, length = try+1, length/2 {
 		krylov.Axpy(r, length, step, from.r)
 		to, err := s.try(r, target)
 		if err == nil && to.energy < from.energy*(1-0.1*length) {
@@ -88,8 +95,20 @@ func (s *sampler) try(r, target []float64) (bend, error) {
 	return bend{r: r, at: at, mismatch: mismatch, energy: s.energy(mismatch)}, nil
 }
 
+// energy returns mismatch·M⁻¹·mismatch / 2, or a bound on it.
 func (s *sampler) energy(mismatch []float64) float64 {
 	weighted := make([]float64, len(mismatch))
+	if s.centre.stiff() { // the preconditioner alone may magnify rounding by 1e22
+		stop := krylov.Stop{Limit: s.stop.Limit, Absolute: s.stop.Absolute / 2, Relative: 0.01}
+		result, err := s.solve(weighted, slices.Clone(mismatch), stop, false)
+		if err != nil {
+			return math.Inf(1)
+		}
+		return result.Gained + result.Left
+	}
 	_ = s.approximation.Inverse(1)(weighted, mismatch) // a low-rank inverse cannot fail
-	return krylov.Dot(mismatch, weighted) / 2
+	if energy := krylov.Dot(mismatch, weighted) / 2; energy >= 0 {
+		return energy
+	}
+	return math.Inf(1)
 }

@@ -80,8 +80,9 @@ type local struct {
 	Gradient, Metric []float64
 }
 
-func localAt(prior *Prior, model Model, x, v []float64, global bool) local {
-	p := must(newProblem(context.Background(), model, prior.parameters, x, global))
+func localAt(prior *Prior, model Model, x, v []float64, variant variant) local {
+	p := must(newProblem(context.Background(), model, prior.parameters, x, variant))
+	p.reweighted = false
 	o := newObjective(p, nil, residuals{}, nil)
 	s := must(o.evaluate(x, true))
 	product := make([]float64, len(v))

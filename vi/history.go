@@ -2,6 +2,7 @@ package vi
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -17,6 +18,8 @@ type Iteration struct {
 	Energy float64 `json:"energy"`
 	// Decrease is what moving the mean took off the energy.
 	Decrease float64 `json:"decrease"`
+	// Promised is what the slope at the last step said was still to gain.
+	Promised float64 `json:"promised,omitempty"`
 	// Chi2 is the reduced χ² of all data, and DataChi2 that of each term of a [Sum].
 	Chi2     float64   `json:"chi2"`
 	DataChi2 []float64 `json:"data_chi2"`
@@ -24,6 +27,11 @@ type Iteration struct {
 	// above 1, the data contradict its prior.
 	ParameterChi2 map[string]float64 `json:"parameter_chi2"`
 	Solves        []Solve            `json:"solves"`
+	// StiffRank is 0 unless the metric was badly conditioned. It is then the
+	// number of directions that the preconditioner for that could take.
+	StiffRank int `json:"stiff_rank,omitempty"`
+	// Doubts are the warnings about the fit to the data. See [Posterior.Warnings].
+	Doubts []string `json:"doubts,omitempty"`
 	// Evaluations counts the model's runs on all ranks, and Replays its JVPs
 	// and VJPs. Products is half of that: a product with the metric takes one of each.
 	Evaluations int `json:"evaluations"`
@@ -34,17 +42,25 @@ type Iteration struct {
 // Solve is the record of one inner solve.
 type Solve struct {
 	// Purpose is "mean" for a Newton step, "pair N" for the linear solve of
-	// samples 2N and 2N+1, "sample N" for geoVI's update of one, and "line
-	// search" for a Newton step along which the energy would not fall.
+	// samples 2N and 2N+1, "sample N" for geoVI's update of one, "line
+	// search" for a Newton step along which the energy would not fall, and
+	// "last step" for one that gained little only because its solve failed.
 	Purpose   string `json:"purpose"`
 	Steps     int    `json:"steps"`
 	Converged bool   `json:"converged"`
 }
 
 const (
-	purposeMean   = "mean"
-	purposeSearch = "line search"
+	purposeMean     = "mean"
+	purposeSearch   = "line search"
+	purposeLastStep = "last step"
+	purposePair     = "pair"
 )
+
+// failed reports whether a solve for the purpose did not converge.
+func (it Iteration) failed(purpose string) bool {
+	return slices.ContainsFunc(it.Solves, func(s Solve) bool { return !s.Converged && strings.HasPrefix(s.Purpose, purpose) })
+}
 
 func (it Iteration) String() string {
 	converged := 0

@@ -24,13 +24,50 @@ type term struct {
 	kind        string
 	coordinates []ad.Value // t and perhaps u, each of the data's shape
 	inputs      []input    // the data come first
-	judge       func(datum, t, u float64) verdict
-	// global replaces a term whose coordinates hold only near one point.
-	global *term
+	// predictor, if there is one, takes the place of u in judge. It is a
+	// value without a slope, for a term whose t cannot hold the tails.
+	predictor ad.Value
+	judge     func(datum, t, u float64) verdict
+
+	reweighted  bool   // the verdicts have weights
+	hasNoise    bool   // the data's scatter was stated, and may be overstated
+	whenRounded string // what to tell the user of a rounded verdict
+
+	// variants replace the coordinates and the judge for some purposes.
+	variants map[variant]term
 }
 
-// verdict is one datum's energy, its slopes in t and u, and its share of χ².
-type verdict struct{ energy, dt, du, chi2 float64 }
+type variant int
+
+const (
+	plain variant = iota
+	// global has coordinates that hold far from the mean too, for geoVI.
+	global
+	// leastSquares pulls on a distant prediction as hard as a Gaussian does.
+	leastSquares
+)
+
+// verdict is what one datum says of its coordinates t and u.
+type verdict struct {
+	energy, dt, du float64
+	// wt and wu are the curvatures for a Newton step. The metric's 1 is right
+	// only on average over the noise. These lead to the datum from anywhere.
+	wt, wu float64
+	// surprise is chi2 with light tails, so that one outlier raises no alarm.
+	chi2, surprise float64
+	// rounded means that the prediction has lost the digits that the energy needs.
+	rounded bool
+	// probeOffset is added to the energy that identifies a model in a
+	// checkpoint. Format 1 fixed its constant, and a floor under probabilities.
+	probeOffset float64
+}
+
+// leastWeight keeps a curvature from vanishing.
+const leastWeight = 1e-200
+
+func judgeGaussian(_, t, _ float64) verdict {
+	return verdict{energy: t * t / 2, dt: t, chi2: t * t, surprise: t * t}
+}
 
 // input is a constant of a term, with the rule that its values must meet.
 type input struct {
@@ -47,10 +84,7 @@ func noise(sigma *tensor.Tensor) input   { return input{"sigma", sigma, "positiv
 // deviation sigma is one value, or has the data's shape.
 func Gaussian(prediction ad.Value, data, sigma *tensor.Tensor) Likelihood {
 	return build("Gaussian", prediction, []input{measured(data), noise(sigma)}, func() term {
-		return term{
-			coordinates: []ad.Value{whitenByConstant(prediction, data, sigma)},
-			judge:       func(_, t, _ float64) verdict { return verdict{energy: t * t / 2, dt: t, chi2: t * t} },
-		}
+		return term{coordinates: []ad.Value{whitenByConstant(prediction, data, sigma)}, judge: judgeGaussian, hasNoise: true}
 	})
 }
 
@@ -58,17 +92,31 @@ func Gaussian(prediction ad.Value, data, sigma *tensor.Tensor) Likelihood {
 // sigma must broadcast to the data's shape.
 func GaussianUnknownNoise(prediction, sigma ad.Value, data *tensor.Tensor) Likelihood {
 	return build("GaussianUnknownNoise", prediction, []input{measured(data)}, func() term {
-		logSigma := ops.BroadcastTo(ops.Log(sigma), data.Shape()...)
+		whitened, logSigma := whiten(prediction, data, ad.StopGradient(sigma)), ops.BroadcastTo(ops.Log(sigma), data.Shape()...)
 		return term{
-			coordinates: []ad.Value{whiten(prediction, data, ad.StopGradient(sigma)), ops.Scale(logSigma, math.Sqrt2)},
+			coordinates: []ad.Value{whitened, ops.Scale(logSigma, math.Sqrt2)},
+			reweighted:  true, hasNoise: true,
 			judge: func(_, t, u float64) verdict {
-				return verdict{energy: t*t/2 + u/math.Sqrt2, dt: t, du: (1 - t*t) / math.Sqrt2, chi2: t * t}
+				v := judgeGaussian(0, t, 0)
+				v.energy, v.du, v.wt, v.wu = v.energy+u/math.Sqrt2, (1-t*t)/math.Sqrt2, 1, 1
+				if t*t > 2 { // one step takes sigma to the residual
+					v.wu = (t*t - 1) / math.Log(t*t)
+				}
+				return v
 			},
-			// No coordinates flatten this metric everywhere, as geoVI wants.
-			// These do on average over the noise.
-			global: &term{
-				coordinates: []ad.Value{whiten(prediction, data, sigma), logSigma},
-				judge:       func(_, t, u float64) verdict { return verdict{energy: t*t/2 + u, dt: t, du: 1, chi2: t * t} },
+			variants: map[variant]term{
+				// No coordinates flatten this metric everywhere, as geoVI wants.
+				// These do on average over the noise.
+				global: {
+					coordinates: []ad.Value{whiten(prediction, data, sigma), logSigma},
+					judge: func(_, t, u float64) verdict {
+						v := judgeGaussian(0, t, 0)
+						v.energy, v.du, v.wt, v.wu = v.energy+u, 1, 1, 1
+						return v
+					},
+					reweighted: true,
+				},
+				leastSquares: {coordinates: []ad.Value{whitened}, judge: judgeGaussian},
 			},
 		}
 	})
@@ -80,46 +128,15 @@ func StudentT(prediction ad.Value, data, sigma *tensor.Tensor, dof float64) Like
 	inputs := []input{measured(data), noise(sigma), {"degrees of freedom", tensor.Scalar(dof), "positive", positive}}
 	return build("StudentT", prediction, inputs, func() term {
 		fisher := (dof + 1) / (dof + 3)
+		coordinates := []ad.Value{ops.Scale(whitenByConstant(prediction, data, sigma), math.Sqrt(fisher))}
 		return term{
-			coordinates: []ad.Value{ops.Scale(whitenByConstant(prediction, data, sigma), math.Sqrt(fisher))},
+			coordinates: coordinates, reweighted: true, hasNoise: true,
 			judge: func(_, t, _ float64) verdict {
 				width := fisher * dof
-				return verdict{energy: (dof + 1) / 2 * math.Log1p(t*t/width), dt: (dof + 1) * t / (width + t*t), chi2: t * t}
+				weight := (dof + 1) / (width + t*t)
+				return verdict{energy: (dof + 1) / 2 * math.Log1p(t*t/width), dt: weight * t, wt: weight, chi2: t * t, surprise: weight * t * t}
 			},
-		}
-	})
-}
-
-// Poisson is the likelihood of counts with the expected values rate.
-func Poisson(rate ad.Value, counts *tensor.Tensor) Likelihood {
-	isCount := func(n float64) bool { return n >= 0 && finite(n) && n == math.Floor(n) }
-	return build("Poisson", rate, []input{{"counts", counts, "whole numbers from 0 up", isCount}}, func() term {
-		const floor = 1e-200 // keeps the slope finite where the rate is 0
-		return term{
-			coordinates: []ad.Value{ops.Scale(ops.Sqrt(ops.Shift(rate, floor)), 2)},
-			judge: func(n, t, _ float64) verdict {
-				rate := t * t / 4
-				return verdict{energy: rate - n*math.Log(rate), dt: 2 * (rate - n) / t, chi2: (n - rate) * (n - rate) / rate}
-			},
-		}
-	})
-}
-
-// Bernoulli is the likelihood of outcomes that are 1 with the given
-// probability, and 0 otherwise.
-func Bernoulli(probability ad.Value, outcomes *tensor.Tensor) Likelihood {
-	isOutcome := func(y float64) bool { return y == 0 || y == 1 }
-	return build("Bernoulli", probability, []input{{"outcomes", outcomes, "0 or 1", isOutcome}}, func() term {
-		const margin = 1e-15 // keeps the slope finite where the probability rounds to 0 or 1
-		return term{
-			coordinates: []ad.Value{ops.Scale(ops.Asin(ops.Sqrt(affine(probability, 1-2*margin, margin))), 2)},
-			judge: func(y, t, _ float64) verdict {
-				sin, cos := math.Sincos(t / 2) // their squares are the probabilities of 1 and 0
-				if y == 0 {
-					sin, cos = cos, -sin
-				}
-				return verdict{energy: -2 * math.Log(sin), dt: -cos / sin, chi2: cos * cos / (sin * sin)}
-			},
+			variants: map[variant]term{leastSquares: {coordinates: coordinates, judge: judgeGaussian}},
 		}
 	})
 }

@@ -41,6 +41,14 @@ var families = map[string]family{
 		func(a, _ ad.Value, d *tensor.Tensor) Likelihood { return Poisson(a, d) },
 		func(a, _, d float64) float64 { return distuv.Poisson{Lambda: a}.LogProb(d) }, 3, 0, 20, 1,
 	},
+	"PoissonLog": {
+		func(a, _ ad.Value, d *tensor.Tensor) Likelihood { return PoissonLog(a, d) },
+		func(a, _, d float64) float64 { return distuv.Poisson{Lambda: math.Exp(a)}.LogProb(d) }, 3, 0, 30, 1,
+	},
+	"BernoulliLogit": {
+		func(a, _ ad.Value, d *tensor.Tensor) Likelihood { return BernoulliLogit(a, d) },
+		func(a, _, d float64) float64 { return distuv.Bernoulli{P: 1 / (1 + math.Exp(-a))}.LogProb(d) }, 0, 0, 1, 1,
+	},
 	"Bernoulli 0": {
 		func(a, _ ad.Value, d *tensor.Tensor) Likelihood { return Bernoulli(a, d) },
 		func(a, _, d float64) float64 { return distuv.Bernoulli{P: a}.LogProb(d) }, 0, 0, 1, 1,
@@ -68,12 +76,12 @@ func TestLikelihoodsMatchTheirDensities(t *testing.T) {
 			score := fd.Gradient(nil, func(x []float64) float64 { return f.logProb(x[0], x[1], d) }, x, central)
 			floats.AddScaled(metric, f.step*math.Exp(f.logProb(x[0], x[1], d))*floats.Dot(score, v), score)
 		}
-		for _, global := range []bool{false, true} {
-			got := localAt(&p, model, x, v, global)
-			wantClose(t, name+" energy", []float64{got.Energy - localAt(&p, model, y, v, global).Energy}, []float64{energy(x) - energy(y)}, 1e-11)
+		for _, variant := range []variant{plain, global} {
+			got := localAt(&p, model, x, v, variant)
+			wantClose(t, name+" energy", []float64{got.Energy - localAt(&p, model, y, v, variant).Energy}, []float64{energy(x) - energy(y)}, 1e-11)
 			wantClose(t, name+" gradient", got.Gradient, fd.Gradient(nil, energy, x, central), 1e-7)
 		}
-		wantClose(t, name+" metric", localAt(&p, model, x, v, false).Metric, metric, 1e-6)
+		wantClose(t, name+" metric", localAt(&p, model, x, v, plain).Metric, metric, 1e-6)
 	}
 }
 
@@ -96,7 +104,7 @@ func TestCertainOutcomesKeepFiniteSlopes(t *testing.T) {
 	got := localAt(&p, func(x ad.Vars) Likelihood {
 		return Sum(Bernoulli(ops.Sigmoid(ops.Mul(a(x), ad.Const(tensor.Vector(900, -900)))), tensor.Vector(1, 0)),
 			Poisson(ops.Scale(a(x), 0), tensor.Scalar(0)))
-	}, []float64{1}, []float64{1}, false)
+	}, []float64{1}, []float64{1}, plain)
 	wantClose(t, "the prior alone", []float64{got.Energy, got.Gradient[0], got.Metric[0]}, []float64{0.5, 1, 1}, 1e-9)
 }
 

@@ -1,8 +1,6 @@
 package vi
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"math"
 
@@ -21,7 +19,7 @@ type newton struct {
 	// the preconditioner, which then no longer bounds a solve's error.
 	hasty bool
 	// approximation preconditions every step. If nil, the steps learn their own.
-	approximation, learnt *krylov.LowRank
+	approximation, learnt preconditioner
 }
 
 // descent is the outcome of a minimisation.
@@ -29,15 +27,18 @@ type descent struct {
 	score
 	mean     []float64
 	decrease float64
+	promised float64 // by the last step, if undamped
 	solves   []Solve
 }
 
 const (
 	// forcing is the share of a step's gain that its solve may leave to the next.
 	forcing       = 0.1
-	maxBacktracks = 12
+	maxBacktracks = 30
 	// A step with less than this share of the gain so far hardly changes the metric.
 	smallGain = 0.1
+	// Damping beyond this means that the steps crawl along a curved valley.
+	valleyDamping = 10
 	// energyRounding is the relative change of an energy that may be rounding.
 	energyRounding = 1e-13
 	// energyNoise is the same for a model with an iterative solver in it.
@@ -53,26 +54,32 @@ func (n newton) minimize(o *objective, mean []float64) (descent, error) {
 	d := descent{score: start, mean: mean}
 	damping, twoStepsAgo := 0.0, math.Inf(1)
 	for left := n.steps; left > 0; left-- {
-		step, solve, err := n.direction(o, d.gradient, damping)
+		step, solve, err := n.direction(o, d.score, damping)
 		if err != nil {
 			return descent{}, err
 		}
 		d.solves = append(d.solves, Solve{purposeMean, solve.Steps, solve.Converged})
 		// The metric is at least 1, so damping hides no more than this factor.
-		settled := solve.Gained*(1+damping) < n.tolerance
+		d.promised = solve.Gained * (1 + damping)
+		settled := d.promised < n.tolerance
+		if n.unsolved(solve) {
+			d.solves = append(d.solves, Solve{purposeLastStep, solve.Steps, false})
+		}
 		before := d.energy
-		length, err := d.advance(o, step, solve.Gained, n.tolerance, !settled && left > 1)
+		length, err := n.advance(o, &d, step, solve.Gained, !settled && left > 1)
 		if err != nil {
 			return descent{}, err
 		}
-		if length == 0 && solve.Gained > n.tolerance+energyNoise*math.Abs(d.energy) {
+		if length == 0 && solve.Gained > n.tolerance+energyNoise*math.Abs(d.energy)+o.rounding(d) {
 			d.solves = append(d.solves, Solve{purposeSearch, maxBacktracks, false})
+		} else if length == 0 {
+			d.promised = 0 // it is lost in the energy's noise
 		}
 		if settled || length == 0 || n.hasty && twoStepsAgo-d.energy < n.tolerance {
 			break
 		}
 		twoStepsAgo = before
-		if !n.hasty || before-d.energy > smallGain*(start.energy-d.energy) {
+		if !n.hasty || o.stiff() || o.reweighted || before-d.energy > smallGain*(start.energy-d.energy) {
 			n.learnt = nil
 		}
 		ratio := (before - d.energy) / solve.Gained
@@ -80,68 +87,68 @@ func (n newton) minimize(o *objective, mean []float64) (descent, error) {
 			n.cgSteps = 0
 		}
 		damping = nextDamping(damping, length, ratio)
+		// Only a stiff problem's steps regain a valley. For a small one, they cost little.
+		if damping > valleyDamping && !n.hasty && o.residuals.count() == 0 && o.smallRank() && !o.stiff() {
+			o.stiffen(errStiff, n.cgLimit)
+		}
 	}
 	d.decrease = start.energy - d.energy
 	return d, nil
 }
 
-// direction is solve, again with the exact J if a rough one misjudges the step.
-func (n *newton) direction(o *objective, gradient []float64, damping float64) ([]float64, krylov.Result, error) {
-	step, result, err := n.solve(o, gradient, damping)
-	if err != nil {
-		return nil, result, err
-	}
-	if fails, err := o.roughFails(step); err != nil || !fails {
-		return step, result, err
-	}
-	o.exact, n.learnt = true, nil
-	return n.solve(o, gradient, damping)
+// unsolved reports whether a solve has gained little though much may be left.
+func (n *newton) unsolved(solve krylov.Result) bool {
+	return !n.hasty && !solve.Converged && solve.Gained < n.tolerance && solve.Left > nearly*n.tolerance
 }
 
-// solve solves (1 + damping + JᵀJ)·step = −gradient.
-func (n *newton) solve(o *objective, gradient []float64, damping float64) (step []float64, result krylov.Result, err error) {
-	if n.approximation == nil && n.learnt == nil {
-		if n.learnt, err = o.learnScalars(); err != nil {
+// direction is solve, again with more effort for as long as that is called for.
+func (n *newton) direction(o *objective, at score, damping float64) ([]float64, krylov.Result, error) {
+	for {
+		step, result, err := n.solve(o, at, damping)
+		cut := n.cgSteps > 0 && n.cgSteps < n.cgLimit && !o.stiff()
+		short := err == nil && !result.Converged
+		switch {
+		case short && cut && n.unsolved(result):
+			n.cgSteps = 0
+		case (short || errors.Is(err, krylov.ErrBreakdown)) && o.stiff() && n.approximation != nil:
+			n.approximation = nil // the samples' metrics are too unlike the mean's
+		case (err != nil || short && !cut && (o.stiff() || !n.hasty)) && o.stiffen(err, n.cgLimit):
+			n.approximation, n.learnt = nil, nil
+		case errors.Is(err, krylov.ErrBreakdown) && result.Gained > 0: // the steps before it still lead down
+			result.Left = math.Inf(1)
+			return step, result, nil
+		case err != nil:
 			return nil, result, err
+		default:
+			if fails, err := o.roughFails(step); err != nil || !fails {
+				return step, result, err
+			}
+			o.exact, n.learnt = true, nil
 		}
 	}
-	approximation := cmp.Or(n.approximation, n.learnt)
-	step, residual := o.parameters.zeros(), o.parameters.zeros()
-	krylov.Scale(residual, -1, gradient)
-	stop := krylov.Stop{Limit: min(cmp.Or(n.cgSteps, n.cgLimit), n.cgLimit), Absolute: n.tolerance / (4 * (1 + damping)), Relative: forcing}
-	result, err = krylov.CG(krylov.Shifted(1+damping, o.fisher), approximation.Inverse(1+damping), step, residual, stop)
-	return step, result, err
 }
 
-// advance moves along step, shortening it until the energy falls, and returns
-// the share that it went: 0 if none would do. A place where the model fails
-// counts as too far.
-func (d *descent) advance(o *objective, step []float64, predicted, tolerance float64, derive bool) (float64, error) {
-	rounding := energyRounding * math.Abs(d.energy)
-	trial := make([]float64, len(step))
-	var failure error
-	for try, length := 0, 1.0; try < maxBacktracks && predicted > 0; try++ {
-		krylov.Axpy(trial, length, step, d.mean)
-		var s score
-		s, failure = o.evaluate(trial, derive)
-		if errors.Is(failure, context.Canceled) || errors.Is(failure, context.DeadlineExceeded) {
-			break
-		}
-		slope := 2 * predicted * length
-		if failure == nil && s.energy <= d.energy-0.05*slope+rounding {
-			d.score, d.mean = s, trial
-			return length, nil
-		}
-		if failure == nil && slope < tolerance {
-			break
-		}
-		shrink := 0.1
-		if failure == nil { // to the minimum of the parabola through both ends
-			shrink = min(max(slope/(2*(s.energy-d.energy+slope)), 0.2), 0.5)
-		}
-		length *= shrink
+// solve solves (1 + damping + JᵀWJ)·step = −gradient.
+func (n *newton) solve(o *objective, at score, damping float64) (step []float64, result krylov.Result, err error) {
+	stop := krylov.Stop{Limit: n.cgLimit, Absolute: n.tolerance / (4 * (1 + damping)), Relative: forcing}
+	if n.cgSteps > 0 && !o.stiff() {
+		stop.Limit = min(n.cgSteps, n.cgLimit)
 	}
-	return 0, failure
+	approximation := n.approximation
+	if approximation != nil {
+		stop.Absolute *= at.weight // it has no weights, so it may understate the error by this much
+	} else {
+		if n.learnt == nil {
+			if n.learnt, err = o.learn(); err != nil {
+				return nil, result, err
+			}
+		}
+		approximation = n.learnt
+	}
+	step, residual := o.parameters.zeros(), o.parameters.zeros()
+	krylov.Scale(residual, -1, at.gradient)
+	result, err = krylov.CG(krylov.Shifted(1+damping, o.watched(o.fisher)), approximation.Inverse(1+damping), step, residual, stop)
+	return step, result, err
 }
 
 // nextDamping adapts the damping to the share of the last step that was taken,

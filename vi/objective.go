@@ -3,6 +3,7 @@ package vi
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/tapegrid/tapegrid/internal/krylov"
 )
@@ -33,24 +34,31 @@ func newObjective(p *problem, cluster *Cluster, residuals residuals, held blocks
 
 // score is the objective at one mean.
 type score struct {
-	energy   float64
-	chi2     []float64
+	energy float64
+	// weight is the smallest one in the curvature, and at most 1.
+	weight   float64
+	fits     []float64
 	gradient []float64
 }
+
+func (s score) fit(term int) []float64 { return s.fits[term*fitSize:][:fitSize] }
 
 // evaluate averages over the samples. With derive it also finds the gradient,
 // and moves [objective.fisher] to this mean.
 func (o *objective) evaluate(mean []float64, derive bool) (score, error) {
-	length := 1 + len(o.terms)
+	head := 2 + fitSize*len(o.terms)
+	length := head
 	if derive {
 		length += len(mean)
 		o.release()
 		o.mean = mean
 	}
-	unpack := func(v []float64) score { return score{v[0], v[1:][:len(o.terms)], v[1+len(o.terms):]} }
+	unpack := func(v []float64) score { return score{v[0], v[1], v[2:head], v[head:]} }
 	average := make([]float64, length)
 	err := o.average(average, func(i int, out []float64) (err error) {
-		out[0], err = o.evaluateSample(i, mean, unpack(out))
+		s := unpack(out)
+		err = o.evaluateSample(i, mean, &s)
+		out[0], out[1] = s.energy, s.weight
 		if err != nil && o.residuals.count() > 0 && o.ctx.Err() == nil {
 			err = fmt.Errorf("sample %d: %w", i, err)
 		}
@@ -59,13 +67,13 @@ func (o *objective) evaluate(mean []float64, derive bool) (score, error) {
 	return unpack(average), err
 }
 
-func (o *objective) evaluateSample(i int, mean []float64, out score) (float64, error) {
+func (o *objective) evaluateSample(i int, mean []float64, out *score) error {
 	x, slope := o.parameterScratch.borrow(), o.coordinateScratch.borrow()
 	defer o.parameterScratch.Give(x)
 	defer o.coordinateScratch.Give(slope)
 	pt, err := o.at(o.residuals.displace(x, mean, i))
 	if err != nil {
-		return 0, err
+		return err
 	}
 	derive := len(out.gradient) > 0
 	if derive && i/o.tasks.cluster.Size() < o.keepLimit() {
@@ -73,19 +81,22 @@ func (o *objective) evaluateSample(i int, mean []float64, out score) (float64, e
 	} else {
 		defer pt.release()
 	}
-	energy, err := pt.fit(out.chi2, slope)
-	if energy += krylov.Dot(x, x) / 2; err != nil || !derive {
-		return energy, err
+	energy, err := pt.fit(out.fits, slope)
+	if out.energy, out.weight = energy+krylov.Dot(x, x)/2, 1; err != nil || !derive {
+		return err
+	}
+	if pt.weights != nil {
+		out.weight = min(1, slices.Min(pt.weights))
 	}
 	if err := pt.pull(out.gradient, slope, o.held); err != nil {
-		return 0, err
+		return err
 	}
 	krylov.Axpy(out.gradient, 1, x, out.gradient)
 	o.held.clear(out.gradient)
-	if !finite(krylov.Dot(out.gradient, out.gradient)) {
-		return 0, errors.New("the gradient of the energy is NaN or infinite")
+	if !finite(krylov.Dot(out.gradient, out.gradient)) && !allFinite(out.gradient) {
+		return errors.New("the gradient of the energy is NaN or infinite")
 	}
-	return energy, nil
+	return nil
 }
 
 func (o *objective) release() {
@@ -95,7 +106,7 @@ func (o *objective) release() {
 	clear(o.kept)
 }
 
-// fisher applies the average of the samples' JᵀJ. It only steers the steps,
+// fisher applies the average of the samples' JᵀWJ. It only steers the steps,
 // so rough Jacobians do.
 func (o *objective) fisher(dst, v []float64) error {
 	return o.average(dst, func(i int, out []float64) error { return o.sampleFisher(i, out, v) })
@@ -110,17 +121,27 @@ func (o *objective) sampleFisher(i int, dst, v []float64) (err error) {
 			return err
 		}
 		defer pt.release()
+		if o.reweighted {
+			slope := o.coordinateScratch.borrow()
+			defer o.coordinateScratch.Give(slope)
+			if _, err := pt.fit(make([]float64, fitSize*len(o.terms)), slope); err != nil {
+				return err
+			}
+		}
 	}
 	rough := pt.roughly()
 	return rough.fisher(rough, o.held)(dst, v)
 }
 
-// learnScalars returns a preconditioner for fisher.
-func (o *objective) learnScalars() (*krylov.LowRank, error) {
-	if len(o.kept) > 1 || o.tasks.cluster.Size() > 1 { // each product is shared out already
-		return o.problem.learnScalars(o.fisher, o.held, 1)
+// learn returns a preconditioner for fisher.
+func (o *objective) learn() (preconditioner, error) {
+	if o.stiff() {
+		return o.learnSquareRoot(o.fisher, o.held)
 	}
-	return o.problem.learnScalars(func(dst, v []float64) error { return o.sampleFisher(0, dst, v) }, o.held, o.tasks.lanes)
+	if len(o.kept) > 1 || o.tasks.cluster.Size() > 1 { // each product is shared out already
+		return o.learnScalars(o.fisher, o.held, 1)
+	}
+	return o.learnScalars(func(dst, v []float64) error { return o.sampleFisher(0, dst, v) }, o.held, o.tasks.lanes)
 }
 
 // average stores the mean of the samples' tasks in dst, on every rank.

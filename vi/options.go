@@ -67,12 +67,12 @@ type Options struct {
 	// Iterations limits the iterations, the early ones included. The default
 	// allows 10 after the early ones.
 	Iterations int
-	// Tolerance is the stopping rule: the run ends with the first iteration
-	// that lowers the energy by less, or that lowers it by under four times as
-	// much and ends within Tolerance of the last one's. Moving the mean by one
-	// posterior deviation is worth 0.5. The inner solves follow it. With n the
-	// number of data or of parameters, whichever is less, the default is the
-	// smaller of n/400 and √n/2.
+	// Tolerance is the stopping rule: the run has [Converged] with the first
+	// iteration that lowers the energy by less. It ends as [Creeping] with one
+	// that lowers it by under four times as much and ends within Tolerance of
+	// the last one's. Moving the mean by one posterior deviation is worth 0.5.
+	// The inner solves follow it. With n the number of data or of parameters,
+	// whichever is less, the default is the smaller of n/400 and √n/2.
 	Tolerance float64
 	// CGLimit limits the steps of each linear solve. The default is 200.
 	CGLimit int

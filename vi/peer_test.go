@@ -69,7 +69,7 @@ func TestPeerNIFTyEnergyGradientAndMetric(t *testing.T) {
 		"StudentT":             func(x ad.Vars) Likelihood { return StudentT(p.signal(x), p.data, p.sigma, 4) },
 		"GaussianUnknownNoise": func(x ad.Vars) Likelihood { return GaussianUnknownNoise(p.signal(x), ops.Exp(x["gain"]), p.data) },
 	} {
-		got := localAt(&p.prior, model, p.x, p.v, false)
+		got := localAt(&p.prior, model, p.x, p.v, plain)
 		wantClose(t, name+" energy", []float64{got.Energy}, []float64{want.Local[name].Energy}, 1e-10)
 		wantClose(t, name+" gradient", got.Gradient, want.Local[name].Gradient, 1e-10)
 		wantClose(t, name+" metric", got.Metric, want.Local[name].Metric, 1e-10)

@@ -16,7 +16,8 @@ type Posterior struct {
 	// It must not be changed.
 	Mean    tensor.Set
 	History []Iteration
-	// Converged says whether the stopping rule was met.
+	// Status says why the iterations ended, and Converged whether it is [Converged].
+	Status    Status
 	Converged bool
 
 	parameters layout
@@ -27,12 +28,14 @@ type Posterior struct {
 	moving residuals
 }
 
-func newPosterior(parameters layout, mean []float64, residuals residuals, history []Iteration, converged bool) *Posterior {
+func newPosterior(parameters layout, mean []float64, residuals residuals, history []Iteration, status Status) *Posterior {
 	return &Posterior{
-		Mean: parameters.view(mean), History: history, Converged: converged,
+		Mean: parameters.view(mean), History: history, Status: status, Converged: status == Converged,
 		parameters: parameters, mean: mean, residuals: residuals,
 	}
 }
+
+func (p *Posterior) setStatus(s Status) { p.Status, p.Converged = s, s == Converged }
 
 // Len returns the number of samples. The mode counts as one.
 func (p *Posterior) Len() int { return max(1, p.residuals.count()) }
@@ -53,27 +56,7 @@ func (p *Posterior) iterated() *Posterior {
 	if !p.drewFinal() {
 		return p
 	}
-	return newPosterior(p.parameters, p.mean, p.moving, p.History[:len(p.History)-1], p.Converged)
-}
-
-// Warnings says in plain words why the samples should be doubted, if they should.
-func (p *Posterior) Warnings() []string {
-	if len(p.History) == 0 {
-		return nil
-	}
-	var warnings []string
-	last := p.History[len(p.History)-1]
-	if warning := last.warning(); warning != "" {
-		warnings = append(warnings, warning)
-	}
-	if !p.Converged {
-		history := p.iterated().History
-		last = history[len(history)-1]
-		warnings = append(warnings, fmt.Sprintf(
-			"the run ended before it settled: iteration %d still lowered the energy by %.3g, so allow more iterations",
-			last.Index, last.Decrease))
-	}
-	return warnings
+	return newPosterior(p.parameters, p.mean, p.moving, p.History[:len(p.History)-1], p.Status)
 }
 
 // Moments returns the posterior mean and standard deviation of a quantity.

@@ -40,6 +40,7 @@ func (p *problem) learnScalars(fisher krylov.Operator, held blocks, lanes int) (
 			places = append(places, i)
 		}
 	}
+	fisher = p.watched(fisher)
 	var approximation krylov.LowRank
 	err := (&spreader{lanes: lanes}).spread(len(places), p.parameters.size(), func(i int, column []float64) error {
 		unit := p.parameterScratch.borrow()

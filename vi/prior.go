@@ -54,7 +54,19 @@ func (p *Prior) LogNormal(name string, mean, std float64, shape ...int) Quantity
 func (p *Prior) Uniform(name string, low, high float64, shape ...int) Quantity {
 	p.require(positive(high-low), name, "needs finite bounds with the lower one first, got %g and %g", low, high)
 	p.declare(name, shape, "uniform", low, high)
-	return func(x ad.Vars) ad.Value { return affine(ops.NormalCDF(x[name]), high-low, low) }
+	return func(x ad.Vars) ad.Value {
+		// Measuring from the nearer bound keeps the value inside, and precise in both tails.
+		below, mirror := lowerTail(x[name])
+		inward := ops.Scale(ops.Mul(mirror, ops.NormalCDF(ops.Mul(mirror, x[name]))), high-low)
+		return ops.Add(ops.Where(below, ad.Scalar(low), ad.Scalar(high)), inward)
+	}
+}
+
+// lowerTail returns where x is negative, and the sign that mirrors it there.
+// Unlike Abs, that has a slope at 0.
+func lowerTail(x ad.Value) (below, mirror ad.Value) {
+	below = ops.Less(x, ad.Scalar(0))
+	return below, ops.Where(below, ad.Scalar(1), ad.Scalar(-1))
 }
 
 // Laplace declares a parameter with a density ∝ exp(−|value − centre| / scale).
@@ -62,10 +74,9 @@ func (p *Prior) Laplace(name string, centre, scale float64, shape ...int) Quanti
 	p.require(finite(centre) && positive(scale), name, "needs a finite centre and a positive scale, got %g and %g", centre, scale)
 	p.declare(name, shape, "laplace", centre, scale)
 	return func(x ad.Vars) ad.Value {
-		// Mirroring into the lower tail keeps the CDF precise. Unlike Abs, it has a slope at 0.
-		mirror := ops.Where(ops.Less(x[name], ad.Scalar(0)), ad.Scalar(1), ad.Scalar(-1))
-		tail := ops.NormalCDF(ops.Mul(mirror, x[name]))
-		return affine(ops.Mul(mirror, ops.Log(ops.Scale(tail, 2))), scale, centre)
+		_, mirror := lowerTail(x[name])
+		logTail := ops.Shift(ops.LogNormalCDF(ops.Mul(mirror, x[name])), math.Ln2)
+		return affine(ops.Mul(mirror, logTail), scale, centre)
 	}
 }
 

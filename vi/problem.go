@@ -11,6 +11,7 @@ import (
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/krylov"
 	"github.com/tapegrid/tapegrid/internal/par"
+	"github.com/tapegrid/tapegrid/internal/vec"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -21,14 +22,16 @@ var errNotFinite = errors.New("the energy is NaN or infinite")
 type problem struct {
 	ctx         context.Context
 	model       Model
-	global      bool     // use coordinates that hold far from the mean
+	variant     variant
 	tape        *ad.Tape // nil if the model branches on values
 	parameters  layout
 	coordinates layout
 	terms       []term
 	spare       par.Stock[*ad.Linear] // of released points
 	exact       bool                  // the rough J has failed a check in this iteration
-	work        work
+	reweighted  bool                  // some term is
+	stiffness   stiffness
+	work        *work
 	replayed    func() // told of each VJP, by any goroutine
 
 	parameterScratch, coordinateScratch vectors
@@ -43,8 +46,8 @@ func (w *work) reset() {
 }
 
 // newProblem records the model and checks its data.
-func newProblem(ctx context.Context, model Model, parameters layout, x []float64, global bool) (*problem, error) {
-	p := &problem{ctx: ctx, model: model, global: global, parameters: parameters, replayed: func() {}}
+func newProblem(ctx context.Context, model Model, parameters layout, x []float64, variant variant) (*problem, error) {
+	p := &problem{ctx: ctx, model: model, variant: variant, parameters: parameters, work: new(work), replayed: func() {}}
 	var err error
 	p.tape, err = ad.Record(func(x ad.Vars) ad.Vars {
 		var coordinates ad.Vars
@@ -55,6 +58,7 @@ func newProblem(ctx context.Context, model Model, parameters layout, x []float64
 		return nil, err
 	}
 	for i, t := range p.terms {
+		p.reweighted = p.reweighted || t.reweighted
 		for j, coordinate := range t.coordinates {
 			p.coordinates = p.coordinates.with(coordinateName(i, j), coordinate.Shape())
 		}
@@ -71,8 +75,11 @@ func (p *problem) trace(x ad.Vars) ([]term, ad.Vars) {
 	}
 	for i := range terms {
 		t := &terms[i]
-		if p.global && t.global != nil {
-			t.coordinates, t.judge = t.global.coordinates, t.global.judge
+		if other, ok := t.variants[p.variant]; ok {
+			t.coordinates, t.judge, t.reweighted = other.coordinates, other.judge, other.reweighted
+		}
+		if !t.predictor.IsZero() {
+			coordinates[coordinateName(i, 1)] = t.predictor
 		}
 		for j, coordinate := range t.coordinates {
 			coordinates[coordinateName(i, j)] = coordinate
@@ -96,7 +103,8 @@ func (p *problem) dataCount() (count int) {
 // point is f and its Jacobian J at one place.
 type point struct {
 	*problem
-	linear *ad.Linear
+	linear  *ad.Linear
+	weights []float64 // of the coordinates in a Newton step; nil for all 1
 }
 
 func (p *problem) at(x []float64) (*point, error) {
@@ -123,11 +131,11 @@ func (p *problem) at(x []float64) (*point, error) {
 
 func (p *problem) retrace(at tensor.Set) (*ad.Linear, error) {
 	return ad.Linearize(func(x ad.Vars) ad.Vars {
-		_, coordinates := p.trace(x)
+		terms, coordinates := p.trace(x)
 		changed := func(b block) bool {
 			return coordinates[b.name].IsZero() || !slices.Equal(coordinates[b.name].Shape(), b.shape)
 		}
-		if len(coordinates) != len(p.coordinates) || slices.ContainsFunc(p.coordinates, changed) {
+		if !slices.EqualFunc(terms, p.terms, func(a, b term) bool { return a.kind == b.kind }) || slices.ContainsFunc(p.coordinates, changed) {
 			ad.Fail("model", errors.New("the likelihood must have the same terms at every call"))
 		}
 		return coordinates
@@ -142,40 +150,74 @@ func (pt *point) release() {
 	if pt.tape != nil {
 		pt.spare.Give(pt.linear)
 	}
-	pt.linear = nil
+	if pt.weights != nil {
+		pt.coordinateScratch.Give(pt.weights)
+	}
+	pt.linear, pt.weights = nil, nil
 }
 
-// fit returns the negative log-likelihood, and stores each term's reduced χ²
-// in chi2 and the slope in the coordinates in slope.
-func (pt *point) fit(chi2, slope []float64) (energy float64, err error) {
-	value, slopes := pt.linear.Value(), pt.coordinates.view(slope)
+// A term's fit is these averages over its data.
+const (
+	fitChi2 = iota
+	fitSurprise
+	fitRounded
+	fitProbeOffset
+	fitSize
+)
+
+// fit returns the negative log-likelihood. It stores each term's fit in fits
+// and the slope in the coordinates in slope, and gives the point its weights.
+func (pt *point) fit(fits, slope []float64) (energy float64, err error) {
+	value := pt.linear.Value()
+	if pt.reweighted && pt.weights == nil {
+		pt.weights = pt.coordinateScratch.borrow()
+	}
 	for i, term := range pt.terms {
 		data := term.inputs[0].values.Data()
-		t, dt := value[coordinateName(i, 0)].Data(), slopes[coordinateName(i, 0)].Data()
-		var u, du []float64
+		t, hasU := value[coordinateName(i, 0)].Data(), len(term.coordinates) > 1
+		var u []float64
 		if second, ok := value[coordinateName(i, 1)]; ok {
-			u, du = second.Data(), slopes[coordinateName(i, 1)].Data()
+			u = second.Data()
 		}
-		sums := krylov.Reduce(len(data), 2, func(sums []float64, lo, hi int) {
-			var energy, chi2 float64
+		first, _ := pt.coordinates.find(coordinateName(i, 0))
+		sums := krylov.Reduce(len(data), fitSize+1, func(sums []float64, lo, hi int) {
+			var energy, chi2, surprise, rounded, offset float64
 			for j := lo; j < hi; j++ {
-				var v verdict
-				if u == nil {
-					v = term.judge(data[j], t[j], 0)
-				} else {
-					v = term.judge(data[j], t[j], u[j])
-					du[j] = v.du
+				second := 0.0
+				if u != nil {
+					second = u[j]
 				}
-				dt[j], energy, chi2 = v.dt, energy+v.energy, chi2+v.chi2
+				v := term.judge(data[j], t[j], second)
+				if !term.reweighted {
+					v.wt = 1
+				}
+				pt.store(slope, first.lo+j, v.dt, v.wt)
+				if hasU {
+					pt.store(slope, first.hi+j, v.du, v.wu)
+				}
+				if v.rounded {
+					rounded++
+				}
+				energy, chi2, surprise, offset = energy+v.energy, chi2+v.chi2, surprise+v.surprise, offset+v.probeOffset
 			}
-			sums[0], sums[1] = energy, chi2
+			sums[fitChi2], sums[fitSurprise], sums[fitRounded], sums[fitProbeOffset], sums[fitSize] = chi2, surprise, rounded, offset, energy
 		})
-		energy, chi2[i] = energy+sums[0], sums[1]/float64(len(data))
+		energy += sums[fitSize]
+		for j, sum := range sums[:fitSize] {
+			fits[i*fitSize+j] = sum / float64(len(data))
+		}
 	}
-	if !finite(energy) || !finite(krylov.Dot(chi2, chi2)) {
+	if !finite(energy) || !allFinite(fits) {
 		return 0, errNotFinite
 	}
 	return energy, nil
+}
+
+func (pt *point) store(slopes []float64, at int, slope, weight float64) {
+	slopes[at] = slope
+	if pt.weights != nil {
+		pt.weights[at] = weight
+	}
 }
 
 // push stores J·v in dst.
@@ -218,13 +260,16 @@ func (pt *point) pull(dst, w []float64, held blocks) error {
 }
 
 // fisher returns JᵀJ′, with J′ taken at another point or the same. Then it is
-// the metric without the prior's identity.
+// the metric without the prior's identity. If pt has weights W, it is JᵀWJ′.
 func (pt *point) fisher(other *point, held blocks) krylov.Operator {
 	return func(dst, v []float64) error {
 		pushed := pt.coordinateScratch.borrow()
 		defer pt.coordinateScratch.Give(pushed)
 		if err := other.push(pushed, v); err != nil {
 			return err
+		}
+		if pt.weights != nil {
+			vec.Mul(pushed, pushed, pt.weights)
 		}
 		return pt.pull(dst, pushed, held)
 	}

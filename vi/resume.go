@@ -74,7 +74,12 @@ func (r *run) identify(prior *Prior) identity {
 	fillNormal(probe, 0, "probe")
 	krylov.Axpy(probe, 0.5, probe, r.start)
 	if pt, err := r.at(probe); err == nil { // a model need not work everywhere
-		id.ProbeEnergy, _ = pt.fit(make([]float64, len(r.terms)), r.coordinates.zeros())
+		fits := make([]float64, fitSize*len(r.terms))
+		if id.ProbeEnergy, err = pt.fit(fits, r.coordinates.zeros()); err == nil {
+			for i, t := range r.terms {
+				id.ProbeEnergy += fits[i*fitSize+fitProbeOffset] * float64(t.inputs[0].values.Size())
+			}
+		}
 		pt.release()
 	}
 	return id
@@ -134,14 +139,21 @@ func (r *run) restore() (*Posterior, error) {
 	if p == nil {
 		return nil, err
 	}
-	p.Converged = r.settled(p.History)
 	if r.Log != nil && r.Cluster.Rank() == 0 {
 		fmt.Fprintf(r.Log, "resuming after iteration %d\n", len(p.iterated().History)-1)
 	}
-	if p.drewFinal() && (!r.iterationsEnded(p) || p.Len() != r.FinalSamples) {
-		if p = p.iterated(); r.finished(p) { // no later step will replace the file's final samples
-			err = r.Cluster.onRoot(func() error { return r.publish(p) })
-		}
+	// The options may have changed. If no later step will bring the file up to date, this does.
+	stored, update := p.Status, r.save
+	if p.drewFinal() && (r.status(p.History) == Unfinished || p.Len() != r.FinalSamples) {
+		p, stored, update = p.iterated(), Unfinished, r.publish
+	}
+	if p.setStatus(r.status(p.History)); r.finished(p) {
+		err = r.Cluster.onRoot(func() error {
+			if p.Status == stored {
+				return nil
+			}
+			return update(p)
+		})
 	}
 	return p, err
 }

@@ -10,8 +10,8 @@ const roughLimit = 0.15
 // roughly returns the point with a cheaper J that is good enough to steer an
 // iteration, or pt itself if there is none. It lives as long as pt does.
 func (pt *point) roughly() *point {
-	if rough := pt.linear.Rough(); rough != pt.linear && !pt.exact {
-		return &point{pt.problem, rough}
+	if rough := pt.linear.Rough(); rough != pt.linear && !pt.exact && !pt.stiff() {
+		return &point{pt.problem, rough, pt.weights}
 	}
 	return pt
 }

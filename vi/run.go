@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"sync"
 
@@ -34,20 +33,25 @@ func Run(ctx context.Context, prior *Prior, model Model, options Options) (*Post
 	posterior, err := r.restore()
 	for err == nil && !r.finished(posterior) {
 		step := r.iterate
-		if r.iterationsEnded(posterior) {
+		if posterior != nil && posterior.Status != Unfinished {
 			step = r.drawFinal
 		}
-		r.work.reset()
-		r.solves, r.exact = nil, false
+		r.reset(posterior)
 		var next *Posterior
 		if next, err = step(posterior); err != nil {
+			if errors.Is(err, krylov.ErrBreakdown) {
+				err = fmt.Errorf("%w: the model's slopes are NaN or beyond float64 here, so narrow the priors or start nearer to the data", err)
+			}
 			return posterior, fmt.Errorf("%s: %w", iterationName(r.progress.Iteration, r.progress.Final), err)
 		}
 		posterior = next
 		err = r.Cluster.onRoot(func() error { return r.publish(posterior) })
 	}
 	if errors.Is(err, ErrStop) {
-		err = nil
+		if err = nil; posterior.Status == Unfinished {
+			posterior.setStatus(Stopped)
+			err = r.Cluster.onRoot(func() error { return r.save(posterior) })
+		}
 	}
 	return posterior, err
 }
@@ -81,7 +85,11 @@ func newRun(ctx context.Context, prior *Prior, model Model, options Options) (r 
 			copy(t.Data(), given.Data())
 		}
 	}
-	if r.problem, err = newProblem(ctx, model, parameters, r.start, r.Method == GeoVI); err != nil {
+	coordinates := plain
+	if r.Method == GeoVI {
+		coordinates = global
+	}
+	if r.problem, err = newProblem(ctx, model, parameters, r.start, coordinates); err != nil {
 		return nil, err
 	}
 	r.setDefaults(min(r.dataCount(), parameters.size()))
@@ -95,12 +103,17 @@ func newRun(ctx context.Context, prior *Prior, model Model, options Options) (r 
 	return r, ctx.Err()
 }
 
-func (r *run) iterationsEnded(p *Posterior) bool {
-	return p != nil && (p.Converged || len(p.iterated().History) > r.Iterations)
+// reset forgets all that is not in the last posterior.
+func (r *run) reset(last *Posterior) {
+	r.work.reset()
+	r.solves, r.exact, r.stiffness = nil, false, stiffness{}
+	if last != nil && len(last.History) > 1 { // the way to the mode may be stiff though its end is not
+		r.stiffness.rank = last.History[len(last.History)-1].StiffRank
+	}
 }
 
 func (r *run) finished(p *Posterior) bool {
-	return r.iterationsEnded(p) && (r.FinalSamples == 0 || p.drewFinal())
+	return p != nil && p.Status != Unfinished && (r.FinalSamples == 0 || p.drewFinal())
 }
 
 // iterate draws samples about the mean, and moves the mean to the minimum of
@@ -124,7 +137,7 @@ func (r *run) iterate(last *Posterior) (*Posterior, error) {
 		}
 		solver.steps, solver.cgSteps, solver.tolerance = meanSteps, meanCG, r.Tolerance/2
 	}
-	d, err := r.minimize("moving the mean", solver, last.mean, drawn, nil)
+	d, err := r.minimize("moving the mean", solver, newObjective(r.problem, r.Cluster, drawn, nil), last.mean)
 	if err != nil {
 		return nil, err
 	}
@@ -151,42 +164,17 @@ func (r *run) drawFinal(last *Posterior) (*Posterior, error) {
 	return p, err
 }
 
-// fitMode goes towards the mode, where a step costs one sample's products.
-// The scalars go first, so that the fields do not take on their work.
-func (r *run) fitMode() (descent, error) {
-	// Later iterations do the rest.
-	const share, perDatum = 0.1, 1e-5
-	tolerance := max(share*r.Tolerance, perDatum*float64(r.dataCount()))
-	solver := newton{steps: scalarSteps, cgSteps: modeCG, cgLimit: r.CGLimit, tolerance: tolerance, hasty: true}
-	mean, decrease := r.start, 0.0
-	first := scalars(r.parameters, nil)
-	fields := r.parameters.filter(func(b block) bool { return !first.has(b) })
-	if len(first) > 0 && len(fields) > 0 {
-		d, err := r.minimize("fitting the scalars", solver, mean, residuals{}, fields)
-		if err != nil {
-			return d, err
-		}
-		mean, decrease, solver.steps = d.mean, d.decrease, modeSteps
-	}
-	if len(fields) > 0 && len(r.coordinates) > len(r.terms) {
-		// At the mode a field may fit every datum, with an inferred noise of 0.
-		solver.steps = 1
-	}
-	d, err := r.minimize("fitting the mode", solver, mean, residuals{}, nil)
-	d.decrease += decrease
-	return d, err
-}
-
-func (r *run) minimize(stage string, solver newton, mean []float64, residuals residuals, held blocks) (descent, error) {
+func (r *run) minimize(stage string, solver newton, o *objective, mean []float64) (descent, error) {
 	r.enter(stage)
-	d, err := solver.minimize(newObjective(r.problem, r.Cluster, residuals, held), mean)
+	d, err := solver.minimize(o, mean)
 	r.solves = append(r.solves, d.solves...)
 	return d, err
 }
 
 // draw returns count residuals, and a preconditioner for moving the mean.
-func (r *run) draw(last *Posterior, count int) (residuals, *krylov.LowRank, error) {
+func (r *run) draw(last *Posterior, count int) (residuals, preconditioner, error) {
 	r.enter("drawing samples")
+	replays, evaluations := r.work.replays.Load(), r.work.evaluations.Load()
 	first := r.parameters.zeros()
 	var firstSolve krylov.Result
 	centre, err := r.at(last.mean)
@@ -200,18 +188,23 @@ func (r *run) draw(last *Posterior, count int) (residuals, *krylov.LowRank, erro
 			err = fmt.Errorf("pair 0: %w", err)
 		}
 	}
-	if r.Cluster.Rank() > 0 {
-		r.work.reset() // every rank did the same; count it once
+	if r.Cluster.Rank() > 0 { // every rank did the same; count it once
+		r.work.replays.Store(replays)
+		r.work.evaluations.Store(evaluations)
 	}
 	if err = r.Cluster.agree(err); err != nil {
 		return residuals{}, nil, err
 	}
 	r.solves = append(r.solves, Solve{"pair 0", firstSolve.Steps, firstSolve.Converged})
-	pairs, err := r.solveEach("pair", 1, count/2, func(pair int, out []float64) (krylov.Result, error) {
+	pairs, err := r.solveEach(purposePair, 1, count/2, func(pair int, out []float64) (krylov.Result, error) {
 		return s.linear(out, pair, last.residuals)
 	})
 	if err != nil {
 		return residuals{}, nil, err
+	}
+	if (Iteration{Solves: r.solves}).failed(purposePair) && r.stiffen(nil, r.CGLimit) {
+		r.solves = nil
+		return r.draw(last, count)
 	}
 	linear := residuals{vectors: slices.Insert(pairs, 0, first), mirrored: true}
 	drawn := linear
@@ -256,10 +249,12 @@ func (r *run) solveEach(purpose string, first, end int, solve func(i int, out []
 func (r *run) conclude(history []Iteration, d descent, residuals residuals) (*Posterior, error) {
 	it := Iteration{
 		Index: len(history), Samples: residuals.count(), Energy: d.energy, Decrease: d.decrease, Final: r.progress.Final,
-		DataChi2: slices.Clone(d.chi2), ParameterChi2: map[string]float64{}, Solves: r.solves,
+		Promised: d.promised, StiffRank: r.stiffness.rank, Doubts: r.doubts(d, residuals.count()),
+		ParameterChi2: map[string]float64{}, Solves: r.solves,
 	}
 	for i, t := range r.terms {
-		it.Chi2 += d.chi2[i] * float64(t.inputs[0].values.Size()) / float64(r.dataCount())
+		it.DataChi2 = append(it.DataChi2, d.fit(i)[fitChi2])
+		it.Chi2 += it.DataChi2[i] * float64(t.inputs[0].values.Size()) / float64(r.dataCount())
 	}
 	count := max(1, residuals.count())
 	x := r.parameterScratch.borrow()
@@ -277,22 +272,7 @@ func (r *run) conclude(history []Iteration, d descent, residuals residuals) (*Po
 	})
 	it.Products = it.Replays / 2
 	history = append(slices.Clip(history), it)
-	return newPosterior(r.parameters, d.mean, residuals, history, r.settled(history)), err
-}
-
-// settled is the stopping rule.
-func (o *Options) settled(history []Iteration) bool {
-	it := history[len(history)-1]
-	if it.Final {
-		return o.settled(history[:it.Index])
-	}
-	if it.Index <= len(o.EarlySamples) || it.Samples != o.samplesAt(it.Index) {
-		return false
-	}
-	// With few samples the mean creeps on, and only wins back what redrawing them cost.
-	before := history[len(history)-2]
-	creeping := before.Samples == it.Samples && math.Abs(it.Energy-before.Energy) < o.Tolerance && it.Decrease < 4*o.Tolerance
-	return it.Decrease < o.Tolerance || creeping
+	return newPosterior(r.parameters, d.mean, residuals, history, r.status(history)), err
 }
 
 // publish saves an iteration and tells the caller of it.

@@ -74,19 +74,21 @@ func TestSampleCountsGrowAndTheCallbackStops(t *testing.T) {
 }
 
 func TestTheStoppingRule(t *testing.T) {
-	o := Options{Samples: 8, Tolerance: 1}
+	o := Options{Samples: 8, Tolerance: 1, Iterations: 3}
 	for _, c := range []struct {
 		last Iteration
-		want bool
+		want Status
 	}{
-		{Iteration{Samples: 8, Energy: 90, Decrease: 0.9}, true},
-		{Iteration{Samples: 8, Energy: 100.5, Decrease: 2}, true},
-		{Iteration{Samples: 8, Energy: 98, Decrease: 2}, false},
-		{Iteration{Samples: 8, Energy: 100, Decrease: 9}, false},
-		{Iteration{Samples: 4, Energy: 100}, false}, // resumed to get more samples
+		{Iteration{Samples: 8, Energy: 90, Decrease: 0.9}, Converged},
+		{Iteration{Samples: 8, Energy: 100.5, Decrease: 2}, Creeping},
+		{Iteration{Samples: 8, Energy: 90, Decrease: 0.9, Promised: 50}, Creeping},
+		{Iteration{Samples: 8, Energy: 90, Solves: []Solve{{purposeLastStep, 200, false}}}, Unfinished},
+		{Iteration{Samples: 8, Energy: 98, Decrease: 2}, Unfinished},
+		{Iteration{Samples: 8, Energy: 100, Decrease: 9}, Unfinished},
+		{Iteration{Samples: 4, Energy: 100}, Unfinished}, // resumed to get more samples
 	} {
 		c.last.Index = 2
-		if got := o.settled([]Iteration{{}, {Index: 1, Samples: 8, Energy: 100}, c.last}); got != c.want {
+		if got := o.status([]Iteration{{}, {Index: 1, Samples: 8, Energy: 100}, c.last}); got != c.want {
 			t.Errorf("%v: got %v", c.last, got)
 		}
 	}
@@ -155,7 +157,7 @@ func TestSamplesBeyondTheKeptOnesAreLinearisedAgain(t *testing.T) {
 	a := prior.Normal("a", 0, 1)
 	p := must(newProblem(t.Context(), func(x ad.Vars) Likelihood {
 		return Gaussian(ops.Square(a(x)), tensor.Scalar(0), tensor.Scalar(1))
-	}, prior.parameters, []float64{0}, false))
+	}, prior.parameters, []float64{0}, plain))
 	vectors, want := make([][]float64, p.keepLimit()+10), 0.0
 	for i := range vectors {
 		vectors[i] = []float64{float64(i)}
@@ -175,7 +177,7 @@ func TestSamplesBeyondTheKeptOnesAreLinearisedAgain(t *testing.T) {
 }
 
 func TestSummariesOfKnownSamples(t *testing.T) {
-	p := newPosterior(layout{}.with("a", []int{2}), []float64{1, 0}, residuals{[][]float64{{1, 0}, {3, 0}}, true}, nil, true)
+	p := newPosterior(layout{}.with("a", []int{2}), []float64{1, 0}, residuals{[][]float64{{1, 0}, {3, 0}}, true}, nil, Converged)
 	double := func(x ad.Vars) ad.Value { return ops.Scale(x["a"], 2) } // −4, 0, 4 and 8
 	mean, std, err := p.Moments(double)
 	if err != nil {

@@ -11,7 +11,7 @@ type sampler struct {
 	centre, rough *point // rough is centre if the model has no rough J
 	mean          []float64
 	held          blocks
-	approximation *krylov.LowRank // of JᵀJ
+	approximation preconditioner
 	seed          uint64
 	stop          krylov.Stop
 }
@@ -21,17 +21,25 @@ type sampler struct {
 // that the data inform, so it also makes a fair check of the rough J.
 func (s *sampler) first(r []float64, earlier residuals) (result krylov.Result, err error) {
 	s.rough = s.centre.roughly()
-	if s.approximation, err = s.centre.learnScalars(s.rough.fisher(s.rough, s.held), s.held, s.centre.lanes()); err != nil {
-		return result, err
+	if fisher := s.rough.fisher(s.rough, s.held); s.centre.stiff() {
+		s.approximation, err = s.centre.learnSquareRoot(fisher, s.held)
+	} else {
+		s.approximation, err = s.centre.learnScalars(fisher, s.held, s.centre.lanes())
 	}
-	if result, err = s.linear(r, 0, earlier); err != nil || s.rough == s.centre {
-		return result, err
+	if err == nil {
+		result, err = s.linear(r, 0, earlier)
 	}
-	if fails, err := s.centre.roughFails(r); err != nil || !fails && result.Converged {
-		return result, err
+	if err == nil && s.rough != s.centre {
+		if fails, err := s.centre.roughFails(r); err != nil || !fails && result.Converged {
+			return result, err
+		}
+		s.centre.exact = true
+		return s.first(r, earlier)
 	}
-	s.centre.exact = true
-	return s.first(r, earlier)
+	if (err != nil || !result.Converged) && s.centre.stiffen(err, s.stop.Limit) {
+		return s.first(r, earlier)
+	}
+	return result, err
 }
 
 // noise returns a pair's standard normal n and ξ, for which Jᵀn + ξ has the
@@ -68,6 +76,8 @@ const (
 	// A round of refinement that gains no more than this many times what a
 	// solve may miss by is the last: a rough J leaves a few percent of its gain.
 	lastRoundGain = 10
+	// The rounding of a stiff problem's residual can gain this much, round after round.
+	stiffRoundGain = 1e-4
 	// Each round leaves these shares of its gain to the next one.
 	firstRoundForcing, roundForcing = 1e-10, 1e-3
 )
@@ -76,21 +86,22 @@ const (
 // iteration's residuals. A pair that is not among them starts from the prior
 // sample ξ, which is already right wherever the data say nothing.
 //
-// A rough J does the work in rounds, each from the exact residual. Pair 0
-// teaches the preconditioner.
+// A rough J does the work in rounds, each from the exact residual. So does a
+// stiff one, because CG's own residual drifts from that. Pair 0 teaches
+// the preconditioner.
 func (s *sampler) linear(r []float64, pair int, earlier residuals) (total krylov.Result, err error) {
 	n, xi := s.noise(pair)
 	defer s.releaseNoise(n, xi)
 	judge, steer := s.centre, s.rough
-	if 2*pair < earlier.count() {
+	stiff := s.centre.stiff()
+	switch {
+	case 2*pair < earlier.count() && !stiff:
 		earlier.halfDifference(r, pair)
-	} else {
+	case stiff: // any other start may be 1e11 deviations off
+		clear(r)
+	default:
 		copy(r, xi)
 		judge = steer // from so far off, the rough problem's own solution is the better start
-	}
-	rank := 0
-	if pair == 0 {
-		rank = maxRank(len(r))
 	}
 	residual := s.centre.parameterScratch.borrow()
 	defer s.centre.parameterScratch.Give(residual)
@@ -104,11 +115,23 @@ func (s *sampler) linear(r []float64, pair int, earlier residuals) (total krylov
 		} else if steer != s.centre {
 			stop.Relative = firstRoundForcing
 		}
-		round, err := s.approximation.Solve(steer.fisher(steer, s.held), r, residual, stop, rank)
+		round, err := s.solve(r, residual, stop, pair == 0)
 		total = krylov.Result{Steps: total.Steps + round.Steps, Converged: round.Converged}
 		settled := judge == s.centre && (steer == s.centre || round.Gained <= lastRoundGain*s.stop.Absolute)
+		if stiff {
+			settled = round.Gained <= max(lastRoundGain*s.stop.Absolute, stiffRoundGain)
+		}
 		if err != nil || !round.Converged || settled {
 			return total, err
 		}
 	}
+}
+
+// solve is one round of linear.
+func (s *sampler) solve(r, residual []float64, stop krylov.Stop, teach bool) (krylov.Result, error) {
+	fisher := s.rough.fisher(s.rough, s.held)
+	if learner, ok := s.approximation.(*krylov.LowRank); ok && teach {
+		return learner.Solve(s.centre.watched(fisher), r, residual, stop, maxRank(len(r)))
+	}
+	return krylov.CG(krylov.Shifted(1, fisher), s.approximation.Inverse(1), r, residual, stop)
 }

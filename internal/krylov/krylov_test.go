@@ -163,6 +163,38 @@ func TestSolversReportFailure(t *testing.T) {
 	}
 }
 
+func TestACancelledBoundIsNoConvergence(t *testing.T) {
+	identity := func(dst, x []float64) error { copy(dst, x); return nil }
+	for _, factor := range []float64{0, -1e-9} {
+		inverse := func(dst, x []float64) error { Scale(dst, factor, x); return nil }
+		for _, solve := range []func(a, inverse Operator, x, residual []float64, stop Stop) (Result, error){CG, GCR} {
+			if result, _ := solve(identity, inverse, []float64{0}, []float64{1}, Stop{Limit: 5, Absolute: 1e-3}); result.Converged {
+				t.Errorf("an inverse of %g gave %+v", factor, result)
+			}
+		}
+	}
+}
+
+func TestSquareRootInvertsAcross22Decades(t *testing.T) {
+	random := rand.New(rand.NewPCG(15, 16))
+	eigenvalues := []float64{1e22, 0, 1e16, 1e22, 3, 0, 1e8, 0}
+	n := len(eigenvalues)
+	root, err := NewSquareRoot(operator(mat.NewDiagDense(n, eigenvalues)), n, n, func(dst []float64, _ int) { copy(dst, normals(random, n)) })
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, shift := range []float64{1, 50} {
+		b, x := make([]float64, n), make([]float64, n)
+		for i, value := range eigenvalues {
+			b[i] = math.Sqrt(shift + value)
+		}
+		_ = root.Inverse(shift)(x, b)
+		if floats.Mul(x, b); floats.Max(x) > 1.001 || floats.Min(x) < 0.999 {
+			t.Errorf("shift %g: the solution over the right one is %v", shift, x)
+		}
+	}
+}
+
 func TestDotIsTheSameOnAnyThreadCount(t *testing.T) {
 	random := rand.New(rand.NewPCG(11, 12))
 	a, b := normals(random, 5*grain+3), normals(random, 5*grain+3)

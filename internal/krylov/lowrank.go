@@ -125,7 +125,10 @@ func (l *LowRank) Solve(a Operator, x, residual []float64, stop Stop, maxRank in
 	}
 	for more := true; more && l.Rank() < maxRank && learnt.Steps < stop.Limit; learnt.Steps++ {
 		_ = l.Inverse(1)(direction, residual) // it cannot fail
-		rho := Dot(residual, direction)
+		rho, err := squaredNorm(residual, direction)
+		if err != nil {
+			return learnt, err
+		}
 		if learnt.Converged = stop.reached(rho/2, learnt.Gained); learnt.Converged {
 			return learnt, nil
 		}
@@ -142,5 +145,5 @@ func (l *LowRank) Solve(a Operator, x, residual []float64, stop Stop, maxRank in
 	}
 	stop.Limit -= learnt.Steps
 	rest, err := CG(Shifted(1, a), l.Inverse(1), x, residual, stop)
-	return Result{learnt.Steps + rest.Steps, rest.Converged, learnt.Gained + rest.Gained}, err
+	return Result{learnt.Steps + rest.Steps, rest.Converged, learnt.Gained + rest.Gained, rest.Left}, err
 }

@@ -25,6 +25,7 @@ type Result struct {
 	Steps     int
 	Converged bool
 	Gained    float64 // the fall in energy
+	Left      float64 // CG's bound on the rest
 }
 
 // CG improves x towards the solution of A·x = b by conjugate gradients, given
@@ -40,15 +41,16 @@ func CG(a, inverse Operator, x, residual []float64, stop Stop) (Result, error) {
 		if err := inverse(work, residual); err != nil {
 			return result, err
 		}
-		next := Dot(residual, work)
-		if !finite(next) {
-			return result, ErrBreakdown
+		next, err := squaredNorm(residual, work)
+		if err != nil {
+			return result, err
 		}
 		bound := next
 		if slack > 0 {
-			bound = next * slack / (slack + next)
+			bound = next * (slack / (slack + next))
 		}
-		result.Converged = stop.reached(bound/2, result.Gained)
+		result.Left = bound / 2
+		result.Converged = stop.reached(result.Left, result.Gained)
 		if result.Converged || result.Steps >= stop.Limit {
 			return result, nil
 		}
@@ -70,6 +72,17 @@ func CG(a, inverse Operator, x, residual []float64, stop Stop) (Result, error) {
 		result.Gained += length * rho / 2
 		slack = bound - length*rho
 	}
+}
+
+// squaredNorm returns residual·weighted, where weighted = inverse·residual.
+// If that has cancelled to 0 or less, it says nothing of the error.
+func squaredNorm(residual, weighted []float64) (float64, error) {
+	const negligible = 1e-200
+	norm := Dot(residual, weighted)
+	if !finite(norm) || norm <= 0 && Dot(residual, residual) > negligible {
+		return 0, ErrBreakdown
+	}
+	return norm, nil
 }
 
 // descend moves x to the minimum along direction, given product = A·direction
@@ -98,7 +111,11 @@ func GCR(a, inverse Operator, x, residual []float64, stop Stop) (Result, error) 
 		return result, err
 	}
 	for {
-		result.Converged = stop.reached(Dot(residual, weighted)/2, result.Gained)
+		left := Dot(residual, weighted) / 2
+		if left < 0 || left == 0 && result.Steps == 0 && Dot(residual, residual) > 0 {
+			return result, nil // rounding has taken over
+		}
+		result.Converged = stop.reached(left, result.Gained)
 		if result.Converged || result.Steps >= stop.Limit {
 			return result, nil
 		}

@@ -1,0 +1,142 @@
+package vi
+
+import (
+	"math"
+
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/ops"
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+func counted(counts *tensor.Tensor) []input {
+	isCount := func(n float64) bool { return n >= 0 && finite(n) && n == math.Floor(n) }
+	return []input{{"counts", counts, "whole numbers from 0 up", isCount}}
+}
+
+func binaryOutcomes(outcomes *tensor.Tensor) []input {
+	return []input{{"outcomes", outcomes, "0 or 1", func(y float64) bool { return y == 0 || y == 1 }}}
+}
+
+// leastSlope is added to the slope of a coordinate in a logit or log-rate. It
+// is nothing to the metric, and carries the gradient where the rest underflows.
+const leastSlope = 1e-100
+
+// largestChi2 keeps a datum's χ² from overflowing where its energy does not.
+const largestChi2 = 1e100
+
+// Poisson is the likelihood of counts with the expected values rate. If the
+// rate is an exponential, [PoissonLog] is safer.
+func Poisson(rate ad.Value, counts *tensor.Tensor) Likelihood {
+	return build("Poisson", rate, counted(counts), func() term {
+		const floor = 1e-200 // keeps the slope finite where the rate is 0
+		return term{
+			coordinates: []ad.Value{ops.Scale(ops.Sqrt(ops.Shift(rate, floor)), 2)},
+			reweighted:  true,
+			whenRounded: "the rate has rounded to 0 though the count is not, so they have lost their pull and the result is wrong: give vi.PoissonLog the logarithm of the rate",
+			judge: func(n, t, _ float64) verdict {
+				rate := t * t / 4
+				v, curvature := judgeCount(n, rate, math.Log(rate))
+				// A longer step than Fisher's would take a rate that is linear below 0.
+				v.dt, v.wt, v.rounded = 2*(rate-n)/t, max(1, curvature/rate), n > 0 && rate < 1e3*floor
+				return v
+			},
+		}
+	})
+}
+
+// PoissonLog is [Poisson] for the logarithm of the rate. It stays exact where
+// the rate would round to 0.
+func PoissonLog(logRate ad.Value, counts *tensor.Tensor) Likelihood {
+	return build("PoissonLog", logRate, counted(counts), func() term {
+		return term{
+			coordinates: []ad.Value{ops.Add(ops.Scale(ops.Exp(ops.Scale(logRate, 0.5)), 2), ops.Scale(logRate, leastSlope))},
+			predictor:   ad.StopGradient(logRate),
+			reweighted:  true,
+			judge: func(n, _, logRate float64) verdict {
+				rate, slope := math.Exp(logRate), math.Exp(logRate/2)+leastSlope
+				v, curvature := judgeCount(n, rate, logRate)
+				v.dt, v.wt = (rate-n)/slope, max(curvature/(slope*slope), leastWeight)
+				return v
+			},
+		}
+	})
+}
+
+// judgeCount also returns the curvature in the log-rate with which one step
+// lands on the count. The energy is 0 there, so large counts cost no digits.
+func judgeCount(n, rate, logRate float64) (v verdict, curvature float64) {
+	v.energy, v.chi2, curvature = rate, rate, rate
+	if n > 0 {
+		logRatio := logRate - math.Log(n)
+		if math.Abs(rate-n) < n/2 {
+			logRatio = math.Log1p((rate - n) / n)
+		}
+		if logRatio != 0 {
+			curvature = (rate - n) / logRatio
+		}
+		v.energy, v.probeOffset, v.chi2 = rate-n-n*logRatio, n-n*math.Log(n), (n-rate)*((n-rate)/rate)
+	}
+	v.chi2, v.surprise = min(v.chi2, largestChi2), 2*v.energy
+	return v, curvature
+}
+
+// Bernoulli is the likelihood of outcomes that are 1 with the given
+// probability, and 0 otherwise. If that is a sigmoid, [BernoulliLogit] is safer.
+func Bernoulli(probability ad.Value, outcomes *tensor.Tensor) Likelihood {
+	return build("Bernoulli", probability, binaryOutcomes(outcomes), func() term {
+		// These keep the slope finite where the probability rounds to 1, and to 0.
+		const margin, floor = 1e-15, 1e-200
+		least := ops.Where(ad.Const(outcomes), ad.Scalar(floor), ad.Scalar(margin))
+		return term{
+			coordinates: []ad.Value{ops.Scale(ops.Asin(ops.Sqrt(ops.Add(ops.Scale(probability, 1-2*margin), least))), 2)},
+			reweighted:  true,
+			whenRounded: "the probability has rounded to 0 or 1 against the outcome, so they have lost their pull and the result is wrong: give vi.BernoulliLogit the logit",
+			judge: func(y, t, _ float64) verdict {
+				sin, cos := math.Sincos(t / 2) // their squares are the probabilities of 1 and 0
+				var v verdict
+				if y == 0 {
+					sin, cos = cos, -sin
+					v.rounded = sin*sin < 100*margin
+				} else {
+					v.rounded, v.probeOffset = sin*sin < 1e3*floor, -math.Log1p(margin/(sin*sin))
+				}
+				v.energy, v.dt, v.chi2 = -2*math.Log(sin), -cos/sin, min(cos*cos/(sin*sin), largestChi2)
+				v.surprise, v.wt = 2*v.energy, outcomeWeight(2*math.Log(sin/math.Abs(cos)), sin*cos)
+				return v
+			},
+		}
+	})
+}
+
+// BernoulliLogit is [Bernoulli] for the logit of the probability, log(p/(1 − p)).
+// It stays exact where the probability would round to 0 or 1.
+func BernoulliLogit(logit ad.Value, outcomes *tensor.Tensor) Likelihood {
+	return build("BernoulliLogit", logit, binaryOutcomes(outcomes), func() term {
+		const far = 600 // beyond it only leastSlope counts
+		arc := ops.Atan(ops.Sinh(ops.Scale(ops.Clip(logit, ad.Scalar(-far), ad.Scalar(far)), 0.5)))
+		return term{
+			coordinates: []ad.Value{ops.Add(arc, ops.Scale(logit, leastSlope))},
+			predictor:   ad.StopGradient(logit),
+			reweighted:  true,
+			judge: func(y, _, logit float64) verdict {
+				sign := 2*y - 1
+				odds, slope := sign*logit, 0.5/math.Cosh(logit/2)+leastSlope
+				energy := max(-odds, 0) + math.Log1p(math.Exp(-math.Abs(odds)))
+				return verdict{
+					energy: energy, dt: -sign / (1 + math.Exp(odds)) / slope, wt: outcomeWeight(odds, slope),
+					chi2: min(math.Exp(-odds), largestChi2), surprise: 2 * energy,
+				}
+			},
+		}
+	})
+}
+
+// outcomeWeight takes the log-odds of what was observed, and the coordinate's
+// slope in them. Against the odds the energy is nearly linear, and the
+// curvature is that of a parabola above it (Jaakkola and Jordan).
+func outcomeWeight(logOdds, slope float64) float64 {
+	if logOdds >= 0 {
+		return 1
+	}
+	return math.Tanh(logOdds/2) / (2 * logOdds) / (slope * slope)
+}
