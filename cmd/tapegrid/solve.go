@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"os"
 	"time"
@@ -20,7 +19,6 @@ const (
 	solveReportVersion = 1
 	// Cycles that leave more than this have not solved the problem.
 	acceptableResidual = 1e-6
-	fallbackTolerance  = 1e-8
 )
 
 // solveReport is the file of --report.
@@ -39,9 +37,9 @@ func newSolveCommand() *cobra.Command {
 		Long: `Solve -div(D grad rho) + lambda rho = q on 1 to 3 axes of at least 3 nodes.
 All volumes hold node values in one system of units, and have one shape.
 
---tol is the fast and robust way. With neither --tol nor --cycles, 15 V-cycles
-are run; if they leave a relative residual above 1e-6, the solve is repeated
-with --tol 1e-8.`,
+With neither --tol nor --cycles, the solution is right to 1e-6 or the solve
+fails: 15 V-cycles are run, and conjugate gradients go on if those fall short.
+--tol is faster.`,
 		Example: `  tapegrid solve --diffusion D.npy --absorption 0.1 --source q.npy --spacing 0.05 --out rho.npy
   tapegrid solve --diffusion D.npy --absorption mua.npy --source q.npy --spacing 1 --mask head.npy \
       --boundary robin --refractive-index 1.37 --tol 1e-8 --report report.json --out rho.nii.gz
@@ -63,18 +61,11 @@ with --tol 1e-8.`,
 		}
 		rho := tensor.Zeros(q.Shape()...)
 		report, err := timedSolve(cmd.Context(), problem, options, rho, q, f.transpose)
-		poor := errors.Is(err, multigrid.ErrNotConverged) || err == nil && report.Residual > acceptableResidual
-		switch {
-		case !poor || options.Tolerance > 0:
-		case options.Cycles == 0 && options.Adjoint == multigrid.Hand:
-			p.Printf("%d V-cycles leave a relative residual of %.2g; solving to %g instead", report.Iterations, report.Residual, fallbackTolerance)
-			options.Tolerance, options.Method = fallbackTolerance, multigrid.ConjugateGradients
-			report, err = timedSolve(cmd.Context(), problem, options, rho, q, f.transpose)
-		case err == nil:
-			p.Warnf("%d V-cycles leave a relative residual of %.2g; for an accurate solution use --tol", report.Iterations, report.Residual)
-		}
 		if err != nil {
 			return err
+		}
+		if options.Cycles > 0 && report.Residual > acceptableResidual {
+			p.Warnf("%d V-cycles leave a relative residual of %.2g; for an accurate solution use --tol", report.Iterations, report.Residual)
 		}
 		if err := f.write(in.Reference().OnVoxels(rho), report); err != nil {
 			return err

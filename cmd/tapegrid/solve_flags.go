@@ -44,7 +44,7 @@ func addSolveFlags(cmd *cobra.Command) *solveFlags {
 	f.boundary.declare(cmd, "boundary", "condition on the faces and on the mask's surface")
 	flags.Float64Var(&f.refractiveIndex, "refractive-index", 0, "the body's `index` over its surroundings', for --boundary robin (default 1)")
 	flags.Float64Var(&f.beta, "beta", 0, "`coefficient` of D drho/dn + beta rho = 0, in place of --refractive-index")
-	flags.IntVar(&f.options.Cycles, "cycles", 0, "fixed `number` of V-cycles (default 15)")
+	flags.IntVar(&f.options.Cycles, "cycles", 0, "fixed `number` of V-cycles, with no promise of accuracy")
 	flags.Float64Var(&f.options.Tolerance, "tol", 0, "relative `residual` to reach, in the 2-norm")
 	f.method.declare(cmd, "method", "how --tol is reached: conjugate gradients or plain V-cycles")
 	flags.IntVar(&f.options.MaxIterations, "max-iterations", 0, "`limit` on the way to --tol (default 200)")
@@ -154,10 +154,15 @@ func (f *solveFlags) readProblem(cmd *cobra.Command, in *volumeReader) (p multig
 	if alongAxis == [3]*tensor.Tensor{} {
 		return p, q, nil
 	}
+	// The flags name the axes of the files, those of length 1 included.
 	for axis, d := range alongAxis {
-		if axis < len(q.Shape()) {
+		switch {
+		case axis < len(in.stored) && in.stored[axis] > 1:
 			p.AxisDiffusion = append(p.AxisDiffusion, cmp.Or(d, p.Diffusion))
-		} else if d != nil {
+		case d == nil:
+		case axis < len(in.stored):
+			return p, nil, usageErrorf("--%s is given, but that axis of the %s grid has length 1; leave it out", axisDiffusionFlags[axis], joinNumbers(in.stored, "×"))
+		default:
 			return p, nil, usageErrorf("--%s is given, but the grid has only %d axes", axisDiffusionFlags[axis], len(q.Shape()))
 		}
 	}

@@ -124,3 +124,15 @@ func TestSolvePointsOutAir(t *testing.T) {
 		t.Errorf("the air's D matters: %v", masked)
 	}
 }
+
+func TestSolveNamesAxesAsTheFilesDo(t *testing.T) {
+	f := inVolumeFolder(t)
+	f.save("q.npy", tensor.Full(1, 1, 1, 11), "")
+	const rod = "--diffusion 1 --source q.npy --spacing 7,7,0.1 "
+	if got := f.solved(rod + "--diffusion-z 4")[5]; math.Abs(got-0.125/4) > 1e-9 {
+		t.Errorf("got %v, want %v", got, 0.125/4)
+	}
+	if code, _, stderr := f.run(newRootCommand(), "solve --out rho.npy --diffusion-x 4 "+rod); code != exitMisuse || !strings.Contains(stderr, "length 1") {
+		t.Errorf("D along a flat axis: exit %d, %q", code, stderr)
+	}
+}
