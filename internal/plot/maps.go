@@ -18,6 +18,8 @@ type Map struct {
 	Title  string
 	X, Y   Axis
 	Values *tensor.Tensor
+	// Marks are drawn over the map, in order.
+	Marks []Series
 }
 
 // Axis runs from 0 to Length.
@@ -110,6 +112,9 @@ func (m Map) plot(scale Scale, size vg.Point) *gonum.Plot {
 		i, j := math.Round(across*float64(columns-1)), math.Round(up*float64(rows-1))
 		return scale.colour(m.Values.Data()[int(i)*rows+int(j)])
 	}))
+	for _, marks := range m.Marks {
+		p.Add(marks)
+	}
 	return p
 }
 
