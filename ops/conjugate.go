@@ -1,120 +1,70 @@
 package ops
 
 import (
-	"errors"
-	"fmt"
-	"math"
-	"math/rand/v2"
+	"cmp"
+	"sync"
 
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/tapegrid/tapegrid/internal/vec"
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/ops/internal/iterative"
+	"github.com/tapegrid/tapegrid/tensor"
 )
 
-// A linearMap sets dst to a matrix times x.
-type linearMap func(dst, x []float64) error
+// Operator is a function that is linear in x and returns x's shape. Whatever
+// depends on a model's inputs must reach it through params, not as a captured
+// variable, and it must not look at values.
+type Operator func(x ad.Value, params ad.Vars) ad.Value
 
-// conjugateGradients holds the vectors of one solve at a time.
-type conjugateGradients struct {
-	tolerance                    float64
-	limit, iterations            int
-	residual, direction, product []float64
+// CGOptions tunes [SolveCG]. The zero value works.
+type CGOptions struct {
+	// Tolerance bounds ‖b − A·x‖/‖b‖. The default is 1e-10.
+	Tolerance float64
+	// MaxIterations defaults to ten times the number of unknowns.
+	MaxIterations int
+	// Preconditioner, if set, is a symmetric positive definite approximation
+	// of the operator's inverse. It gets the same params.
+	Preconditioner Operator
 }
 
-func newConjugateGradients(n int, tolerance float64, limit int) *conjugateGradients {
-	vector := func() []float64 { return make([]float64, n) }
-	return &conjugateGradients{tolerance: tolerance, limit: limit, residual: vector(), direction: vector(), product: vector()}
-}
-
-// solve needs x to be zero. precondition may be nil.
-func (c *conjugateGradients) solve(x, b []float64, a, precondition linearMap) error {
-	scale := floats.Norm(b, 2)
-	switch {
-	case math.IsNaN(scale) || math.IsInf(scale, 0):
-		return errors.New("the right-hand side holds a NaN or an infinity")
-	case scale < 0x1p-1022:
-		return nil
+// SolveCG returns x with a(x, params) = b by conjugate gradients, for a
+// symmetric positive definite operator a. It is differentiable in b and params
+// to any order. The derivatives are those of the exact solution: each costs
+// one more solve, and no iterate is stored.
+//
+// It is an error if a solve misses the tolerance, or if the operator turns out
+// not to be symmetric or positive definite.
+func SolveCG(a Operator, b ad.Value, params ad.Vars, o CGOptions) ad.Value {
+	if a == nil {
+		fail("cg", "the operator is nil")
 	}
-	if err := c.checkSymmetry(a); err != nil {
-		return err
+	if !(o.Tolerance >= 0 && o.Tolerance < 1) || o.MaxIterations < 0 {
+		fail("cg", "it needs a tolerance in [0, 1) and no negative iteration limit, got %g and %d", o.Tolerance, o.MaxIterations)
 	}
-	// With b scaled to norm 1, no square under- or overflows.
-	vec.Scale(c.residual, b, 1/scale)
-	c.iterations = 0
-	// The recurrence drifts from the true residual, so restart while that helps.
-	for previous := math.Inf(1); ; {
-		if err := c.iterate(x, a, precondition); err != nil {
-			return err
-		}
-		if err := a(c.product, x); err != nil {
-			return err
-		}
-		vec.Scale(c.residual, b, 1/scale)
-		vec.Sub(c.residual, c.residual, c.product)
-		reached := floats.Norm(c.residual, 2)
-		if reached <= c.tolerance {
-			vec.Scale(x, x, scale)
-			return nil
-		}
-		if c.iterations >= c.limit || !(reached < previous/2) {
-			return fmt.Errorf("the residual is %.3g after %d iterations, above the tolerance %.3g; "+
-				"raise MaxIterations or Tolerance, or give a Preconditioner", reached, c.iterations, c.tolerance)
-		}
-		previous = reached
+	f, values := newImplicit("cg", a, params)
+	like := f.like(shapeOf("cg", b), values)
+	operator := f.record("operator", f.asModel(a), like)
+	var preconditioner *ad.Tape
+	if o.Preconditioner != nil {
+		preconditioner = f.record("preconditioner", f.asModel(o.Preconditioner), like)
 	}
-}
-
-// iterate improves x until the recurrence meets the tolerance or the limit.
-func (c *conjugateGradients) iterate(x []float64, a, precondition linearMap) error {
-	r, p, ap := c.residual, c.direction, c.product
-	clear(p)
-	previous := math.Inf(1)
-	for square := vec.Dot(r, r); square > c.tolerance*c.tolerance && c.iterations < c.limit; c.iterations++ {
-		z, rz := r, square
-		if precondition != nil {
-			if err := precondition(ap, r); err != nil {
-				return err
+	var workspaces sync.Pool
+	f.linear, f.symmetric = true, true
+	f.invert = func(x, b *tensor.Tensor, params []*tensor.Tensor, _ bool) error {
+		cg, _ := workspaces.Get().(*iterative.CG)
+		if cg == nil {
+			cg = iterative.NewCG(x.Size(), cmp.Or(o.Tolerance, defaultTolerance), cmp.Or(o.MaxIterations, 10*x.Size()))
+		}
+		defer workspaces.Put(cg)
+		at := operatorInputs(f.params, x, params)
+		replay := func(tape *ad.Tape) iterative.Map {
+			if tape == nil {
+				return nil
 			}
-			if z, rz = ap, vec.Dot(r, ap); !(rz > 0) {
-				return fmt.Errorf("the preconditioner is not positive definite: ⟨r, M·r⟩ = %.3g", rz)
+			return func(dst, v []float64) error {
+				at[unknownName] = tensor.New(v, x.Shape()...)
+				return tape.Eval(tensor.Set{ad.Out: tensor.New(dst, x.Shape()...)}, at)
 			}
 		}
-		vec.Axpy(p, rz/previous, p, z)
-		if err := a(ap, p); err != nil {
-			return err
-		}
-		curvature := vec.Dot(p, ap)
-		if !(curvature > 0) {
-			return fmt.Errorf("the operator is not positive definite: ⟨p, A·p⟩ = %.3g", curvature)
-		}
-		vec.Axpy(x, rz/curvature, p, x)
-		vec.Axpy(r, -rz/curvature, ap, r)
-		previous, square = rz, vec.Dot(r, r)
+		return cg.Solve(x.Data(), b.Data(), replay(operator), replay(preconditioner))
 	}
-	return nil
-}
-
-// checkSymmetry compares ⟨u, A·v⟩ with ⟨A·u, v⟩. The iteration may well
-// converge without symmetry, but the gradient would be wrong.
-func (c *conjugateGradients) checkSymmetry(a linearMap) error {
-	u, v, rng := c.residual, c.direction, rand.New(rand.NewPCG(1, 2))
-	for i := range u {
-		u[i], v[i] = rng.Float64()-0.5, rng.Float64()-0.5
-	}
-	var gap, scale float64
-	for _, sign := range []float64{1, -1} {
-		if err := a(c.product, v); err != nil {
-			return err
-		}
-		gap += sign * vec.Dot(u, c.product)
-		scale += floats.Norm(c.product, 2)
-		u, v = v, u
-	}
-	switch {
-	case math.IsNaN(scale) || math.IsInf(scale, 0):
-		return errors.New("the operator gives a NaN or an infinity")
-	case math.Abs(gap) > max(1e-6, c.tolerance)*scale:
-		return fmt.Errorf("the operator is not linear and symmetric: ⟨u, A·v⟩ and ⟨A·u, v⟩ differ by %.3g of their size", math.Abs(gap)/scale)
-	}
-	return nil
+	return f.solve(b, values, false)
 }

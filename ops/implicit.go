@@ -1,143 +1,161 @@
 package ops
 
 import (
-	"cmp"
 	"maps"
 	"slices"
-	"sync"
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
-// Operator is a function that is linear in x and returns x's shape. Whatever
-// depends on a model's inputs must reach it through params, not as a captured
-// variable, and it must not look at values.
-type Operator func(x ad.Value, params ad.Vars) ad.Value
+// The derivatives of every iterative solve, by the implicit function theorem.
+// They keep no memory of the iterations.
 
-// CGOptions tunes [SolveCG]. The zero value works.
-type CGOptions struct {
-	// Tolerance bounds ‖b − A·x‖/‖b‖. The default is 1e-10.
-	Tolerance float64
-	// MaxIterations defaults to ten times the number of unknowns.
-	MaxIterations int
-	// Preconditioner, if set, is a symmetric positive definite approximation
-	// of the operator's inverse. It gets the same params.
-	Preconditioner Operator
+// An implicit is a function F(u, params) whose Jacobian J = ∂F/∂u can be inverted.
+type implicit struct {
+	name     string
+	function Operator
+	params   []string
+	// A linear F is its own Jacobian, and a symmetric J its own transpose.
+	linear, symmetric bool
+	// invert sets x, which arrives as zeros, to J⁻¹b or J⁻ᵀb at a point: the
+	// params, after u unless F is linear.
+	invert func(x, b *tensor.Tensor, point []*tensor.Tensor, transposed bool) error
 }
 
-// SolveCG returns x with a(x, params) = b by conjugate gradients, for a
-// symmetric positive definite operator a. It is differentiable in b and params
-// to any order. The derivatives are those of the exact solution: each costs
-// one more solve, and no iterate is stored.
-//
-// It is an error if a solve misses the tolerance, or if the operator turns out
-// not to be symmetric or positive definite.
-func SolveCG(a Operator, b ad.Value, params ad.Vars, o CGOptions) ad.Value {
-	if a == nil {
-		fail("cg", "the operator is nil")
+// newImplicit also returns the values of the params, in its order.
+func newImplicit(name string, function Operator, params ad.Vars) (*implicit, []ad.Value) {
+	f := &implicit{name: name, function: function, params: slices.Sorted(maps.Keys(params))}
+	values := make([]ad.Value, len(f.params))
+	for i, param := range f.params {
+		values[i] = params[param]
+		shapeOf(name, values[i])
 	}
-	if !(o.Tolerance >= 0 && o.Tolerance < 1) || o.MaxIterations < 0 {
-		fail("cg", "it needs a tolerance in [0, 1) and no negative iteration limit, got %g and %d", o.Tolerance, o.MaxIterations)
-	}
-	s := &implicitSolve{operator: a, params: slices.Sorted(maps.Keys(params))}
-	args, like := []ad.Value{b}, []*tensor.Tensor{tensor.Zeros(shapeOf("cg", b)...)}
-	for _, name := range s.params {
-		args, like = append(args, params[name]), append(like, tensor.Zeros(shapeOf("cg", params[name])...))
-	}
-	s.tolerance, s.limit = cmp.Or(o.Tolerance, 1e-10), cmp.Or(o.MaxIterations, 10*size(b.Shape()))
-	s.tape = s.record("operator", a, like)
-	if o.Preconditioner != nil {
-		s.preconditioner = s.record("preconditioner", o.Preconditioner, like)
-	}
-	s.op = &ad.Op{Name: "cg", Shape: fixedShape(b.Shape()), Eval: s.eval, JVP: s.jvp, Transpose: s.transpose}
-	return s.op.Apply(args...)
+	return f, values
 }
 
-// An implicitSolve is the op behind [SolveCG]. Its arguments are b and then the params.
-type implicitSolve struct {
-	op                   *ad.Op
-	operator             Operator
-	params               []string
-	tape, preconditioner *ad.Tape
-	tolerance            float64
-	limit                int
-	workspaces           sync.Pool
-}
-
-// The operator's inputs are unknownName and the params under a prefix.
+// The inputs of F as a model are unknownName and the params under a prefix.
 const (
 	unknownName = "x"
 	paramPrefix = "params."
 )
 
-func operatorInputs[V any](params []string, args []V) map[string]V {
-	inputs := map[string]V{unknownName: args[0]}
-	for i, name := range params {
-		inputs[paramPrefix+name] = args[i+1]
+func operatorInputs[V any](names []string, u V, params []V) map[string]V {
+	inputs := map[string]V{unknownName: u}
+	for i, name := range names {
+		inputs[paramPrefix+name] = params[i]
 	}
 	return inputs
 }
 
-func (s *implicitSolve) asModel(f Operator) func(ad.Vars) ad.Value {
+func (f *implicit) asModel(function Operator) func(ad.Vars) ad.Value {
 	return func(in ad.Vars) ad.Value {
 		params := ad.Vars{}
-		for _, name := range s.params {
+		for _, name := range f.params {
 			params[name] = in[paramPrefix+name]
 		}
-		return f(in[unknownName], params)
+		return function(in[unknownName], params)
 	}
 }
 
-func (s *implicitSolve) record(role string, f Operator, like []*tensor.Tensor) *ad.Tape {
+// like returns inputs for recording F.
+func (f *implicit) like(shape []int, params []ad.Value) tensor.Set {
+	zeros := make([]*tensor.Tensor, len(params))
+	for i, param := range params {
+		zeros[i] = tensor.Zeros(param.Shape()...)
+	}
+	return operatorInputs(f.params, tensor.Zeros(shape...), zeros)
+}
+
+// record returns the tape of a model that must return the unknown's shape.
+func (f *implicit) record(role string, model func(ad.Vars) ad.Value, like tensor.Set) *ad.Tape {
 	var shape []int
 	tape, err := ad.Record(func(in ad.Vars) ad.Value {
-		out := s.asModel(f)(in)
+		out := model(in)
 		shape = out.Shape()
 		return out
-	}, operatorInputs(s.params, like))
+	}, like)
 	if err != nil {
-		fail("cg", "in the %s, which may use only x, params and constants: %w", role, err)
+		fail(f.name, "in the %s, which may use only x, params and constants: %w", role, err)
 	}
-	if !slices.Equal(shape, like[0].Shape()) {
-		fail("cg", "the %s returns shape %v, but the right-hand side has shape %v", role, shape, like[0].Shape())
+	if want := like[unknownName].Shape(); !slices.Equal(shape, want) {
+		fail(f.name, "the %s returns shape %v, but the right-hand side has shape %v", role, shape, want)
 	}
 	return tape
 }
 
-// jvp follows from A·x = b: A·dx = db − dA·x.
-func (s *implicitSolve) jvp(x ad.Value, args, tangents []ad.Value) ad.Value {
-	change := tangents[0]
-	if slices.ContainsFunc(tangents[1:], func(t ad.Value) bool { return !t.IsZero() }) {
-		at, along := operatorInputs(s.params, withFirst(args, x)), operatorInputs(s.params, withFirst(tangents, ad.Value{}))
-		_, shift := ad.Pushforward(s.asModel(s.operator), at, along)
-		change = addTangents(change, negated(shift))
+// solve is the op x = J⁻¹b, or x = J⁻ᵀb.
+func (f *implicit) solve(b ad.Value, point []ad.Value, transposed bool) ad.Value {
+	op := &ad.Op{
+		Name:  f.name,
+		Shape: fixedShape(b.Shape()),
+		Eval: func(out *tensor.Tensor, args []*tensor.Tensor) error {
+			return f.invert(out, args[0], args[1:], transposed)
+		},
+		// J·x = b gives J·dx = db − dJ·x.
+		JVP: func(x ad.Value, args, tangents []ad.Value) ad.Value {
+			product := func(u ad.Value, params ad.Vars) ad.Value { return f.product(x, u, params, transposed) }
+			point, moves := args[1:], tangents[1:]
+			if f.linear { // any u will do
+				point, moves = withFirst(args, x), withFirst(tangents, ad.Value{})
+			}
+			return f.solve(addTangents(tangents[0], f.minusChange(product, point, moves)), args[1:], transposed)
+		},
+		Transpose: func(cotangent ad.Value, args []ad.Value, arg int) ad.Value {
+			if arg != 0 {
+				return ad.Value{}
+			}
+			return f.solve(cotangent, args[1:], !transposed && !f.symmetric)
+		},
 	}
-	return s.op.Apply(withFirst(args, change)...)
+	return op.Apply(append([]ad.Value{b}, point...)...)
 }
 
-func (s *implicitSolve) transpose(cotangent ad.Value, args []ad.Value, arg int) ad.Value {
-	if arg != 0 {
+// product returns J·x or Jᵀ·x, with J at u.
+func (f *implicit) product(x, u ad.Value, params ad.Vars, transposed bool) ad.Value {
+	ofUnknown := func(in ad.Vars) ad.Value { return f.function(in[unknownName], maps.Clone(params)) }
+	switch {
+	case transposed:
+		_, pull := ad.Pullback(ofUnknown, ad.Vars{unknownName: u})
+		return pull(x)[unknownName]
+	case f.linear:
+		return f.function(x, params)
+	}
+	_, change := ad.Pushforward(ofUnknown, ad.Vars{unknownName: u}, ad.Vars{unknownName: x})
+	return change
+}
+
+// minusChange returns minus the change of a function when its point, u and then
+// the params, moves. It is the zero Value if nothing moves.
+func (f *implicit) minusChange(function Operator, point, moves []ad.Value) ad.Value {
+	if !slices.ContainsFunc(moves, func(v ad.Value) bool { return !v.IsZero() }) {
 		return ad.Value{}
 	}
-	return s.op.Apply(withFirst(args, cotangent)...)
+	_, change := ad.Pushforward(f.asModel(function), operatorInputs(f.params, point[0], point[1:]), operatorInputs(f.params, moves[0], moves[1:]))
+	return negated(change)
 }
 
-func (s *implicitSolve) eval(out *tensor.Tensor, args []*tensor.Tensor) error {
-	cg, _ := s.workspaces.Get().(*conjugateGradients)
-	if cg == nil {
-		cg = newConjugateGradients(out.Size(), s.tolerance, s.limit)
+// root is the op that gives the u with F(u, params) = 0, which find computes
+// from a start and the params. Where fixed, unless it is the zero Value, is not
+// 0, u is the start and F does not count; invert must ignore those entries.
+func (f *implicit) root(start ad.Value, params []ad.Value, fixed ad.Value, find func(u *tensor.Tensor, args []*tensor.Tensor) error) ad.Value {
+	op := &ad.Op{
+		Name:  f.name,
+		Shape: fixedShape(start.Shape()),
+		Eval:  find,
+		// F = 0 gives J·du = −dF, where dF follows from the params and the fixed values.
+		JVP: func(u ad.Value, args, tangents []ad.Value) ad.Value {
+			var given ad.Value
+			if !fixed.IsZero() && !tangents[0].IsZero() {
+				given = Where(fixed, tangents[0], ad.Scalar(0))
+			}
+			point := withFirst(args, u)
+			source := f.minusChange(f.function, point, withFirst(tangents, given))
+			if source.IsZero() {
+				return source
+			}
+			return addTangents(given, f.solve(source, point, false))
+		},
 	}
-	at, result := operatorInputs(s.params, args), tensor.Set{}
-	replay := func(tape *ad.Tape) linearMap {
-		if tape == nil {
-			return nil
-		}
-		return func(dst, x []float64) error {
-			at[unknownName], result[ad.Out] = tensor.New(x, out.Shape()...), tensor.New(dst, out.Shape()...)
-			return tape.Eval(result, at)
-		}
-	}
-	defer s.workspaces.Put(cg)
-	return cg.solve(out.Data(), args[0].Data(), replay(s.tape), replay(s.preconditioner))
+	return op.Apply(append([]ad.Value{start}, params...)...)
 }

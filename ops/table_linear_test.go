@@ -69,4 +69,19 @@ var matrixCases = []opCase{
 	onTwo("SolveCG", func(b, k ad.Value) ad.Value {
 		return ops.SolveCG(screened, b, ad.Vars{"k": k}, ops.CGOptions{Tolerance: 1e-13})
 	}, []int{7}, []int{7}),
+	onTwo("SolveLinear", func(b, k ad.Value) ad.Value {
+		return ops.SolveLinear(drifting, b, ad.Vars{"k": k}, ops.SolveOptions[ad.Value]{Tolerance: 1e-14})
+	}, []int{7}, []int{7}),
+	onTwo("SolveNonlinear", func(b, k ad.Value) ad.Value {
+		return ops.SolveNonlinear(driftingCubic, b, ad.Vars{"b": b, "k": k}, ops.SolveOptions[ad.Value]{Tolerance: 1e-14})
+	}, []int{7}, []int{7}),
+}
+
+// drifting is not symmetric.
+func drifting(x ad.Value, params ad.Vars) ad.Value {
+	return ops.Add(ops.Scale(x, 3), ops.Mul(ops.Sin(params["k"]), ops.Roll(x, 0, 1)))
+}
+
+func driftingCubic(u ad.Value, params ad.Vars) ad.Value {
+	return ops.Sub(ops.Add(drifting(u, params), ops.Mul(u, ops.Square(u))), params["b"])
 }

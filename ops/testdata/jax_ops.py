@@ -49,6 +49,22 @@ def pivoting(a: Array) -> Array:
     return jnp.roll(dominant(a), 1, axis=-2)
 
 
+def drifting(k: Array) -> Array:
+    identity = jnp.eye(k.size)
+    return 3 * identity + jnp.sin(k)[:, None] * jnp.roll(identity, 1, axis=0)
+
+
+def solve_drifting_cubic(b: Array, k: Array) -> Array:
+    """Run Newton's method, whose steps JAX differentiates."""
+    matrix = drifting(k)
+
+    def step(u: Array, _: None) -> tuple[Array, None]:
+        slope = matrix + jnp.diag(3 * u**2)
+        return u - jnp.linalg.solve(slope, matrix @ u + u**3 - b), None
+
+    return jax.lax.scan(step, jnp.zeros_like(b), length=12)[0]
+
+
 def solve_screened(b: Array, k: Array) -> Array:
     def operator(x: Array) -> Array:
         return (2 + k**2) * x - jnp.roll(x, 1) - jnp.roll(x, -1)
@@ -149,6 +165,8 @@ OPS: dict[str, Op] = {
     "Cholesky": lambda x: jnp.linalg.cholesky(dominant(x)),
     "LogDet": lambda x: jnp.linalg.slogdet(pivoting(x))[1],
     "SolveCG": solve_screened,
+    "SolveLinear": lambda x, y: jnp.linalg.solve(drifting(y), x),
+    "SolveNonlinear": solve_drifting_cubic,
 }
 
 
