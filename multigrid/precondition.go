@@ -1,0 +1,102 @@
+package multigrid
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/fuse"
+	"github.com/tapegrid/tapegrid/multigrid/internal/cycle"
+	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
+	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
+	"github.com/tapegrid/tapegrid/ops"
+	"github.com/tapegrid/tapegrid/tensor"
+)
+
+// Precondition roughly undoes [Operator], by a multigrid cycle. It is the
+// preconditioner of [ops.SolveOptions] for any equation in which diffusion
+// leads: give it the D and λ that come nearest. A negative λ counts as 0.
+//
+// The result is 0 on Dirichlet nodes and outside the mask. It is linear in r to
+// about single precision, and has no derivative in the fields. A hierarchy is
+// built for each new value of those, and the latest ones are kept.
+func Precondition(r ad.Value, f Fields, p Problem) ad.Value {
+	f = f.completed(p)
+	diffusion, err := diffusionFields(f.Diffusion, f.AxisDiffusion)
+	must(err)
+	g, err := newGrid(r.Shape(), p)
+	must(err)
+	must(g.checkAxisCount(len(f.AxisDiffusion)))
+	c := coefficients{absorbing: !f.Absorption.IsZero()}
+	for _, d := range diffusion {
+		c.values = append(c.values, g.fill("D", d))
+	}
+	if c.absorbing {
+		c.values = append(c.values, g.fill("λ", ops.Maximum(f.Absorption, ad.Scalar(0))))
+	}
+	hierarchies := newHierarchies(g, func(values []*tensor.Tensor) (*cycle.Preconditioner, error) {
+		m, err := c.medium(g, values)
+		if err != nil {
+			return nil, err
+		}
+		return newPreconditioner(m)
+	})
+	values := c.withoutGradients()
+	return preconditionOp(hierarchies, false).Apply(slices.Concat([]ad.Value{r, fingerprintOp.Apply(values...)}, values)...)
+}
+
+func newPreconditioner(m *medium) (*cycle.Preconditioner, error) {
+	family, err := kernel.Choose()
+	if err != nil {
+		return nil, err
+	}
+	plan := m.plan()
+	if err := m.grid.checkMemory(cycle.Bytes(&m.Geometry, plan, true)); err != nil {
+		return nil, err
+	}
+	return cycle.NewPreconditioner(&m.Medium, plan, m.survey(), family)
+}
+
+// preconditionOp takes r, the fingerprint of the coefficients, and those.
+func preconditionOp(h *hierarchies, transposed bool) *ad.Op {
+	return fuse.MarkOverwrites(&ad.Op{
+		Name:  opName + " preconditioner",
+		Shape: func(args [][]int) ([]int, error) { return args[0], nil },
+		Eval: func(out *tensor.Tensor, args []*tensor.Tensor) error {
+			p, err := h.get(fingerprint(args[1].Data()), args[2:])
+			if err != nil {
+				return err
+			}
+			return p.Apply(out.Data(), args[0].Data(), transposed)
+		},
+		JVP: func(_ ad.Value, args, tangents []ad.Value) ad.Value {
+			return preconditionOp(h, transposed).Apply(slices.Concat(tangents[:1], args[1:])...)
+		},
+		Transpose: func(cotangent ad.Value, args []ad.Value, _ int) ad.Value {
+			return preconditionOp(h, !transposed).Apply(slices.Concat([]ad.Value{cotangent}, args[1:])...)
+		},
+	})
+}
+
+// Fixed returns a constant of the grid's shape that is 1 where [Operator] has no
+// equation, on Dirichlet nodes and outside the mask, and 0 elsewhere. It is the
+// option Fixed of [ops.SolveOptions].
+func Fixed(p Problem, shape ...int) ad.Value {
+	g, err := newGrid(shape, p)
+	must(err)
+	if p.Values != nil {
+		must(errors.New("the problem has Values, which the solves of ops would ignore; put them into the start of SolveNonlinear instead"))
+	}
+	fixed, lines := tensor.Zeros(shape...), g.Lines()
+	strides := stencil.Strides(g.Shape)
+	for i, freeX := range lines[0].Free {
+		for j, freeY := range lines[1].Free {
+			for k, freeZ := range lines[2].Free {
+				if node := i*strides[0] + j*strides[1] + k; !freeX || !freeY || !freeZ || !g.Inside(node) {
+					fixed.Data()[node] = 1
+				}
+			}
+		}
+	}
+	return ad.Const(fixed)
+}
