@@ -78,16 +78,17 @@ func preconditionOp(h *hierarchies, transposed bool) *ad.Op {
 	})
 }
 
-// Fixed returns a constant of the grid's shape that is 1 where [Operator] has no
-// equation, on Dirichlet nodes and outside the mask, and 0 elsewhere. It is the
-// option Fixed of [ops.SolveOptions].
-func Fixed(p Problem, shape ...int) ad.Value {
-	g, err := newGrid(shape, p)
+// Fixed returns a constant that is 1 where [Operator] with the same arguments
+// has no equation, on Dirichlet nodes and outside the mask, and 0 elsewhere. It
+// is the option Fixed of [ops.SolveOptions]. Of rho and f it reads no numbers.
+func Fixed(rho ad.Value, f Fields, p Problem) ad.Value {
+	f = f.completed(p)
+	g, err := newGrid(rho.Shape(), p)
 	must(err)
-	if p.Values != nil {
-		must(errors.New("the problem has Values, which the solves of ops would ignore; put them into the start of SolveNonlinear instead"))
+	if !f.Values.IsZero() {
+		must(errors.New("the solves of ops would ignore Values; put the Dirichlet values into the start of SolveNonlinear instead"))
 	}
-	fixed, lines := tensor.Zeros(shape...), g.Lines()
+	fixed, lines := tensor.Zeros(g.shape...), g.Lines()
 	strides := stencil.Strides(g.Shape)
 	for i, freeX := range lines[0].Free {
 		for j, freeY := range lines[1].Free {

@@ -37,7 +37,7 @@ func (s unitSquare) slope(u ad.Value, axis int) ad.Value {
 // options preconditions with the fields that nearest gives.
 func (s unitSquare) options(nearest func(u ad.Value, p ad.Vars) multigrid.Fields) ops.SolveOptions[ad.Value] {
 	return ops.SolveOptions[ad.Value]{
-		Fixed:          multigrid.Fixed(s.problem(), s.n, s.n),
+		Fixed:          multigrid.Fixed(s.zeros(), multigrid.Fields{}, s.problem()),
 		Preconditioner: func(r, u ad.Value, p ad.Vars) ad.Value { return multigrid.Precondition(r, nearest(u, p), s.problem()) },
 		Tolerance:      s.tolerance, Report: s.report,
 	}
@@ -129,7 +129,7 @@ var complexShiftEquation = otherEquation{"complex shift", 100,
 	func(k float64, u jet) float64 { return -u.xx - u.yy + k*u.u },
 	func(s unitSquare, in ad.Vars) ad.Value {
 		laplacian := ad.Const(s.field(func(x, y float64) float64 { u := hump(x, y); return u.xx + u.yy }))
-		fixed := multigrid.Fixed(s.problem(), s.n, s.n)
+		fixed := multigrid.Fixed(s.zeros(), multigrid.Fields{}, s.problem())
 		w := ops.SolveLinear(func(w, p ad.Vars) ad.Vars {
 			return ad.Vars{
 				"re": ops.Sub(s.laplace(w["re"]), ops.Mul(p["k"], w["im"])),

@@ -83,7 +83,7 @@ func TestPreconditionSuitsEveryKindOfMedium(t *testing.T) {
 		p.Spacing = []float64{0.1}
 		shape, most := p.Diffusion.Shape(), 0
 		o := ops.SolveOptions[ad.Value]{
-			Fixed:          multigrid.Fixed(p, shape...),
+			Fixed:          multigrid.Fixed(ad.Const(p.Diffusion), multigrid.Fields{}, p),
 			Preconditioner: func(r, _ ad.Value, _ ad.Vars) ad.Value { return multigrid.Precondition(r, multigrid.Fields{}, p) },
 			Report:         func(s ops.SolveStats) { most = max(most, s.Iterations) },
 		}
@@ -179,7 +179,7 @@ func TestForgottenDirichletNodesAreNamed(t *testing.T) {
 	}
 	p := s.problem()
 	p.Values = tensor.Zeros(9, 9)
-	if _, err := ad.Eval(func(ad.Vars) ad.Value { return multigrid.Fixed(p, 9, 9) }, nil); err == nil || !strings.Contains(err.Error(), "Values") {
+	if _, err := ad.Eval(func(ad.Vars) ad.Value { return multigrid.Fixed(s.zeros(), multigrid.Fields{}, p) }, nil); err == nil || !strings.Contains(err.Error(), "Values") {
 		t.Errorf("got %v, want Values refused", err)
 	}
 }
