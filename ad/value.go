@@ -60,6 +60,9 @@ func Scalar(value float64) Value { return Const(tensor.Scalar(value)) }
 // that does not vary is. It does not look at numbers.
 func (v Value) IsZero() bool { return v.n == nil }
 
+// IsConst reports whether v is a result of [Const] or [Scalar].
+func (v Value) IsConst() bool { return v.n != nil && v.n.data != nil }
+
 // Shape returns the length of each axis. The caller must not change it.
 func (v Value) Shape() []int {
 	if v.IsZero() {

@@ -15,6 +15,8 @@ import (
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
+const autoBytesPerNode = 200
+
 // autoSolver runs the traced cycles for fixed coefficients.
 type autoSolver struct {
 	grid         *grid
@@ -29,8 +31,7 @@ type autoSolver struct {
 
 func newAutoSolver(m *medium, c coefficients, o Options) (*autoSolver, error) {
 	a := &autoSolver{grid: m.grid, options: o, coefficients: c, plan: m.plan(), tapes: map[cycle.Request]*ad.Tape{}}
-	const bytesPerNode = 200
-	err := m.grid.checkMemory(bytesPerNode * float64(stencil.Size(m.Shape)))
+	err := m.grid.checkMemory(autoBytesPerNode * float64(stencil.Size(m.Shape)))
 	if err == nil && o.Tolerance > 0 {
 		a.counter, err = newTuned(m, VCycles)
 	}

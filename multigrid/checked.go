@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -29,6 +30,7 @@ type checked struct {
 	cycles      backend // nil if they cannot even find w
 	inverseNorm float64 // the bound on ‖L⁻¹‖∞, if they can
 	refiner     func() (*refiner, error)
+	refined     atomic.Pointer[refiner] // that, once it is built
 	// cyclesSuffice reports whether they do for any source, and for derivatives.
 	cyclesSuffice func() bool
 }
@@ -44,7 +46,11 @@ func newChecked(m *medium) (*checked, error) {
 		return nil, err
 	}
 	c := &checked{medium: m}
-	c.refiner = sync.OnceValues(func() (*refiner, error) { return newRefiner(m, c.inverseNorm) })
+	c.refiner = sync.OnceValues(func() (*refiner, error) {
+		r, err := newRefiner(m, c.inverseNorm)
+		c.refined.Store(r)
+		return r, err
+	})
 	c.cyclesSuffice = sync.OnceValue(c.tryNoise)
 	w := slices.Repeat([]float64{1}, size)
 	result, err := cycles.Solve(context.Background(), w, w, cycle.Request{Limit: defaultCycles, Tolerance: 0.25 / math.Sqrt(float64(size))})

@@ -26,31 +26,26 @@ func TestBadProblemsAreNamed(t *testing.T) {
 		p = multigrid.Problem
 		o = multigrid.Options
 	)
-	island := tensor.Zeros(5, 6)
-	island.SetAt(1, 1, 1)
-	island.SetAt(1, 3, 4)
 	for want, spoil := range map[string]func(*p, *o){
-		"D is 0 at node [2 3]":     func(p *p, _ *o) { p.Diffusion.SetAt(0, 2, 3) },
-		"D is NaN at node [0 0]":   func(p *p, _ *o) { p.Diffusion.SetAt(math.NaN(), 0, 0) },
-		"D is +Inf at node [4 5]":  func(p *p, _ *o) { p.Diffusion.SetAt(math.Inf(1), 4, 5) },
-		"λ is -1 at node [1 2]":    func(p *p, _ *o) { p.Absorption.SetAt(-1, 1, 2) },
-		"λ has shape [6 5]":        func(p *p, _ *o) { p.Absorption = tensor.Zeros(6, 5) },
-		"D is missing":             func(p *p, _ *o) { p.Diffusion = nil },
-		"both Diffusion and":       func(p *p, _ *o) { p.AxisDiffusion = []*tensor.Tensor{p.Diffusion} },
-		"along 1 axes":             func(p *p, _ *o) { p.Diffusion, p.AxisDiffusion = nil, []*tensor.Tensor{p.Diffusion} },
-		"at least 3 nodes":         func(p *p, _ *o) { p.Diffusion = tensor.Full(1, 2, 6) },
-		"3 spacings":               func(p *p, _ *o) { p.Spacing = []float64{1, 1, 1} },
-		"spacing is -1":            func(p *p, _ *o) { p.Spacing = []float64{-1} },
-		"out of range":             func(p *p, _ *o) { p.Spacing = []float64{1e-200} },
-		"mask is zero everywhere":  func(p *p, _ *o) { p.Mask = tensor.Zeros(5, 6) },
-		"Robin coefficient is -2":  func(p *p, _ *o) { p.Boundary = multigrid.Robin(-2) },
-		"refractive index is 0.5":  func(p *p, _ *o) { p.Boundary = multigrid.TissueSurface(0.5) },
-		"on axis 2":                func(p *p, _ *o) { p.Faces = map[multigrid.Face]multigrid.Boundary{{Axis: 2}: {}} },
-		"value at node [0 0] is":   func(p *p, _ *o) { p.Values = tensor.Full(math.NaN(), 5, 6) },
-		"give one":                 func(_ *p, o *o) { o.Cycles, o.Tolerance = 3, 1e-3 },
-		"tolerance is NaN":         func(_ *p, o *o) { o.Tolerance = math.NaN() },
-		"only Neumann boundaries":  func(p *p, _ *o) { p.Absorption, p.Boundary = nil, multigrid.Neumann() },
-		"body around node [3 4] h": func(p *p, _ *o) { p.Mask, p.Boundary = island, multigrid.Neumann(); p.Absorption.SetAt(0, 3, 4) },
+		"D is 0 at node [2 3]":    func(p *p, _ *o) { p.Diffusion.SetAt(0, 2, 3) },
+		"D is NaN at node [0 0]":  func(p *p, _ *o) { p.Diffusion.SetAt(math.NaN(), 0, 0) },
+		"D is +Inf at node [4 5]": func(p *p, _ *o) { p.Diffusion.SetAt(math.Inf(1), 4, 5) },
+		"λ is -1 at node [1 2]":   func(p *p, _ *o) { p.Absorption.SetAt(-1, 1, 2) },
+		"λ has shape [6 5]":       func(p *p, _ *o) { p.Absorption = tensor.Zeros(6, 5) },
+		"D is missing":            func(p *p, _ *o) { p.Diffusion = nil },
+		"both Diffusion and":      func(p *p, _ *o) { p.AxisDiffusion = []*tensor.Tensor{p.Diffusion} },
+		"along 1 axes":            func(p *p, _ *o) { p.Diffusion, p.AxisDiffusion = nil, []*tensor.Tensor{p.Diffusion} },
+		"at least 3 nodes":        func(p *p, _ *o) { p.Diffusion = tensor.Full(1, 2, 6) },
+		"3 spacings":              func(p *p, _ *o) { p.Spacing = []float64{1, 1, 1} },
+		"spacing is -1":           func(p *p, _ *o) { p.Spacing = []float64{-1} },
+		"out of range":            func(p *p, _ *o) { p.Spacing = []float64{1e-200} },
+		"mask is zero everywhere": func(p *p, _ *o) { p.Mask = tensor.Zeros(5, 6) },
+		"Robin coefficient is -2": func(p *p, _ *o) { p.Boundary = multigrid.Robin(-2) },
+		"refractive index is 0.5": func(p *p, _ *o) { p.Boundary = multigrid.TissueSurface(0.5) },
+		"on axis 2":               func(p *p, _ *o) { p.Faces = map[multigrid.Face]multigrid.Boundary{{Axis: 2}: {}} },
+		"value at node [0 0] is":  func(p *p, _ *o) { p.Values = tensor.Full(math.NaN(), 5, 6) },
+		"give one":                func(_ *p, o *o) { o.Cycles, o.Tolerance = 3, 1e-3 },
+		"tolerance is NaN":        func(_ *p, o *o) { o.Tolerance = math.NaN() },
 	} {
 		problem := p{Spacing: []float64{1}, Diffusion: tensor.Full(1, 5, 6), Absorption: tensor.Full(1, 5, 6)}
 		var options o

@@ -2,6 +2,7 @@ package multigrid
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/tapegrid/tapegrid/ad"
@@ -19,6 +20,9 @@ type Fields struct {
 	AxisDiffusion []ad.Value
 	Absorption    ad.Value
 	Values        ad.Value
+	// Robin and Flux take the problem's place face by face, and may have the
+	// face's shape.
+	Robin, Flux map[Face]ad.Value
 }
 
 // Apply returns ρ for the source q inside a model, differentiable in q.
@@ -31,7 +35,7 @@ func (s *Solver) Apply(q ad.Value) ad.Value {
 		hand := handOps{s.grid, s.options, func([]*tensor.Tensor) (backend, error) { return s.backend, nil }}
 		solve = func(q ad.Value) ad.Value { return hand.apply(q, coefficients{}) }
 	}
-	if len(s.fixed) == 0 {
+	if solve = s.grid.afloat(solve); len(s.lifted)+len(s.fixed) == 0 {
 		return solve(q)
 	}
 	lifted, fixed := addEntries(tensor.Zeros(q.Shape()...), s.lifted), addEntries(tensor.Zeros(q.Shape()...), s.fixed)
@@ -55,18 +59,15 @@ func Solve(q ad.Value, f Fields, p Problem, o Options) ad.Value {
 	if len(shape) > 1 && slices.Equal(shape[1:], diffusion[0].Shape()) {
 		shape = shape[1:]
 	}
-	g, err := newGrid(shape, p)
+	g, err := f.newGrid(shape, p)
 	must(err)
-	must(g.checkAxisCount(len(f.AxisDiffusion)))
-	c := coefficients{absorbing: !f.Absorption.IsZero()}
-	for _, d := range diffusion {
-		c.values = append(c.values, g.fill("D", d))
-	}
-	if c.absorbing {
-		c.values = append(c.values, g.fill("λ", f.Absorption))
-	}
+	c, inflow := g.terms(f, true)
+	g.findFloatingIn(f)
 
-	solve := g.solveFunc(c, o)
+	solve := g.afloat(g.solveFunc(g.anchored(c), o))
+	if closed := solve; !inflow.IsZero() {
+		solve = func(q ad.Value) ad.Value { return closed(ops.Add(q, inflow)) }
+	}
 	if !f.Values.IsZero() {
 		system, homogeneous := c.discretise(g), solve
 		fixed := system.OnFixed(g.fill("Values", f.Values))
@@ -127,7 +128,19 @@ func (f Fields) completed(p Problem) Fields {
 	}
 	fill(&f.Absorption, p.Absorption)
 	fill(&f.Values, p.Values)
+	f.Robin, f.Flux = overlaid(f.Robin, p.Robin), overlaid(f.Flux, p.Flux)
 	return f
+}
+
+func overlaid(computed map[Face]ad.Value, given map[Face]*tensor.Tensor) map[Face]ad.Value {
+	all := map[Face]ad.Value{}
+	for face, t := range given {
+		if t != nil {
+			all[face] = ad.Const(t)
+		}
+	}
+	maps.Copy(all, computed)
+	return all
 }
 
 // coefficients are the arguments of a solve that make up its operator: one
@@ -138,6 +151,12 @@ type coefficients struct {
 }
 
 func (c coefficients) with(values []ad.Value) coefficients { return coefficients{values, c.absorbing} }
+
+// absorbingMore returns c with more added to its λ.
+func (c coefficients) absorbingMore(more ad.Value) coefficients {
+	diffusion, absorption := sorted(c, c.values)
+	return coefficients{append(slices.Clone(diffusion), plus(absorption, more)), true}
+}
 
 // sorted tells D from λ in a list that is ordered like c.
 func sorted[T any](c coefficients, list []T) (diffusion []T, absorption T) {

@@ -17,6 +17,8 @@ type grid struct {
 	stencil.Geometry
 	shape []int
 	axes  []int
+
+	floating []body
 }
 
 func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
@@ -105,9 +107,23 @@ func (g *grid) checkMemory(bytes float64) error {
 	return memory.Check(bytes, fmt.Sprintf("a solve on %v nodes", g.shape))
 }
 
-func (g *grid) index(node int) []int {
-	index := make([]int, len(g.shape))
-	for axis, n := range slices.Backward(g.shape) {
+func (g *grid) spacing(axis int) float64 { return g.Spacing[g.axes[axis]] }
+
+func (g *grid) stride(axis int) int { return stencil.Strides(g.Shape)[g.axes[axis]] }
+
+// width is that of the cells at place i on an axis.
+func (g *grid) width(axis, i int) float64 {
+	if i == 0 || i == g.shape[axis]-1 {
+		return g.spacing(axis) / 2
+	}
+	return g.spacing(axis)
+}
+
+func (g *grid) index(node int) []int { return unravel(node, g.shape) }
+
+func unravel(node int, shape []int) []int {
+	index := make([]int, len(shape))
+	for axis, n := range slices.Backward(shape) {
 		index[axis], node = node%n, node/n
 	}
 	return index

@@ -55,8 +55,8 @@ func (h handOps) solve(q, cycles ad.Value, c coefficients, transposed bool) ad.V
 		op.Name += " transpose"
 	}
 	// A change of D or λ mostly cancels in what is observed, and a rough solve's
-	// error would not.
-	if h.options.Method == ConjugateGradients && len(c.values) == 0 {
+	// error would not. On a floating body its trial would see only the mean.
+	if h.options.Method == ConjugateGradients && len(c.values) == 0 && h.grid.floating == nil {
 		op.RoughEval = func(out *tensor.Tensor, args []*tensor.Tensor) error {
 			return h.runRoughly(out.Data(), args[0], transposed)
 		}

@@ -67,9 +67,10 @@ func newMedium(g *grid, diffusion []*tensor.Tensor, absorption *tensor.Tensor) (
 	if !(m.largest > 1e-250 && m.largest < 1e250) {
 		return nil, fmt.Errorf("the ratio of D to the squared spacing reaches %.3g, which is out of range; choose units that bring it nearer 1", m.largest)
 	}
-	if node := m.Floating(); node >= 0 {
+	if parts := m.Floating(); parts != nil {
 		return nil, fmt.Errorf("the problem has no unique solution: the part of the body around node %v has λ = 0 and only Neumann boundaries, "+
-			"so nothing leaves it; give it some absorption, or a Dirichlet or Robin boundary", g.index(node))
+			"so nothing leaves it; give it some absorption, or a Dirichlet or Robin boundary. "+
+			"To fix its mean instead, give λ and the Robin coefficients in the Problem, not in the Fields", g.index(parts[0][0]))
 	}
 	return m, nil
 }

@@ -7,8 +7,10 @@ import (
 )
 
 // Operator returns −∇·(D∇ρ) + λρ inside a model, discretised as [Solve] does
-// it, and differentiable in ρ, D and λ. The result is 0 on Dirichlet nodes and
-// outside the mask. The Dirichlet values are those of ρ, not those of f or p.
+// it, and differentiable in ρ and the fields. The result is 0 on Dirichlet nodes
+// and outside the mask. The Dirichlet values are those of ρ, not those of f or p.
+// A given flux is a part of it, so that it returns q for the ρ that Solve finds;
+// without one it is linear in ρ.
 func Operator(rho ad.Value, f Fields, p Problem) ad.Value {
 	return applyOperator((*traced.System).Apply, rho, f, p)
 }
@@ -21,21 +23,16 @@ func OperatorByFluxes(rho ad.Value, f Fields, p Problem) ad.Value {
 
 func applyOperator(apply func(*traced.System, ad.Value, bool) ad.Value, rho ad.Value, f Fields, p Problem) ad.Value {
 	f = f.completed(p)
-	diffusion, err := diffusionFields(f.Diffusion, f.AxisDiffusion)
+	g, err := f.newGrid(rho.Shape(), p)
 	must(err)
-	g, err := newGrid(rho.Shape(), p)
-	must(err)
-	must(g.checkAxisCount(len(f.AxisDiffusion)))
-	c := coefficients{absorbing: !f.Absorption.IsZero()}
-	for _, d := range diffusion {
-		c.values = append(c.values, g.fill("D", d))
-	}
-	if c.absorbing {
-		c.values = append(c.values, g.fill("λ", f.Absorption))
-	}
+	c, inflow := g.terms(f, false)
 	system := c.discretise(g)
 	if g.Mask != nil {
 		rho = ops.Add(system.OnFree(rho), system.OnFixed(rho))
 	}
-	return system.OnFree(apply(system, rho, false))
+	result := apply(system, rho, false)
+	if !inflow.IsZero() {
+		result = ops.Sub(result, inflow)
+	}
+	return system.OnFree(result)
 }

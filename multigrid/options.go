@@ -76,7 +76,7 @@ type Stats struct {
 	// Iterations counts cycles, or steps of conjugate gradients.
 	Iterations int
 	// Residual is ‖q − Lρ‖ / ‖q‖ over the nodes that are not fixed, computed
-	// from the solution. Dirichlet values count as part of q.
+	// from the solution. Dirichlet values and fluxes count as part of q.
 	Residual float64
 }
 

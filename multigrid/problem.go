@@ -9,6 +9,9 @@ import (
 
 // Problem is a medium on a grid of nodes, at least 3 along each of up to three
 // axes. All its tensors hold node values and have one shape.
+//
+// A connected body with λ = 0 and only Neumann boundaries gets the solution
+// whose mean over it is 0. Its sources and fluxes must sum to 0.
 type Problem struct {
 	// Spacing is the distance between nodes: one for all axes, or one for each.
 	Spacing []float64
@@ -34,6 +37,12 @@ type Problem struct {
 	// Values is ρ on the nodes of the Dirichlet faces, and is not read
 	// elsewhere. nil stands for zero.
 	Values *tensor.Tensor
+
+	// Robin and Flux give β and g of D ∂ρ/∂n + βρ = g, where n points outwards:
+	// g flows in, per area. Each is a scalar, or has the shape of the grid or of
+	// the face. A face that either names, or [MaskSurface], is not Dirichlet.
+	// Where Robin does not name it, β is that of its Boundary, or 0.
+	Robin, Flux map[Face]*tensor.Tensor
 }
 
 // Face is one side of the box.
@@ -41,6 +50,10 @@ type Face struct {
 	Axis int
 	High bool // the end with the largest index
 }
+
+// MaskSurface stands for the surface of the mask in [Problem.Robin] and
+// [Problem.Flux]. They are read there on the nodes just inside it.
+var MaskSurface = Face{Axis: -1}
 
 // Boundary is a boundary condition. The zero value is [Dirichlet].
 type Boundary struct {
@@ -52,7 +65,7 @@ type Boundary struct {
 // Dirichlet fixes ρ: to [Problem.Values] on a face, to 0 on a mask's surface.
 func Dirichlet() Boundary { return Boundary{} }
 
-// Neumann lets nothing through.
+// Neumann lets nothing through, but for [Problem.Flux].
 func Neumann() Boundary { return Boundary{open: true} }
 
 // Robin lets out a flux of beta·ρ, so that D ∂ρ/∂n + beta·ρ = 0.

@@ -22,10 +22,11 @@ type refiner struct {
 	inverseNorm float64 // bounds ‖L⁻¹‖∞
 }
 
+const refinerBytesPerNode = 32
+
 // newRefiner finds the bound itself if it is given 0.
 func newRefiner(m *medium, inverseNorm float64) (*refiner, error) {
-	const bytesPerNode = 32
-	if err := m.grid.checkMemory(cycle.Bytes(&m.Geometry, m.plan(), true) + bytesPerNode*float64(stencil.Size(m.Shape))); err != nil {
+	if err := m.grid.checkMemory(cycle.Bytes(&m.Geometry, m.plan(), true) + refinerBytesPerNode*float64(stencil.Size(m.Shape))); err != nil {
 		return nil, err
 	}
 	krylov, err := newTuned(m, ConjugateGradients)

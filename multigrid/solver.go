@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"sync/atomic"
 
+	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/multigrid/internal/cycle"
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
@@ -21,7 +22,7 @@ type Solver struct {
 	backend backend
 	auto    *autoSolver // the backend, if the adjoint is Auto
 
-	// Dirichlet values add lifted to the source and fixed to the solution.
+	// Dirichlet values and fluxes add lifted to the source, and fixed to the solution.
 	lifted, fixed []stencil.Entry
 
 	solves atomic.Int64
@@ -43,14 +44,15 @@ func New(p Problem, o Options) (*Solver, error) {
 	if err != nil {
 		return nil, err
 	}
-	g, err := newGrid(diffusion[0].Shape(), p)
+	f := Fields{}.completed(p)
+	g, err := f.newGrid(diffusion[0].Shape(), p)
 	if err != nil {
 		return nil, err
 	}
-	if err := g.checkAxisCount(len(p.AxisDiffusion)); err != nil {
+	absorption, inflow, err := g.constantTerms(f, p.Absorption)
+	if err != nil {
 		return nil, err
 	}
-	absorption := p.Absorption
 	if o.checksError() { // its backend keeps the medium
 		if diffusion, absorption, err = g.copyFields(diffusion, absorption); err != nil {
 			return nil, err
@@ -73,6 +75,7 @@ func New(p Problem, o Options) (*Solver, error) {
 			}
 		}
 	}
+	s.lifted = append(s.lifted, inflow...)
 	if o.Adjoint == Hand || o.checksError() {
 		if s.backend, err = newHand(m, o); err != nil {
 			return nil, err
@@ -87,6 +90,36 @@ func New(p Problem, o Options) (*Solver, error) {
 	}
 	s.backend = s.auto
 	return s, nil
+}
+
+// constantTerms returns λ with the Robin coefficients and the anchors in it,
+// and the source that stands for the fluxes.
+func (g *grid) constantTerms(f Fields, absorption *tensor.Tensor) (_ *tensor.Tensor, inflow []stencil.Entry, err error) {
+	if len(f.surfaces()) == 0 {
+		if err := g.findFloating(absorption); err != nil || g.floating == nil {
+			return absorption, nil, err
+		}
+	}
+	terms, err := ad.Eval(func(ad.Vars) ad.Vars {
+		c, inflow := g.terms(f, true)
+		if g.floating == nil {
+			g.findFloatingIn(f)
+		}
+		c = g.anchored(c)
+		_, absorption := sorted(c, c.values)
+		return named([]ad.Value{absorption, inflow})
+	}, nil)
+	if failure, ok := errors.AsType[*ad.Error](err); ok {
+		return nil, nil, failure.Err
+	}
+	if source := terms["1"]; source != nil {
+		for node, value := range source.Data() {
+			if value != 0 {
+				inflow = append(inflow, stencil.Entry{Node: node, Value: value})
+			}
+		}
+	}
+	return terms["0"], inflow, err
 }
 
 func (g *grid) copyFields(diffusion []*tensor.Tensor, absorption *tensor.Tensor) ([]*tensor.Tensor, *tensor.Tensor, error) {
@@ -104,7 +137,11 @@ func newHand(m *medium, o Options) (backend, error) {
 	if o.checksError() {
 		return newChecked(m)
 	}
-	return newTuned(m, o.Method)
+	b, err := newTuned(m, o.Method)
+	if err == nil && m.grid.floating != nil && o.Method == ConjugateGradients {
+		return newReleased(m, b)
+	}
+	return b, err
 }
 
 func newTuned(m *medium, method Method) (backend, error) {
@@ -146,18 +183,34 @@ func (s *Solver) Solve(ctx context.Context, dst, q *tensor.Tensor) (Stats, error
 		copy(dst.Data(), q.Data())
 		q = addEntries(dst, s.lifted)
 	}
-	stats, err := s.grid.solve(ctx, s.backend, dst.Data(), q.Data(), false, s.options)
+	if err := s.grid.checkBalance(q.Data()); err != nil {
+		return Stats{}, err
+	}
+	stats, err := s.solve(ctx, dst.Data(), q.Data(), false)
 	addEntries(dst, s.fixed)
 	return stats, err
 }
 
 // SolveTranspose applies the transpose of the map from q to ρ, in which
-// Dirichlet values play no part. It is otherwise like [Solver.Solve].
+// Dirichlet values and fluxes play no part, and q need not sum to 0. It is
+// otherwise like [Solver.Solve].
 func (s *Solver) SolveTranspose(ctx context.Context, dst, q *tensor.Tensor) (Stats, error) {
 	if err := s.checkArguments(dst, q); err != nil {
 		return Stats{}, err
 	}
-	return s.grid.solve(ctx, s.backend, dst.Data(), q.Data(), true, s.options)
+	return s.solve(ctx, dst.Data(), q.Data(), true)
+}
+
+// solve is the linear part of the map from q to ρ, or its transpose.
+func (s *Solver) solve(ctx context.Context, dst, q []float64, transposed bool) (Stats, error) {
+	if s.grid.floating != nil {
+		copy(dst, q)
+		s.grid.removeMeans(dst, transposed)
+		q = dst
+	}
+	stats, err := s.grid.solve(ctx, s.backend, dst, q, transposed, s.options)
+	s.grid.removeMeans(dst, transposed)
+	return stats, err
 }
 
 func (s *Solver) checkArguments(dst, q *tensor.Tensor) error {

@@ -87,7 +87,7 @@ func TestSolveRefusesBadInput(t *testing.T) {
 		"--diffusion nan.npy":            "NaN",
 		"--diffusion 0":                  "must be positive",
 		"--absorption -1":                "not negative",
-		"--boundary neumann":             "no unique solution",
+		"--boundary neumann":             "must sum to 0",
 		"--tol 1e-12 --max-iterations 1": "after 1 iterations",
 		"--tol 1e-8 --cycles 3":          "cycles",
 		"--cycles 0":                     "at least 1",

@@ -33,6 +33,24 @@ func New(fine *Graph, diagonal []float64) *Hierarchy {
 	return h
 }
 
+// Sizes counts the nodes of each level.
+func (h *Hierarchy) Sizes() (sizes []int) {
+	for _, l := range h.levels {
+		sizes = append(sizes, l.size())
+	}
+	return sizes
+}
+
+// Bytes estimates the memory of the levels and of one [Work].
+func (h *Hierarchy) Bytes() float64 {
+	const perFineNode, perNode, perEdge = 12, 116, 8
+	bytes := perFineNode * len(h.Groups.Of)
+	for _, l := range h.levels {
+		bytes += perNode*l.size() + perEdge*l.edgeCount()
+	}
+	return float64(bytes)
+}
+
 // Work is the scratch space of one solve.
 type Work struct {
 	levels []*level

@@ -12,12 +12,13 @@ type Cycles struct {
 	finest *level[float64]
 	cells  *cells
 	spares spares[system]
+	bytes  float64 // as [Bytes] estimates them
 }
 
 // NewCycles builds the hierarchy. It keeps no reference to the medium.
 func NewCycles(m *stencil.Medium, plan []stencil.Step, family kernel.Family) *Cycles {
 	finest := build[float64](m, recipe{plan: plan, weighting: weightingOfCycles(&m.Geometry), scale: 1, family: family})
-	return &Cycles{finest: finest, cells: newCells(&m.Geometry, finest)}
+	return &Cycles{finest: finest, cells: newCells(&m.Geometry, finest), bytes: Bytes(&m.Geometry, plan, false)}
 }
 
 // Solve cycles from zero. It writes dst, which may be q, unless it fails.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"sync"
+	"sync/atomic"
 
 	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
@@ -19,9 +20,11 @@ type Krylov struct {
 	cells *cells
 	scale float64 // brings the operator into the range of single precision
 
-	geometric *level[float32] // nil if the medium defeats it
-	algebraic func() (*aggregates, error)
-	spares    spares[krylovWork]
+	geometric  *level[float32] // nil if the medium defeats it
+	algebraic  func() (*aggregates, error)
+	aggregated atomic.Pointer[aggregates] // those, once they are built
+	spares     spares[krylovWork]
+	bytes      float64 // as [Bytes] estimates them
 
 	roughPlan   func() roughPlan
 	roughSpares spares[roughWork]
@@ -43,9 +46,13 @@ type Survey struct {
 // NewKrylov builds the hierarchy. It keeps no reference to the medium.
 func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family kernel.Family) (*Krylov, error) {
 	k := &Krylov{exact: newLevel(m.Shape, kernel.For[float64](family)), scale: powerOfTwo(1 / survey.Largest)}
-	k.cells = newCells(&m.Geometry, k.exact)
+	k.cells, k.bytes = newCells(&m.Geometry, k.exact), Bytes(&m.Geometry, plan, true)
 	k.geometric = build[float32](m, recipe{plan: plan, scale: k.scale, family: family, exact: k.exact})
-	k.algebraic = sync.OnceValues(func() (*aggregates, error) { return newAggregates(k.exact.expanded(), k.scale) })
+	k.algebraic = sync.OnceValues(func() (*aggregates, error) {
+		a, err := newAggregates(k.exact.expanded(), k.scale)
+		k.aggregated.Store(a)
+		return a, err
+	})
 	k.roughPlan = sync.OnceValue(k.planRough)
 	if survey.Contrasting && !k.geometricSuits() {
 		k.geometric, k.spares.idle = nil, nil

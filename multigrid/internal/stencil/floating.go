@@ -1,53 +1,65 @@
 package stencil
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
-// Floating returns a node of a part of the body that nothing drains: it has no
-// absorption and only Neumann boundaries, so any constant can be added to its
-// solution. It returns −1 if there is no such part.
-func (m *Medium) Floating() int {
-	lines, strides := m.Lines(), Strides(m.Shape)
+// Floating returns the nodes, in order, of each part of the body that nothing
+// drains: it has no absorption and only Neumann boundaries, so any constant can
+// be added to its solution.
+func (m *Medium) Floating() (parts [][]int) {
+	lines, size := m.Lines(), Size(m.Shape)
 	drains := func(node int) bool {
+		if m.Absorption != nil && m.Absorption[node] != 0 {
+			return true
+		}
 		for axis, i := range m.index(node) {
 			if !lines[axis].Free[i] || lines[axis].Leak[i] > 0 {
 				return true
 			}
 		}
-		return m.Absorption != nil && m.Absorption[node] > 0
+		return false
 	}
-	size := Size(m.Shape)
 	if m.Mask == nil || !math.IsInf(m.Resistance, 1) {
 		// The body is either one piece, or every piece has a surface that leaks.
 		for node := range size {
 			if !m.Inside(node) || drains(node) {
-				return -1
+				return nil
 			}
 		}
-		return 0
+		all := make([]int, size)
+		for node := range all {
+			all[node] = node
+		}
+		return [][]int{all}
 	}
 	seen := make([]bool, size)
-	var queue []int
 	for seed := range size {
-		if seen[seed] || !m.Inside(seed) {
+		if seen[seed] || !m.Inside(seed) || drains(seed) {
 			continue
 		}
-		drained := false
-		seen[seed] = true
-		for queue = append(queue, seed); len(queue) > 0; queue = queue[1:] {
-			node := queue[0]
-			drained = drained || drains(node)
-			for axis, i := range m.index(node) {
-				for _, direction := range [2]int{-1, 1} {
-					next := node + direction*strides[axis]
-					if i+direction >= 0 && i+direction < m.Shape[axis] && !seen[next] && m.Inside(next) {
-						seen[next], queue = true, append(queue, next)
-					}
+		if part := m.joinedTo(seed, seen); !slices.ContainsFunc(part, drains) {
+			slices.Sort(part)
+			parts = append(parts, part)
+		}
+	}
+	return parts
+}
+
+// joinedTo returns the part of the body that holds seed, and marks it as seen.
+func (g *Geometry) joinedTo(seed int, seen []bool) []int {
+	strides, part := Strides(g.Shape), []int{seed}
+	seen[seed] = true
+	for done := 0; done < len(part); done++ {
+		for axis, i := range g.index(part[done]) {
+			for _, direction := range [2]int{-1, 1} {
+				next := part[done] + direction*strides[axis]
+				if i+direction >= 0 && i+direction < g.Shape[axis] && !seen[next] && g.Inside(next) {
+					seen[next], part = true, append(part, next)
 				}
 			}
 		}
-		if !drained {
-			return seed
-		}
 	}
-	return -1
+	return part
 }
