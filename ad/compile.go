@@ -32,7 +32,10 @@ func compile(inputs, outputs []Value, folded map[*node][]float64, o options) *pr
 		leaves = append(leaves, l.lowered[input.n])
 	}
 	p := &program{}
-	for _, n := range sorted(outputs, func(n *node) bool { return l.lowered[n] != nil || folded[n] != nil }) {
+	known := func(n *node) bool { return l.lowered[n] != nil || folded[n] != nil }
+	nodes := sorted(outputs, known)
+	longer := extensions(slices.DeleteFunc(slices.Clone(nodes), known))
+	for _, n := range nodes {
 		switch data := folded[n]; {
 		case l.lowered[n] != nil:
 		case data != nil || n.data != nil:
@@ -43,7 +46,12 @@ func compile(inputs, outputs []Value, folded map[*node][]float64, o options) *pr
 			l.lowered[n] = l.add(&fuse.Node{Shape: n.shape, Positive: positive})
 			leaves, p.constants = append(leaves, l.lowered[n]), append(p.constants, data)
 		case n.op == nil:
-			Fail("tape", errors.New("a tangent has left its rule, or a JVP is not linear in its tangents"))
+			Fail("tape", errStray)
+		case longer[n] != nil:
+			if l.lowered[longer[n]] == nil {
+				l.lowered[longer[n]] = l.lower(longer[n], o)
+			}
+			l.lowered[n] = l.add(&fuse.Node{Shape: n.shape, Rule: fuse.Slice{Step: 1}, Args: []*fuse.Node{l.lowered[longer[n]]}})
 		default:
 			l.lowered[n] = l.lower(n, o)
 		}
@@ -54,6 +62,22 @@ func compile(inputs, outputs []Value, folded map[*node][]float64, o options) *pr
 	}
 	p.code = fuse.Compile(l.nodes, leaves, results)
 	return p
+}
+
+// extensions maps each of the nodes that another one extends to that one.
+func extensions(nodes []*node) map[*node]*node {
+	longer := map[*node]*node{}
+	for _, long := range nodes {
+		if long.op == nil || long.op.extends == nil {
+			continue
+		}
+		for _, n := range nodes {
+			if n.op == long.op.extends && slices.Equal(n.args, long.args) {
+				longer[n] = long
+			}
+		}
+	}
+	return longer
 }
 
 func (p *program) run(pool *fuse.Pool, inputs, outputs [][]float64) error {

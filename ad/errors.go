@@ -15,6 +15,7 @@ var ErrReadsValues = errors.New("the model reads a value that depends on its inp
 
 var (
 	errNoValue   = errors.New("the Value is empty; is a name missing from the inputs?")
+	errStray     = errors.New("a value has left its loop's step, a tangent has left its rule, or a JVP is not linear in its tangents")
 	errWrongTape = errors.New("a value from another tape is used here; pass it as an input, " +
 		"or nest derivatives with Grad, Pushforward or Pullback")
 )

@@ -46,6 +46,10 @@ type Op struct {
 	// args[arg] it may use only the shape.
 	Transpose func(cotangent Value, args []Value, arg int) Value
 
+	// extends, if set, is an op whose result begins this one's. Where a tape
+	// applies both to the same arguments, only this one runs.
+	extends *Op
+
 	fusion //nolint:unused // read by package fuse, through a promoted method
 }
 

@@ -15,7 +15,9 @@ const maxRecomputed = 3
 // staging decides which early values to save for the late stage.
 type staging struct {
 	// free says that a node is at hand without being saved.
-	free  func(*node) bool
+	free func(*node) bool
+	// whole says that a node cannot be formed anew from its arguments.
+	whole func(*node) bool
 	saved map[*node]bool
 	list  []Value
 }
@@ -23,6 +25,10 @@ type staging struct {
 // handOver returns what to save so that outputs can be computed from it and
 // the late nodes, which are those where seed holds and all that follow.
 func handOver(outputs []Value, seed, free func(*node) bool) []Value {
+	return staging{free: free, whole: func(*node) bool { return false }}.handOver(outputs, seed)
+}
+
+func (s staging) handOver(outputs []Value, seed func(*node) bool) []Value {
 	late, needed := map[*node]bool{}, map[*node]bool{}
 	nodes := sorted(outputs, nil)
 	for _, n := range nodes {
@@ -36,7 +42,7 @@ func handOver(outputs []Value, seed, free func(*node) bool) []Value {
 	for _, output := range outputs {
 		needed[output.n] = true
 	}
-	s := staging{free: free, saved: map[*node]bool{}}
+	s.saved = map[*node]bool{}
 	// What must be saved anyway comes first, so that the rest can lean on it.
 	for _, cheap := range []bool{false, true} {
 		for _, n := range nodes {
@@ -51,7 +57,7 @@ func handOver(outputs []Value, seed, free func(*node) bool) []Value {
 func (s *staging) provide(n *node, depth int) {
 	switch {
 	case s.saved[n] || s.free(n):
-	case s.cost(n, depth) < n.size() || n.looksThrough():
+	case !s.whole(n) && (s.cost(n, depth) < n.size() || n.looksThrough()):
 		for _, arg := range n.args {
 			s.provide(arg.n, n.remaining(depth))
 		}
@@ -66,7 +72,7 @@ func (s *staging) cost(n *node, depth int) int {
 	if s.saved[n] || s.free(n) {
 		return 0
 	}
-	if !n.isCheap() || n.remaining(depth) < 0 || n.size() == 1 {
+	if !n.isCheap() || s.whole(n) || n.remaining(depth) < 0 || n.size() == 1 {
 		return n.size()
 	}
 	cost := 0

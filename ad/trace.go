@@ -114,7 +114,7 @@ func (t *trace) compute(v Value) {
 		case t.knows(n):
 			inputs, known = append(inputs, Value{n}), append(known, t.point[n])
 		case n.op == nil && n.data == nil:
-			Fail("tensor", errors.New("a tangent or cotangent has no numbers while a rule is traced"))
+			Fail("tensor", errors.New("a loop's state, a tangent or cotangent has no numbers while a step or a rule is traced"))
 		case !t.computed[n]:
 			for _, arg := range n.args {
 				if t.computed[arg.n] && arg.n.op != nil && !t.knows(arg.n) && !slices.Contains(outputs, arg) {
