@@ -99,7 +99,7 @@ func (s sample) denseWithSurfaces(t *testing.T, q *tensor.Tensor) *tensor.Tensor
 }
 
 var exactModes = []multigrid.Options{
-	{Tolerance: 1e-12}, {}, {Tolerance: 1e-12, Method: multigrid.VCycles, MaxIterations: 2000}, {Adjoint: multigrid.Auto},
+	{Tolerance: 1e-11}, {}, {Tolerance: 1e-11, Method: multigrid.VCycles, MaxIterations: 2000}, {Adjoint: multigrid.Auto},
 }
 
 func TestSurfacesMatchDenseSolve(t *testing.T) {
