@@ -22,18 +22,14 @@ import (
 // built for each new value of those, and the latest ones are kept.
 func Precondition(r ad.Value, f Fields, p Problem) ad.Value {
 	f = f.completed(p)
-	diffusion, err := diffusionFields(f.Diffusion, f.AxisDiffusion)
+	g, err := f.newGrid(r.Shape(), p)
 	must(err)
-	g, err := newGrid(r.Shape(), p)
-	must(err)
-	must(g.checkAxisCount(len(f.AxisDiffusion)))
-	c := coefficients{absorbing: !f.Absorption.IsZero()}
-	for _, d := range diffusion {
-		c.values = append(c.values, g.fill("D", d))
+	g.findFloatingIn(f)
+	if !f.Absorption.IsZero() {
+		f.Absorption = ops.Maximum(f.Absorption, ad.Scalar(0))
 	}
-	if c.absorbing {
-		c.values = append(c.values, g.fill("λ", ops.Maximum(f.Absorption, ad.Scalar(0))))
-	}
+	c, _ := g.terms(f, false)
+	c = g.anchored(c)
 	hierarchies := newHierarchies(g, func(values []*tensor.Tensor) (*cycle.Preconditioner, error) {
 		m, err := c.medium(g, values)
 		if err != nil {
@@ -83,7 +79,7 @@ func preconditionOp(h *hierarchies, transposed bool) *ad.Op {
 // is the option Fixed of [ops.SolveOptions]. Of rho and f it reads no numbers.
 func Fixed(rho ad.Value, f Fields, p Problem) ad.Value {
 	f = f.completed(p)
-	g, err := newGrid(rho.Shape(), p)
+	g, err := f.newGrid(rho.Shape(), p)
 	must(err)
 	if !f.Values.IsZero() {
 		must(errors.New("the solves of ops would ignore Values; put the Dirichlet values into the start of SolveNonlinear instead"))
