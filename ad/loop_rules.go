@@ -1,6 +1,11 @@
 package ad
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/tapegrid/tapegrid/internal/fuse"
+	"github.com/tapegrid/tapegrid/internal/vec"
+)
 
 // A loop's derivatives are three ops, each linear in its last argument:
 //
@@ -145,24 +150,28 @@ func (t *tangentLoop) recordStepBack() function {
 	l, n := t.primal, t.primals()
 	step := detached(l.options, t.step.inputs, t.step.on)
 	linear, changes := step.inputs[n:], step.outputs[l.states:]
-	cotangents, sums := placeholders(changes), placeholders(linear[l.states+t.series:])
+	cotangents := placeholders(changes)
 	for _, v := range cotangents {
 		v.n.trace = step.inputs[0].n.trace // a change may be a constant
 	}
-	pulled := linearMap{linear, changes}.transpose(cotangents)
-	for i, sum := range sums {
-		pulled[l.states+t.series+i] = add(pulled[l.states+t.series+i], sum)
-	}
-	pulled = orZeros(pulled, linear)
+	pulled := orZeros(linearMap{linear, changes}.transpose(cotangents), linear)
 	after := step.outputs[:l.states]
 	if !t.readsStates {
 		after = placeholders(after)
 	}
-	return function{
-		slices.Concat(step.inputs[:n], after, cotangents[l.states:], cotangents[:l.states], sums),
-		slices.Concat(pulled[:l.states], pulled[l.states+t.series:], pulled[l.states:][:t.series]),
+	inputs := slices.Concat(step.inputs[:n], after, cotangents)
+	for i := l.states + t.series; i < len(pulled); i++ {
+		// Without its axes of length 1, it can share a pass with the states.
+		term := reshaped(pulled[i], slices.DeleteFunc(slices.Clone(pulled[i].n.shape), func(length int) bool { return length == 1 }))
+		inputs = append(inputs, placeholders([]Value{term})...)
+		pulled[i] = accumulateOp.Apply(inputs[len(inputs)-1], term)
 	}
+	return function{inputs, pulled}
 }
+
+// accumulateOp is an addition whose result may take the memory of its first
+// argument, if nothing else reads that.
+var accumulateOp = fuse.Attach(&Op{Name: "add"}, &fuse.Map{Binary: vec.Add})
 
 // curvature is the change of the adjoint op along tangents of its primal
 // arguments a. With T(a)·v for the tangent op and w for the cotangent, it is the

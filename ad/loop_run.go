@@ -140,28 +140,29 @@ func (t *tangentLoop) evalAdjoint(out *tensor.Tensor, args []*tensor.Tensor) err
 	series, parameters := arrays[l.states:][:l.series], arrays[l.states+l.series:t.primals()]
 	cotangents, _ := cut(arrays[len(arrays)-1], l.results)
 	results, _ := cut(out.Data(), t.tangents)
-	rows := results[l.states:][:t.series]
-	carried := slices.Concat(results[:l.states], results[l.states+t.series:])
-	spare, giveBack := t.scratch.take(2, slices.Concat(t.tangents[:l.states], t.tangents[l.states+t.series:]))
-	defer giveBack()
-	current := spare[l.steps%2]
-	copyAll(current[:l.states], cotangents)
-	for _, sum := range current[l.states:] {
+	rows, sums := results[l.states:][:t.series], results[l.states+t.series:]
+	for _, sum := range sums {
 		clear(sum)
 	}
+	spare, giveBack := t.scratch.take(1, t.tangents[:l.states])
+	defer giveBack()
+	// The cotangents take turns in two places, and end in the result.
+	places, current := [2][][]float64{results[:l.states], spare[0]}, cotangents[:l.states]
 	visit := func(i int, before, after [][]float64) error {
-		inputs := slices.Concat(before, l.rows(series, i), parameters, after, l.rows(cotangents[l.states:], i), current)
-		current = spare[i%2]
-		return l.runStep(t.stepBack, i, inputs, slices.Concat(current, l.rows(rows, i)))
+		inputs := slices.Concat(before, l.rows(series, i), parameters, after, current, l.rows(cotangents[l.states:], i), sums)
+		current = places[i%2]
+		return l.runStep(t.stepBack, i, inputs, slices.Concat(current, l.rows(rows, i), sums))
 	}
-	var err error
+	if l.steps == 0 {
+		copyAll(places[0], current)
+	}
 	if t.readsStates {
-		err = l.backwards(arrays[:len(l.step.inputs)], arrays[t.primals()], visit)
-	} else {
-		for i := l.steps - 1; i >= 0 && err == nil; i-- {
-			err = visit(i, arrays[:l.states], arrays[:l.states])
+		return l.backwards(arrays[:len(l.step.inputs)], arrays[t.primals()], visit)
+	}
+	for i := l.steps - 1; i >= 0; i-- {
+		if err := visit(i, arrays[:l.states], arrays[:l.states]); err != nil {
+			return err
 		}
 	}
-	copyAll(carried, current)
-	return err
+	return nil
 }
