@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -196,9 +197,28 @@ func TestAFieldFindsDistantData(t *testing.T) {
 			for i, value := range truth.Data() {
 				square += math.Pow((mean.At(i)-value)/std.At(i), 2) / n
 			}
-			if err != nil || !(square < 2.5) || square < 0.2 || len(p.Warnings()) > 0 {
+			if err != nil || !(square < 2.5) || square < 0.2 || (len(p.Warnings()) > 0) != (name == "unknown noise" && method == MAP) {
 				t.Errorf("%s, %v: off by %.3g deviations of %.3g (rms); %v, %q", name, method, math.Sqrt(square), width, err, p.Warnings())
 			}
+		}
+	}
+}
+
+// No scalar can take these data on, and a larger noise would explain them.
+func TestAnUnknownNoiseDoesNotSwallowTheSignal(t *testing.T) {
+	const n, sigma = 40, 0.01
+	random := rand.New(rand.NewPCG(5, 5))
+	for _, m := range []int{n, 3 * n} {
+		var prior Prior
+		b, noise := prior.Normal("b", 0, 5, n), prior.LogNormal("noise", 2*sigma, 5*sigma)
+		matrix := ad.Const(normals(random, m, n))
+		prediction := func(x ad.Vars) ad.Value { return ops.MatMul(matrix, b(x)) }
+		data := valueOf(prediction, must(prior.Sample(1)))
+		floats.AddScaled(data.Data(), sigma, normals(random, m).Data())
+		p := must(Run(t.Context(), &prior, func(x ad.Vars) Likelihood { return GaussianUnknownNoise(prediction(x), noise(x), data) }, Options{}))
+		// With as many parameters as data, the data say nothing of the noise.
+		if got := valueOf(noise, p.Mean).Item(); got < sigma/2 || got > 2*sigma || warns(p, "noise may be far off") != (m == n) {
+			t.Errorf("%d data: the noise is %g; %q", m, got, p.Warnings())
 		}
 	}
 }

@@ -3,6 +3,7 @@ package vi
 import (
 	"slices"
 
+	"github.com/tapegrid/tapegrid/internal/krylov"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -16,6 +17,10 @@ type block struct {
 }
 
 func (b block) size() int { return b.hi - b.lo }
+
+func (b block) meanSquare(vector []float64) float64 {
+	return krylov.Dot(vector[b.lo:b.hi], vector[b.lo:b.hi]) / float64(b.size())
+}
 
 func (l layout) size() int {
 	if len(l) == 0 {

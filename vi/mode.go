@@ -14,43 +14,50 @@ func (r *run) fitMode() (descent, error) {
 	if err != nil {
 		return d, err
 	}
-	start, err := r.fitLeastSquares()
-	if err != nil || start == nil {
-		return d, r.Cluster.agree(r.ctx.Err()) // the first fit stands if only the second fails
-	}
 	solves := slices.Clip(r.solves)
-	other, err := r.descend(r.problem, start)
-	if err != nil || other.energy >= d.energy {
+	other, err := r.fitFromLeastSquares()
+	if err != nil || other.mean == nil || other.energy >= d.energy {
 		r.solves = solves
-		return d, r.Cluster.agree(r.ctx.Err())
+		return d, r.Cluster.agree(r.ctx.Err()) // the first fit stands if only the second fails
 	}
 	other.decrease, r.solves = d.decrease+d.energy-other.energy, r.solves[len(solves):]
 	return other, nil
 }
 
-// fitLeastSquares returns the second start, or nil if none is called for.
-func (r *run) fitLeastSquares() ([]float64, error) {
-	if !slices.ContainsFunc(r.terms, func(t term) bool { return t.variants[leastSquares].judge != nil }) ||
-		r.noiseMayCollapse() && 2*r.parameters.size() > r.dataCount() {
-		return nil, nil
+// fitFromLeastSquares returns the second fit, without a mean if none is called for.
+func (r *run) fitFromLeastSquares() (descent, error) {
+	if !slices.ContainsFunc(r.terms, func(t term) bool { return t.variants[leastSquares].judge != nil }) {
+		return descent{}, nil
 	}
 	p, err := newProblem(r.ctx, r.model, r.parameters, r.start, leastSquares)
 	if err = r.Cluster.agree(err); err != nil {
-		return nil, err
+		return descent{}, err
 	}
 	p.work, p.replayed = r.work, r.replayed
 	s, err := newObjective(p, r.Cluster, residuals{}, nil).evaluate(r.start, false)
-	far := false
-	for i := range r.terms {
-		far = far || s.fit(i)[fitChi2] > farChi2
-	}
-	if err != nil || !far {
-		return nil, err
+	if err != nil || s.worstChi2() <= farChi2 {
+		return descent{}, err
 	}
 	solves := r.solves
 	d, err := r.descend(p, r.start)
-	r.solves = solves
-	return d.mean, err
+	if r.solves = solves; err != nil {
+		return d, err
+	}
+	if r.noiseMayCollapse() && slices.ContainsFunc(r.fields(), func(b block) bool { return b.meanSquare(d.mean) > highestChi2(b.size()) }) {
+		return descent{}, nil // a field has fitted noise that was larger than at the start
+	}
+	if r.noiseMayCollapse() && d.worstChi2() < 1 { // the noise would follow the overfitted residuals down
+		d.score, err = newObjective(r.problem, r.Cluster, residuals{}, nil).evaluate(d.mean, false)
+		return d, err
+	}
+	return r.descend(r.problem, d.mean)
+}
+
+func (s score) worstChi2() (worst float64) {
+	for fit := range slices.Chunk(s.fits, fitSize) {
+		worst = max(worst, fit[fitChi2])
+	}
+	return worst
 }
 
 // fields returns the parameters that are not among the scalars.

@@ -70,6 +70,11 @@ func TestPeerNIFTyEnergyGradientAndMetric(t *testing.T) {
 		"GaussianUnknownNoise": func(x ad.Vars) Likelihood { return GaussianUnknownNoise(p.signal(x), ops.Exp(x["gain"]), p.data) },
 	} {
 		got := localAt(&p.prior, model, p.x, p.v, plain)
+		for _, n := range counts.Data() {
+			if name == "Poisson" && n > 0 { // our constant makes a perfect fit 0
+				got.Energy += n - n*math.Log(n)
+			}
+		}
 		wantClose(t, name+" energy", []float64{got.Energy}, []float64{want.Local[name].Energy}, 1e-10)
 		wantClose(t, name+" gradient", got.Gradient, want.Local[name].Gradient, 1e-10)
 		wantClose(t, name+" metric", got.Metric, want.Local[name].Metric, 1e-10)
@@ -121,6 +126,7 @@ func TestPeerNumPyOpensACheckpoint(t *testing.T) {
 import json, sys, numpy
 run = numpy.load(sys.argv[1])
 assert json.loads(run["state.json"])["history"][-1]["samples"] == 2
-print((run["mean/field"] + run["residual/1/field"]).tolist())`, o.Checkpoint.Path), &got))
+assert json.loads(run["state.json"])["mirrored"]
+print((run["mean/field"] - run["residual/0/field"]).tolist())`, o.Checkpoint.Path), &got))
 	wantClose(t, "sample", got, want["field"].Data(), 0)
 }

@@ -160,8 +160,11 @@ func (r *run) drawFinal(last *Posterior) (*Posterior, error) {
 		return nil, err
 	}
 	p, err := r.conclude(last.History, descent{score: s, mean: last.mean}, drawn)
+	if err != nil {
+		return nil, err
+	}
 	p.moving = last.residuals
-	return p, err
+	return p, nil
 }
 
 func (r *run) minimize(stage string, solver newton, o *objective, mean []float64) (descent, error) {
@@ -247,9 +250,13 @@ func (r *run) solveEach(purpose string, first, end int, solve func(i int, out []
 
 // conclude records an iteration.
 func (r *run) conclude(history []Iteration, d descent, residuals residuals) (*Posterior, error) {
+	doubts, err := r.doubts(d, residuals.count())
+	if err != nil {
+		return nil, err
+	}
 	it := Iteration{
 		Index: len(history), Samples: residuals.count(), Energy: d.energy, Decrease: d.decrease, Final: r.progress.Final,
-		Promised: d.promised, StiffRank: r.stiffness.rank, Doubts: r.doubts(d, residuals.count()),
+		Promised: d.promised, StiffRank: r.stiffness.rank, Doubts: doubts,
 		ParameterChi2: map[string]float64{}, Solves: r.solves,
 	}
 	for i, t := range r.terms {
@@ -260,11 +267,12 @@ func (r *run) conclude(history []Iteration, d descent, residuals residuals) (*Po
 	x := r.parameterScratch.borrow()
 	defer r.parameterScratch.Give(x)
 	for i := range count {
-		for name, t := range r.parameters.view(residuals.displace(x, d.mean, i)) {
-			it.ParameterChi2[name] += krylov.Dot(t.Data(), t.Data()) / float64(count*t.Size())
+		residuals.displace(x, d.mean, i)
+		for _, b := range r.parameters {
+			it.ParameterChi2[b.name] += b.meanSquare(x) / float64(count)
 		}
 	}
-	err := (&spreader{cluster: r.Cluster, lanes: 1}).spread(r.Cluster.Size(), 2, func(_ int, out []float64) error {
+	err = (&spreader{cluster: r.Cluster, lanes: 1}).spread(r.Cluster.Size(), 2, func(_ int, out []float64) error {
 		out[0], out[1] = float64(r.work.replays.Load()), float64(r.work.evaluations.Load())
 		return nil
 	}, func(_ int, out []float64) {

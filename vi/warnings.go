@@ -6,8 +6,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
-
-	"github.com/tapegrid/tapegrid/internal/krylov"
 )
 
 // Warnings says in plain words why the samples should be doubted, if they
@@ -29,8 +27,7 @@ func (p *Posterior) Warnings() []string {
 		advice += "; the mode also exaggerates a field's strength and cutoff, which MGVI does not"
 	}
 	for _, b := range p.parameters {
-		mean := p.mean[b.lo:b.hi]
-		if square := krylov.Dot(mean, mean) / float64(b.size()); square > highestChi2(b.size()) {
+		if square := b.meanSquare(p.mean); square > highestChi2(b.size()) {
 			warnings = append(warnings, fmt.Sprintf("%q lies %.3g prior deviations from its prior's centre: %s", b.name, math.Sqrt(square), advice))
 		}
 	}
@@ -80,13 +77,19 @@ func lowestChi2(count, fitted int) float64 {
 const coarsest = 0.1
 
 // doubts returns the warnings that need the model, for an iteration's record.
-func (r *run) doubts(d descent, samples int) (doubts []string) {
+func (r *run) doubts(d descent, samples int) (doubts []string, err error) {
 	fitted, curved := 0, ""
 	if r.Method == MGVI {
 		curved = "; if MAP fits them, the posterior is too curved for MGVI, so use geoVI"
 	}
 	if samples == 0 { // samples scatter by as much as the mode overfits
 		fitted = r.parameters.size()
+	}
+	var centre score
+	if r.noiseMayCollapse() && samples > 0 {
+		if centre, err = newObjective(r.problem, r.Cluster, residuals{}, nil).evaluate(d.mean, false); err != nil {
+			return nil, err
+		}
 	}
 	rounding := resolution(r.stiffness.norm, d.mean)
 	for i, t := range r.terms {
@@ -103,6 +106,10 @@ func (r *run) doubts(d descent, samples int) (doubts []string) {
 		case t.hasNoise && fit[fitSurprise] < lowestChi2(count, fitted):
 			doubts = append(doubts, fmt.Sprintf("%s have a reduced χ² of %.3g, far below 1, so they scatter less than their noise says and the uncertainties may be too wide: "+
 				"check the noise level and its unit", name, fit[fitChi2]))
+		// The samples' χ² exceeds the mean's by the share of the data that the parameters fit.
+		case r.noiseMayCollapse() && len(t.coordinates) > 1 && (fitted >= count || samples > 0 && centre.fit(i)[fitChi2] < fit[fitChi2]/2):
+			doubts = append(doubts, fmt.Sprintf("the parameters can fit most of %s, noise included, so the inferred noise may be far off: "+
+				"give it a narrow prior, or the field a smoother one", name))
 		}
 		rounding = max(rounding, t.resolution())
 	}
@@ -110,7 +117,7 @@ func (r *run) doubts(d descent, samples int) (doubts []string) {
 		doubts = append(doubts, fmt.Sprintf("the posterior is too narrow for float64, which rounds by about %.2g of its deviations, so the result may be wrong: "+
 			"centre and narrow the priors, or take a known offset out of the data and the model", rounding))
 	}
-	return doubts
+	return doubts, nil
 }
 
 const epsilon = 0x1p-53
