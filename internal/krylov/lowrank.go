@@ -24,9 +24,7 @@ type LowRank struct {
 	// gram is that of the rounded ones, which keeps the inverse exact.
 	columns [][]float32
 	gram    [][]float64 // lower triangle of UᵀU
-	inverse Operator    // the latest, for shift
-	shift   float64
-	mutex   sync.Mutex // guards the last two
+	latest  latestInverse
 	scratch []float64
 }
 
@@ -70,17 +68,28 @@ func (l *LowRank) learn(known []float64, total, squaredLength float64, product [
 	if !finite(overlaps[len(l.columns)]) {
 		return false
 	}
-	l.columns, l.gram, l.inverse = columns, append(l.gram, overlaps), nil
+	l.columns, l.gram, l.latest.inverse = columns, append(l.gram, overlaps), nil
 	return true
 }
 
 // Inverse returns (shift + U·Uᵀ)⁻¹ for a positive shift. Learning more later
 // does not change it.
 func (l *LowRank) Inverse(shift float64) Operator {
+	return l.latest.get(shift, l.invert)
+}
+
+// latestInverse keeps the inverse for one shift, for any number of goroutines.
+type latestInverse struct {
+	mutex   sync.Mutex
+	inverse Operator
+	shift   float64
+}
+
+func (l *latestInverse) get(shift float64, invert func(shift float64) Operator) Operator {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	if l.inverse == nil || l.shift != shift {
-		l.inverse, l.shift = l.invert(shift), shift
+		l.inverse, l.shift = invert(shift), shift
 	}
 	return l.inverse
 }

@@ -3,7 +3,6 @@ package krylov
 import (
 	"math"
 	"slices"
-	"sync"
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
@@ -20,10 +19,7 @@ type SquareRoot struct {
 	basis    [][]float64
 	triangle [][]float64 // each column of U in the basis
 	norm     float64
-
-	mutex   sync.Mutex // guards the latest inverse and its shift
-	inverse Operator
-	shift   float64
+	latest   latestInverse
 }
 
 // NewSquareRoot learns a positive semi-definite matrix of size n from its
@@ -100,12 +96,7 @@ func (s *SquareRoot) addBasis(x []float64, sign float64, weights []float64) {
 
 // Inverse returns (shift + U·Uᵀ)⁻¹ for a positive shift.
 func (s *SquareRoot) Inverse(shift float64) Operator {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	if s.inverse == nil || s.shift != shift {
-		s.inverse, s.shift = s.invert(shift), shift
-	}
-	return s.inverse
+	return s.latest.get(shift, s.invert)
 }
 
 func (s *SquareRoot) invert(shift float64) Operator {
