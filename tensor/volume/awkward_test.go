@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 )
@@ -78,5 +79,9 @@ func TestAwkwardVariableNames(t *testing.T) {
 	for typed, stored := range map[string]string{"a:b": "a:b", "a:0": "a:0", "x/y z\n": "x/y z\n", "\xff": "\xff", "é": "e\u0301", "é:0": "é", "": ""} {
 		path := save(t, "v.npz", npzFile(map[string][]byte{"a.npy": other, stored + ".npy": plainNPY}))
 		equal(t, typed, mustRead(t, path+":"+typed).Data, sampleData)
+	}
+	if runtime.GOOS != "windows" {
+		_, err := Read(save(t, "v.mat", matFile(little, matVolume(little, "$a"), matVolume(little, "b"))))
+		refused(t, "a name that a shell would expand", err, `v.mat:$a'`)
 	}
 }

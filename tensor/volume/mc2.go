@@ -6,6 +6,8 @@ import (
 	"math"
 	"strconv"
 	"strings"
+
+	"github.com/tapegrid/tapegrid/internal/filename"
 )
 
 // parseMC2 describes MCX's raw output: float32, column-major, one volume for
@@ -16,7 +18,7 @@ func (in *input) parseMC2(file *io.SectionReader) (*array, error) {
 		a.shape, in.selectors = parseShape(in.selectors[0]), in.selectors[1:]
 	}
 	if len(a.shape) < 2 {
-		return nil, fmt.Errorf("an .mc2 file does not store its shape; append Domain.Dim of the MCX input, as in %q (it holds %d values)", in.path+":60x60x60", file.Size()/4)
+		return nil, fmt.Errorf("an .mc2 file does not store its shape; append Domain.Dim of the MCX input, as in %s (it holds %d values)", filename.Quote(in.path+":60x60x60"), file.Size()/4)
 	}
 	volumes := float64(file.Size()) / 4 / countValues(a.shape)
 	if volumes < 1 || volumes != math.Trunc(volumes) {

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/tapegrid/tapegrid/internal/filename"
 	"github.com/tapegrid/tapegrid/internal/textfile"
 )
 
@@ -192,7 +193,7 @@ func (in *input) choose(arrays []*array) (*array, error) {
 		problem = "it holds no numeric array at the top level"
 	}
 	if i := slices.IndexFunc(arrays, func(a *array) bool { return a.refusal == "" }); i >= 0 {
-		return nil, fmt.Errorf("%s: %s; pick one, as in %q", problem, describe(arrays), in.path+":"+arrays[i].name)
+		return nil, fmt.Errorf("%s: %s; pick one, as in %s", problem, describe(arrays), filename.Quote(in.path+":"+arrays[i].name))
 	}
 	return nil, fmt.Errorf("it holds no real array, only %s", describe(arrays))
 }
