@@ -55,7 +55,7 @@ it stopped.`,
 	flags := cmd.Flags()
 	flags.IntSliceVar(&f.shape, "shape", nil, "`NX,NY,NZ` voxels of a phantom (default 128,64,64), or of a medium given by numbers alone")
 	flags.StringVar(&f.n, "n", "", "refractive index: a `volume` or one number (default: the table's, or no reflection)")
-	flags.Float64Var(&f.ambient, "n-outside", 1, "refractive index around the volume")
+	flags.Float64Var(&f.ambient, "n-outside", 1, "refractive index around the volume; an MCX input gives that of its medium 0 instead of the default")
 	flags.Var(&f.photons, "photons", "number of photons, such as 1e7")
 	flags.Uint64Var(&f.seed, "seed", 1, "seed of the photons and of the random phantom")
 	flags.StringVar(&f.out, "out", "", "new `directory` for the data set")
@@ -131,7 +131,9 @@ func (f *simulateFlags) readMedium(cmd *cobra.Command, in *volumeReader) (m tran
 	if m.N == nil && cmd.Flags().Changed("n-outside") {
 		return m, usageErrorf("--n-outside needs the index inside too; give --n")
 	}
-	m.Ambient = f.ambient
+	if m.Ambient == 0 || cmd.Flags().Changed("n-outside") {
+		m.Ambient = f.ambient
+	}
 	return m, nil
 }
 
@@ -178,7 +180,7 @@ func (f *simulateFlags) readOwnMedium(in *volumeReader) (m transport.Medium, err
 	if err != nil {
 		return m, err
 	}
-	return transport.Medium{Mua: fields.Mua, Mus: fields.Mus, G: fields.G, N: fields.N, Spacing: [3]float64(spacing)}, nil
+	return transport.Medium{Mua: fields.Mua, Mus: fields.Mus, G: fields.G, N: fields.N, Ambient: fields.Ambient, Spacing: [3]float64(spacing)}, nil
 }
 
 func (f *simulateFlags) checkedShape() ([3]int, error) {

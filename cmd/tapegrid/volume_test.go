@@ -15,6 +15,7 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 	"github.com/spf13/cobra"
 
+	"github.com/tapegrid/tapegrid/models/radiative/study"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/tensor/volume"
 )
@@ -292,5 +293,24 @@ func TestSformWinsWithAWarning(t *testing.T) {
 	got, _, stderr := f.readInputs("--mua v.nii --mus 1 --g 0 --unit mm")
 	if !slices.Equal(got.Spacing, []float64{0.02, 0.02, 0.02}) || !strings.Contains(stderr, want) {
 		t.Errorf("spacing %v cm, messages %q", got.Spacing, stderr)
+	}
+}
+
+// In a medium that neither absorbs nor scatters, only a mismatch at the faces
+// reflects: 2R/(1 + R) of a normal beam, with Fresnel's R.
+func TestMediumZeroSurroundsTheBox(t *testing.T) {
+	f := inVolumeFolder(t)
+	f.saveText("in.json", `{"Domain": {"Media": [[1e-5, 0, 1, 1.37], [0, 0, 1, 1.37]]}, "Shapes": [{"Grid": {"Tag": 1, "Size": [3, 3, 3]}}]}`)
+	fresnel := (0.37 / 2.37) * (0.37 / 2.37)
+	for i, c := range []struct {
+		flags              string
+		ambient, reflected float64
+	}{{"", 1.37, 0}, {"--n-outside 1", 1, 2 * fresnel / (1 + fresnel)}} {
+		f.succeed(fmt.Sprintf("simulate --labels in.json --beam pencil --photons 20000 --out run%d %s", i, c.flags))
+		got, err := study.OpenDataset(fmt.Sprint("run", i))
+		f.must(err)
+		if got.Ambient != c.ambient || math.Abs(got.Reflected-c.reflected) > 0.005 {
+			t.Errorf("%q: index %v around the box and %v reflected, want %v and %v", c.flags, got.Ambient, got.Reflected, c.ambient, c.reflected)
+		}
 	}
 }
