@@ -32,6 +32,10 @@ type Checkpoint struct {
 	// the settings and a digest of each input; resuming with others is refused.
 	Inputs   tensor.Set
 	Settings map[string]string
+	// Refitted is for a prior whose constants come from a fit that could not be
+	// repeated exactly. The stored prior may then differ, if the energy at the
+	// test point is within half, and the run makes at least one more iteration.
+	Refitted bool
 }
 
 // ErrCheckpointExists means that a new run would have replaced an earlier one.
@@ -142,6 +146,11 @@ func (r *run) restore() (*Posterior, error) {
 	if r.Log != nil && r.Cluster.Rank() == 0 {
 		fmt.Fprintf(r.Log, "resuming after iteration %d\n", len(p.iterated().History)-1)
 	}
+	if r.Checkpoint.Refitted {
+		p = p.iterated()
+		p.setStatus(Unfinished)
+		return p, nil
+	}
 	// The options may have changed. If no later step will bring the file up to date, this does.
 	stored, update := p.Status, r.save
 	if p.drewFinal() && (r.status(p.History) == Unfinished || p.Len() != r.FinalSamples) {
@@ -175,6 +184,10 @@ func (r *run) open() (*Posterior, error) {
 	p, stored, err := readCheckpoint(path)
 	if err != nil {
 		return nil, err
+	}
+	if r.Checkpoint.Refitted && stored.Digests["prior"] != r.identity.Digests["prior"] &&
+		math.Abs(stored.ProbeEnergy-r.identity.ProbeEnergy) < math.Abs(stored.ProbeEnergy)/2 {
+		stored.Digests["prior"], stored.ProbeEnergy = r.identity.Digests["prior"], r.identity.ProbeEnergy
 	}
 	if difference := r.identity.difference(stored.identity); difference != "" {
 		return nil, fmt.Errorf("cannot resume: %s is from another run (%s); use that run's inputs, or choose another place", path, difference)

@@ -186,9 +186,13 @@ func (r *run) draw(last *Posterior, count int) (residuals, preconditioner, error
 		centre: centre, mean: last.mean, held: r.held, seed: r.Seed,
 		stop: krylov.Stop{Limit: r.CGLimit, Absolute: innerShare * r.Tolerance},
 	}
+	if known := last.residuals.count(); known < count {
+		s.teacher = known / 2
+	}
+	teacher := fmt.Sprint(purposePair, " ", s.teacher)
 	if err == nil {
 		if firstSolve, err = s.first(first, last.residuals); err != nil {
-			err = fmt.Errorf("pair 0: %w", err)
+			err = fmt.Errorf("%s: %w", teacher, err)
 		}
 	}
 	if r.Cluster.Rank() > 0 { // every rank did the same; count it once
@@ -198,8 +202,8 @@ func (r *run) draw(last *Posterior, count int) (residuals, preconditioner, error
 	if err = r.Cluster.agree(err); err != nil {
 		return residuals{}, nil, err
 	}
-	r.solves = append(r.solves, Solve{"pair 0", firstSolve.Steps, firstSolve.Converged})
-	pairs, err := r.solveEach(purposePair, 1, count/2, func(pair int, out []float64) (krylov.Result, error) {
+	r.solves = append(r.solves, Solve{teacher, firstSolve.Steps, firstSolve.Converged})
+	pairs, err := r.solveEach(purposePair, slices.Delete(upTo(count/2), s.teacher, s.teacher+1), func(pair int, out []float64) (krylov.Result, error) {
 		return s.linear(out, pair, last.residuals)
 	})
 	if err != nil {
@@ -209,12 +213,12 @@ func (r *run) draw(last *Posterior, count int) (residuals, preconditioner, error
 		r.solves = nil
 		return r.draw(last, count)
 	}
-	linear := residuals{vectors: slices.Insert(pairs, 0, first), mirrored: true}
+	linear := residuals{vectors: slices.Insert(pairs, s.teacher, first), mirrored: true}
 	drawn := linear
 	if r.Method == GeoVI {
 		r.enter("bending samples")
 		drawn.mirrored = false
-		drawn.vectors, err = r.solveEach("sample", 0, count, func(sample int, out []float64) (krylov.Result, error) {
+		drawn.vectors, err = r.solveEach("sample", upTo(count), func(sample int, out []float64) (krylov.Result, error) {
 			sign, vector := linear.at(sample)
 			krylov.Scale(out, sign, vector)
 			return s.curve(out, sample)
@@ -226,15 +230,23 @@ func (r *run) draw(last *Posterior, count int) (residuals, preconditioner, error
 	return drawn, s.approximation, err
 }
 
-// solveEach shares out the independent solves from first to before end, and
+func upTo(n int) []int {
+	numbers := make([]int, n)
+	for i := range numbers {
+		numbers[i] = i
+	}
+	return numbers
+}
+
+// solveEach shares out the independent solves with these numbers, and
 // returns all their solutions.
-func (r *run) solveEach(purpose string, first, end int, solve func(i int, out []float64) (krylov.Result, error)) ([][]float64, error) {
+func (r *run) solveEach(purpose string, numbers []int, solve func(i int, out []float64) (krylov.Result, error)) ([][]float64, error) {
 	size := r.parameters.size()
 	var solutions [][]float64
-	err := (&spreader{cluster: r.Cluster, lanes: r.lanes()}).spread(end-first, size+2, func(i int, out []float64) error {
-		result, err := solve(first+i, out[:size])
+	err := (&spreader{cluster: r.Cluster, lanes: r.lanes()}).spread(len(numbers), size+2, func(i int, out []float64) error {
+		result, err := solve(numbers[i], out[:size])
 		if err != nil {
-			return fmt.Errorf("%s %d: %w", purpose, first+i, err)
+			return fmt.Errorf("%s %d: %w", purpose, numbers[i], err)
 		}
 		out[size], out[size+1] = float64(result.Steps), 0
 		if result.Converged {
@@ -243,7 +255,7 @@ func (r *run) solveEach(purpose string, first, end int, solve func(i int, out []
 		return nil
 	}, func(i int, out []float64) {
 		solutions = append(solutions, slices.Clone(out[:size]))
-		r.solves = append(r.solves, Solve{fmt.Sprint(purpose, " ", first+i), int(out[size]), out[size+1] == 1})
+		r.solves = append(r.solves, Solve{fmt.Sprint(purpose, " ", numbers[i]), int(out[size]), out[size+1] == 1})
 	})
 	return solutions, err
 }

@@ -14,9 +14,12 @@ type sampler struct {
 	approximation preconditioner
 	seed          uint64
 	stop          krylov.Stop
+	// teacher is the pair whose solve teaches the preconditioner: a new one if
+	// there is any, since a solve that starts near its answer shows little.
+	teacher int
 }
 
-// first learns the preconditioner, and solves for pair 0. It must come before
+// first learns the preconditioner, and solves for the teacher. It must come before
 // the other pairs on every rank. A sample has a like share of every direction
 // that the data inform, so it also makes a fair check of the rough J.
 func (s *sampler) first(r []float64, earlier residuals) (result krylov.Result, err error) {
@@ -27,7 +30,7 @@ func (s *sampler) first(r []float64, earlier residuals) (result krylov.Result, e
 		s.approximation, err = s.centre.learnScalars(fisher, s.held, s.centre.lanes())
 	}
 	if err == nil {
-		result, err = s.linear(r, 0, earlier)
+		result, err = s.linear(r, s.teacher, earlier)
 	}
 	if err == nil && s.rough != s.centre {
 		if fails, err := s.centre.roughFails(r); err != nil || !fails && result.Converged {
@@ -87,8 +90,7 @@ const (
 // sample ξ, which is already right wherever the data say nothing.
 //
 // A rough J does the work in rounds, each from the exact residual. So does a
-// stiff one, because CG's own residual drifts from that. Pair 0 teaches
-// the preconditioner.
+// stiff one, because CG's own residual drifts from that.
 func (s *sampler) linear(r []float64, pair int, earlier residuals) (total krylov.Result, err error) {
 	n, xi := s.noise(pair)
 	defer s.releaseNoise(n, xi)
@@ -115,7 +117,7 @@ func (s *sampler) linear(r []float64, pair int, earlier residuals) (total krylov
 		} else if steer != s.centre {
 			stop.Relative = firstRoundForcing
 		}
-		round, err := s.solve(r, residual, stop, pair == 0)
+		round, err := s.solve(r, residual, stop, pair == s.teacher)
 		total = krylov.Result{Steps: total.Steps + round.Steps, Converged: round.Converged}
 		settled := judge == s.centre && (steer == s.centre || round.Gained <= lastRoundGain*s.stop.Absolute)
 		if stiff {

@@ -70,3 +70,23 @@ func TestMessagesAboutAwkwardPathsStayOnOneLine(t *testing.T) {
 		t.Errorf("got %q, want %q", &errs, want)
 	}
 }
+
+func TestARunFindsItsAwkwardInputsAgain(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs a reconstruction")
+	}
+	home := t.TempDir()
+	t.Chdir(home)
+	name := strings.Join(awkwardNames[:len(awkwardNames)-1], "")
+	runWords(t, "simulate", "--shape", "12,8,8", "--photons", "3000", "--out", name)
+	out := runWords(t, "reconstruct", "--data", name+"/absorbed.npy", "--mua", name+"/mua.npy", "--mus", name+"/mus.npy", "--g", "0.9",
+		"--spacing", "0.625,0.4375,0.4375", "--add-noise", "--method", "map", "--iterations", "1", "--out", "-"+name)
+	if strings.Contains(out, name) {
+		t.Errorf("the run's name is not quoted: %q", out)
+	}
+	t.Chdir(t.TempDir())
+	run := home + "/-" + name
+	runWords(t, "reconstruct", "--resume", "--out", run)
+	runWords(t, "validate", "--phantoms", "1", "--photons", "500", run)
+	runWords(t, "validate", "--config", run+"/validation/"+settingsName)
+}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tapegrid/tapegrid/internal/filename"
 	"github.com/tapegrid/tapegrid/models/radiative"
 	"github.com/tapegrid/tapegrid/vi"
 )
@@ -124,6 +125,9 @@ func (l progressLog) Write(line []byte) (int, error) {
 func printRun(out io.Writer, run *radiative.Run) error {
 	s := run.Summary
 	fmt.Fprintf(out, "reduced χ² = %.4f on %s nodes, after %d solves\n", s.Chi2, joinNumbers(s.Grid[:], "×"), s.Solves)
+	if s.Status != vi.Unfinished {
+		fmt.Fprintf(out, "status: %v\n", s.Status)
+	}
 	if s.RelativeError > 0 {
 		fmt.Fprintf(out, "error against the noise-free data: %.1f%% (relative L2)\n", 100*s.RelativeError)
 	}
@@ -146,6 +150,6 @@ func printRun(out io.Writer, run *radiative.Run) error {
 	if s.Settings.Infer == radiative.InferSource && s.Settings.Preset == "" {
 		fmt.Fprintln(table, "\nPriors not given with --prior are centred on a first fit to the same data.")
 	}
-	fmt.Fprintf(table, "\nThe results are in %s; open %s to see them.\n", run.Dir, filepath.Join(run.Dir, "report.html"))
+	fmt.Fprintf(table, "\nThe results are in %s; open %s to see them.\n", filename.Quote(run.Dir), filename.Quote(filepath.Join(run.Dir, "report.html")))
 	return table.Flush()
 }

@@ -11,10 +11,10 @@ import (
 )
 
 type reconstructFlags struct {
-	data, sigma, source, sourceFrom []string
-	sourceScale                     float64
-	volumes                         *volumeFlags
-	medium                          *mediumFlags
+	data, sigma, mask, source, sourceFrom []string
+	sourceScale                           float64
+	volumes                               *volumeFlags
+	medium                                *mediumFlags
 
 	infer, preset, boundary, adjoint, method choiceValue
 	grid                                     []int
@@ -40,6 +40,7 @@ func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
 	f.medium, f.volumes = addMediumFlags(cmd), addVolumeFlags(cmd)
 	flags.BoolVar(&f.plain.AddNoise, "add-noise", false, "add the paper's noise: 5% of each value, and at least 1% of the largest")
 	flags.StringArrayVar(&f.sigma, "sigma", nil, "deviation of the data's noise: a `volume` or one number (default: the paper's rule)")
+	flags.StringArrayVar(&f.mask, "mask", nil, "`volume` that is 0 where nothing was measured; NaN data and an infinite --sigma say the same")
 	flags.StringVar(&f.out, "out", "", "`directory` for the results (default: a new tapegrid-run)")
 	f.format = addFormatFlag(cmd)
 	flags.BoolVar(&f.resume, "resume", false, "go on from the checkpoint in --out")
@@ -51,7 +52,7 @@ func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
 
 	f.preset.declare(cmd, "preset", "the paper's priors, grid and 15 cycles as defaults")
 	flags.IntSliceVar(&f.grid, "grid", nil, "node counts `NX,NY,NZ` (default: about 129,65,65, and not much finer than the data)")
-	flags.Float64Var(&f.plain.Margin, "margin", 0, "`depth` below each face that is not fitted, in --unit (default 0.2 cm)")
+	flags.Float64Var(&f.plain.Margin, "margin", 0, "`depth` below the surface that is not fitted, in --unit (default 0.2 cm, less in a small body)")
 	f.boundary.declare(cmd, "boundary", "boundary condition (default dirichlet, or that of --source-from)")
 	flags.Float64Var(&f.plain.RefractiveIndex, "refractive-index", 0, "the body's `index` over its surroundings', for --boundary robin (default 1)")
 	names := slices.Concat(radiative.SourceParameters(), slices.DeleteFunc(radiative.AbsorptionParameters(),
@@ -59,14 +60,16 @@ func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
 	f.priors = addPriorFlag(cmd, names)
 
 	f.method.declare(cmd, "method", "approximation of the posterior")
-	flags.IntVar(&f.plain.Samples, "samples", 8, "posterior samples, an even `number`")
+	flags.IntVar(&f.plain.Samples, "samples", 0, "even `number` of samples that move the mean and are reported (default: 64, of which fewer move it on a large grid; 8 for absorption or a preset)")
+	flags.IntVar(&f.plain.FinalSamples, "final-samples", 0, "even `number` of samples to report instead, drawn once the mean has settled")
 	flags.IntVar(&f.plain.Iterations, "iterations", 0, "`limit` on the iterations (default 10)")
+	flags.Float64Var(&f.plain.EnergyTolerance, "energy-tol", 0, "fall in `energy` below which the iterations end (default: grows with the number of data)")
 	flags.Uint64Var(&f.plain.Seed, "seed", 0, "`seed` of the samples and of the added noise")
 	flags.Float64Var(&f.plain.Tolerance, "tol", 0, "relative `residual` at which a solve ends (default 1e-4)")
 	flags.IntVar(&f.plain.Cycles, "cycles", 0, "fixed `number` of V-cycles for a solve, in place of --tol")
 	f.adjoint.declare(cmd, "adjoint", "the solver's hand-derived transpose, or automatic differentiation")
 
-	markPaths(cmd, "data", "sigma", "source", "source-from", "out")
+	markPaths(cmd, "data", "sigma", "mask", "source", "source-from", "out")
 	cmd.MarkFlagsMutuallyExclusive("add-noise", "sigma")
 	cmd.MarkFlagsMutuallyExclusive("source", "source-from")
 	cmd.MarkFlagsMutuallyExclusive("tol", "cycles")
@@ -106,6 +109,7 @@ func (f *reconstructFlags) checkNumbers(cmd *cobra.Command) error {
 	}{
 		{"samples", float64(f.plain.Samples)}, {"iterations", float64(f.plain.Iterations)}, {"cycles", float64(f.plain.Cycles)},
 		{"tol", f.plain.Tolerance}, {"refractive-index", f.plain.RefractiveIndex}, {"source-scale", f.sourceScale},
+		{"final-samples", float64(f.plain.FinalSamples)}, {"energy-tol", f.plain.EnergyTolerance},
 	} {
 		if cmd.Flags().Changed(flag.name) && !(flag.value > 0) {
 			return usageErrorf("--%s is %g; it must be positive", flag.name, flag.value)
@@ -124,7 +128,7 @@ func (f *reconstructFlags) checkNumbers(cmd *cobra.Command) error {
 func (f *reconstructFlags) checkCounts() error {
 	sources := len(f.source) + len(f.sourceFrom)
 	switch absorption := f.infer.value == string(radiative.InferAbsorption); {
-	case len(f.data) == 0 && (absorption || f.medium.given() || len(f.sigma) > 0 || f.volumes.spacing != nil):
+	case len(f.data) == 0 && (absorption || f.medium.given() || len(f.sigma)+len(f.mask) > 0 || f.volumes.spacing != nil):
 		return usageErrorf("--data is missing; give the volume of absorbed energy")
 	case !absorption && (sources > 0 || f.sourceScale != 0):
 		return usageErrorf("a source is given, but the source is what is inferred; add --infer absorption")
@@ -134,6 +138,8 @@ func (f *reconstructFlags) checkCounts() error {
 		return usageErrorf("--infer absorption needs one --source-from or --source for each --data, but got %d for %d", sources, len(f.data))
 	case len(f.sigma) > 1 && len(f.sigma) != len(f.data):
 		return usageErrorf("give --sigma once, or once for each --data, not %d times for %d", len(f.sigma), len(f.data))
+	case len(f.mask) > 1 && len(f.mask) != len(f.data):
+		return usageErrorf("give --mask once, or once for each --data, not %d times for %d", len(f.mask), len(f.data))
 	}
 	return nil
 }

@@ -7,9 +7,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
+	"github.com/tapegrid/tapegrid/internal/filename"
 	"github.com/tapegrid/tapegrid/models/radiative"
 	"github.com/tapegrid/tapegrid/models/radiative/phantom"
 	"github.com/tapegrid/tapegrid/models/radiative/study"
@@ -59,6 +61,11 @@ func (f *reconstructFlags) readIllumination(in *volumeReader, i int, light *radi
 			return err
 		}
 	}
+	if len(f.mask) > 0 {
+		if light.Mask, err = in.File("mask", f.mask[min(i, len(f.mask)-1)]); err != nil {
+			return err
+		}
+	}
 	light.SourceScale = f.sourceScale
 	if len(f.sourceFrom) > 0 {
 		if light.SourceFrom, err = radiative.Open(f.sourceFrom[i]); err != nil {
@@ -66,7 +73,7 @@ func (f *reconstructFlags) readIllumination(in *volumeReader, i int, light *radi
 		}
 	}
 	if len(f.source) > 0 {
-		source, err := volume.Read(f.source[i]) // it may lie on nodes, and so have a shape of its own
+		source, err := readVolume(f.source[i], false, in.progress) // it may lie on nodes, and so have a shape of its own
 		if err != nil {
 			return fmt.Errorf("--source: %w", err)
 		}
@@ -80,7 +87,7 @@ func (f *reconstructFlags) inputs() (map[string]string, error) {
 	dir, err := realDir(".")
 	inputs := map[string]string{}
 	for flag, values := range map[string][]string{
-		"data": f.data, "sigma": f.sigma, "source": f.source, "source-from": f.sourceFrom,
+		"data": f.data, "sigma": f.sigma, "mask": f.mask, "source": f.source, "source-from": f.sourceFrom,
 		"mua": {f.medium.mua}, "mus": {f.medium.mus}, "g": {f.medium.g}, "labels": {f.medium.labels}, "table": {f.medium.table},
 	} {
 		for i, value := range values {
@@ -88,10 +95,10 @@ func (f *reconstructFlags) inputs() (map[string]string, error) {
 			if i > 0 {
 				name = fmt.Sprint(flag, i+1)
 			}
-			if _, isNumber := parseNumber(value); isNumber {
+			if _, isNumber := parseNumber(value); isNumber && !slices.Contains(alwaysPaths, flag) {
 				inputs[name] = value
 			} else if value != "" {
-				inputs[name] = anchor(dir, value)
+				inputs[name] = filename.Encode(anchor(dir, value))
 			}
 		}
 	}
@@ -108,7 +115,7 @@ var (
 // demonstrate reconstructs the vessel phantom from a simulation, which it
 // keeps in the run's directory for validate.
 func (f *reconstructFlags) demonstrate(cmd *cobra.Command, options radiative.Options, p *progress) (run *radiative.Run, err error) {
-	dir, err := filepath.Abs(filepath.Join(f.out, "dataset"))
+	dir, err := filename.Abs(filepath.Join(f.out, "dataset"))
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +133,7 @@ func (f *reconstructFlags) demonstrate(cmd *cobra.Command, options radiative.Opt
 	if err != nil {
 		return nil, err
 	}
-	options.AddNoise, options.Inputs = true, map[string]string{"data": filepath.Join(dir, "absorbed.npy")}
+	options.AddNoise, options.Inputs = true, map[string]string{"data": filename.Encode(filepath.Join(dir, "absorbed.npy"))}
 	if options.Grid == [3]int{} && options.Preset == "" {
 		options.Grid = demoNodes
 	}

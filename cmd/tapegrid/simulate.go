@@ -194,7 +194,7 @@ func (f *simulateFlags) checkedShape() ([3]int, error) {
 func (f *simulateFlags) print(w io.Writer, d *study.Dataset) {
 	fmt.Fprintf(w, "absorbed     %.5f\nreflected    %.5f\ntransmitted  %.5f\nescaped      %.5f\nmissed       %.5f\n",
 		d.Absorbed, d.Reflected, d.Transmitted, d.Escaped, d.Missed)
-	if slices.Min(d.Shape[:]) < 2 || d.Absorbed == 0 {
+	if slices.Max(d.Shape[:]) < 2 || d.Absorbed == 0 {
 		return // nothing that reconstruct would take
 	}
 	file := func(name string) string { return filename.Quote(filename.Join(f.out, name+f.format.Extension())) }

@@ -13,7 +13,7 @@ func (r Run) profileRows() (rows []plot.ChartRow) {
 	for i, fit := range r.Fits {
 		if fit.ResponseMean != nil {
 			mean := b.masked(fit.ResponseMean)
-			rows = append(rows, b.profiles(r.fitTitle("Absorbed energy", i), energyUnit, peak(mean), mean, fit.ResponseStd, b.masked(fit.Data)))
+			rows = append(rows, b.profiles(r.fitTitle("Absorbed energy", i), energyUnit, peak(mean), mean, fit.ResponseStd, r.boxOf(fit).masked(fit.Data)))
 		}
 	}
 	switch {

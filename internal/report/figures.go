@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"image"
 	"slices"
@@ -37,6 +38,8 @@ func chartFigure(name, caption string, rows ...plot.ChartRow) []figure {
 }
 
 func (r Run) box() box { return box{r.Size, r.Mask} }
+
+func (r Run) boxOf(fit Fit) box { return box{r.Size, cmp.Or(fit.Mask, r.Mask)} }
 
 // chapter is a heading of the page with its figures.
 type chapter struct {
@@ -142,7 +145,7 @@ func (r Run) fitTitle(title string, fit int) string {
 func (r Run) energyRows() (data, response []plot.MapRow) {
 	b := r.box()
 	for i, fit := range r.Fits {
-		measured := b.amountRow(r.fitTitle("Data", i), energyUnit, b.masked(fit.Data))
+		measured := b.amountRow(r.fitTitle("Data", i), energyUnit, r.boxOf(fit).masked(fit.Data))
 		predicted := b.amountRow(r.fitTitle("Response: posterior mean", i), energyUnit, b.masked(fit.ResponseMean))
 		if measured != nil && predicted != nil {
 			shared := fromZero(measured[0].Maps, predicted[0].Maps)
@@ -161,7 +164,7 @@ func (r Run) residualRows() (rows []plot.MapRow) {
 		}
 		residual := combine(fit.Data, fit.ResponseMean, func(data, response float64) float64 { return data - response })
 		residual = combine(residual, fit.Sigma, func(residual, sigma float64) float64 { return residual / sigma })
-		maps := b.project(b.masked(residual), standardised)
+		maps := b.project(r.boxOf(fit).masked(residual), standardised)
 		rows = append(rows, plot.MapRow{Title: r.fitTitle("Residuals", i), Unit: "noise σ", Scale: aroundZero(4, maps), Maps: maps})
 	}
 	return rows

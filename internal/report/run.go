@@ -41,6 +41,8 @@ type Fit struct {
 	Name                      string
 	Data, Sigma               *tensor.Tensor
 	ResponseMean, ResponseStd *tensor.Tensor
+	// Mask, unless nil, replaces the run's.
+	Mask *tensor.Tensor
 }
 
 // Parameter is a row of the prior and posterior table.

@@ -18,7 +18,7 @@ const (
 // Warnings says in plain words why a run's result may not be trustworthy.
 func Warnings(r Run) []string {
 	var warnings []string
-	for _, warning := range []string{r.fitWarning(), r.solveWarning(), r.diffusionWarning()} {
+	for _, warning := range []string{r.fitWarning(), r.diffusionWarning()} {
 		if warning != "" {
 			warnings = append(warnings, warning)
 		}
@@ -55,27 +55,6 @@ func (r Run) fitWarning() string {
 	}
 	return fmt.Sprintf("The fit is poor: reduced χ² is %.3g, not near 1. The model does not explain the data, so do not trust "+
 		"the uncertainties. Check the noise level, the optical properties and the units, or try more iterations or a finer grid.", r.Chi2)
-}
-
-func (r Run) solveWarning() string {
-	solves, last := 0, 0
-	for i, it := range r.Iterations {
-		if it.Unconverged > 0 {
-			solves, last = solves+it.Unconverged, i
-		}
-	}
-	if solves == 0 {
-		return ""
-	}
-	effect := "Later ones did, so the result is probably unharmed."
-	if last == len(r.Iterations)-1 {
-		effect = "That is the final iteration, so the result and its uncertainties may be off."
-	}
-	subject := fmt.Sprintf("%d inner solves", solves)
-	if solves == 1 {
-		subject = "An inner solve"
-	}
-	return fmt.Sprintf("%s did not converge, last in iteration %d. %s", subject, last, effect)
 }
 
 func (r Run) diffusionWarning() string {

@@ -27,8 +27,6 @@ func TestWarnings(t *testing.T) {
 		"NaN":              {func(r *Run) { r.Chi2 = math.NaN() }, "fit is poor"},
 		"too good":         {func(r *Run) { r.Chi2 = 0.1 }, "set too high"},
 		"averaged noise":   {func(r *Run) { r.Chi2, r.NoiseChi2 = 0.3, 0.3 }, ""},
-		"early solve":      {func(r *Run) { r.Iterations[1].Unconverged = 1 }, "An inner solve did not converge, last in iteration 1. Later ones did"},
-		"final solves":     {func(r *Run) { r.Iterations[3].Unconverged = 2 }, "2 inner solves did not converge, last in iteration 3. That is the final"},
 		"absorbing layers": {absorbingTop, "doubtful in 27.3% of the fitted volume"},
 		"inferred μa":      {func(r *Run) { r.MuaMean = constant(5) }, "doubtful in 100% of the fitted volume, which absorbs 100%"},
 		"masked absorber":  {func(r *Run) { absorbingTop(r); r.Mask = field(func(_, _, z float64) float64 { return math.Floor(z) }) }, ""},

@@ -14,6 +14,7 @@ import (
 	"github.com/tapegrid/tapegrid/multigrid"
 	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/tensor/volume"
 	"github.com/tapegrid/tapegrid/vi"
 )
 
@@ -28,7 +29,7 @@ func (j *job) absorptionModel(ctx context.Context) (*model, error) {
 	// a node's energy as well as the true one.
 	transparent := j.medium
 	transparent.Absorption = j.medium.Grid.zeros()
-	problem := transparent.problem(j.surface)
+	problem := transparent.problem(j.surface, flatAxes(j.data.voxels()))
 	if err := j.adjustSources(ctx, sources, problem, m); err != nil {
 		return nil, err
 	}
@@ -51,19 +52,25 @@ func (j *job) adjustSources(ctx context.Context, sources []*tensor.Tensor, trans
 	if j.Boundary == "neumann" { // without absorption, such light has nowhere to go
 		return nil
 	}
+	stored := j.fits.SourceGains
+	j.fits.SourceGains = nil
 	solver, err := multigrid.New(transparent, j.solve)
 	if err != nil {
 		return err
 	}
 	for i, q := range sources {
 		gain := 1.0
-		if j.data.Illuminations[i].SourceScale == 0 {
+		switch {
+		case j.data.Illuminations[i].SourceScale != 0:
+		case i < len(stored):
+			gain = stored[i]
+		default:
 			if gain, err = j.fitGain(ctx, solver, q, j.observations[i]); err != nil {
 				return err
 			}
 		}
 		floats.Scale(gain, q.Data())
-		m.gains = append(m.gains, round(gain, 4))
+		m.gains, j.fits.SourceGains = append(m.gains, round(gain, 4)), append(j.fits.SourceGains, gain)
 	}
 	return nil
 }
@@ -113,11 +120,11 @@ func (j *job) checkCentre() error {
 
 // withoutAir sets the prior's centre to 0 where nothing scatters, so that one
 // value for it does not turn the air into body.
-func (d *Dataset) withoutAir() *tensor.Tensor {
+func (d *Dataset) withoutAir(clearBelow float64) *tensor.Tensor {
 	var centre *tensor.Tensor
-	voxels := d.voxels()
+	voxels, perCentimetre := d.voxels(), d.Unit.Coefficient(1, volume.Centimetre)
 	for i := range voxels[0] * voxels[1] * voxels[2] {
-		if scatters(valueAt(d.Mus, i), valueAt(d.G, i)) {
+		if perCentimetre*reduced(valueAt(d.Mus, i), valueAt(d.G, i)) > clearBelow {
 			continue
 		}
 		if centre == nil {

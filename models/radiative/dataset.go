@@ -17,7 +17,8 @@ type Dataset struct {
 	// absorption.
 	Illuminations []Illumination
 	// Mua, Mus and G are the absorption and scattering coefficients and the
-	// anisotropy, each a volume or one value. Where Mua and Mus are 0 is air.
+	// anisotropy, each a volume or one value. Where Mua and Mus are 0, or
+	// so small that light would cross the box all but freely, is air.
 	// If absorption is inferred, Mua is the centre of its prior.
 	Mua, Mus, G *tensor.Tensor
 	// Spacing is the size of a voxel.
@@ -29,11 +30,14 @@ type Dataset struct {
 
 // Illumination is the absorbed energy under one source.
 type Illumination struct {
+	// Absorbed is NaN where nothing was measured.
 	Absorbed *tensor.Tensor
 	// Sigma is the deviation of the noise in Absorbed: a volume or one value.
 	// Without it the paper's rule holds: 5% of the value, but at least 1% of
-	// the largest.
+	// the largest. A voxel where it is infinite or NaN is left out.
 	Sigma *tensor.Tensor
+	// Mask, unless nil, is 0 or NaN at further voxels to leave out.
+	Mask *tensor.Tensor
 
 	// To infer absorption, give either Source or SourceFrom.
 	//
@@ -69,8 +73,8 @@ func (d *Dataset) check(infer Unknown) error {
 		return fmt.Errorf("the spacing is %v; give three positive lengths", d.Spacing)
 	}
 	shape := d.Illuminations[0].Absorbed.Shape()
-	if len(shape) != 3 || slices.Min(shape) < 2 {
-		return fmt.Errorf("the data have shape %v; give a volume with three axes (x, y, z) of at least 2 voxels", shape)
+	if len(shape) != 3 || slices.Min(shape) < 1 || slices.Max(shape) < 2 {
+		return fmt.Errorf("the data have shape %v; give a volume of several voxels with three axes (x, y, z)", shape)
 	}
 	for i, light := range d.Illuminations {
 		if err := light.check(shape, infer); err != nil && len(d.Illuminations) > 1 {
@@ -86,16 +90,8 @@ func (l Illumination) check(shape []int, infer Unknown) error {
 	if l.Absorbed == nil || !slices.Equal(l.Absorbed.Shape(), shape) {
 		return fmt.Errorf("the data must have the shape of the first, %v", shape)
 	}
-	if err := checkField("the data", l.Absorbed, shape, "finite", finite); err != nil {
+	if err := l.checkMeasured(shape); err != nil {
 		return err
-	}
-	if slices.Max(l.Absorbed.Data()) <= 0 {
-		return errors.New("the data hold no positive value, so there is no light to explain; check the file")
-	}
-	if l.Sigma != nil {
-		if err := checkField("sigma", l.Sigma, shape, "positive", positive); err != nil {
-			return err
-		}
 	}
 	switch {
 	case infer == InferSource && (l.Source != nil || l.SourceFrom != nil || l.SourceScale != 0):
@@ -106,10 +102,42 @@ func (l Illumination) check(shape []int, infer Unknown) error {
 		return fmt.Errorf("the scale of the source is %g; it must be positive", l.SourceScale)
 	case l.Source == nil:
 		return nil
-	case len(l.Source.Shape()) != 3 || slices.Min(l.Source.Shape()) < 2:
+	case len(l.Source.Shape()) != 3 || slices.Min(l.Source.Shape()) < 2 && !slices.Equal(l.Source.Shape(), shape):
 		return fmt.Errorf("the source has shape %v; give a volume with three axes", l.Source.Shape())
 	}
 	return checkField("the source", l.Source, l.Source.Shape(), "finite", finite)
+}
+
+// checkMeasured looks only at the voxels that are not left out.
+func (l Illumination) checkMeasured(shape []int) error {
+	for name, field := range map[string]*tensor.Tensor{"sigma": l.Sigma, "the mask": l.Mask} {
+		if field != nil && field.Size() != 1 && !slices.Equal(field.Shape(), shape) {
+			return wrongShape(name, field, shape)
+		}
+	}
+	largest := math.Inf(-1)
+	for voxel, value := range l.Absorbed.Data() {
+		switch {
+		case !l.measured(voxel):
+		case !finite(value):
+			return fmt.Errorf("the data must be finite, or NaN where nothing was measured, but voxel %v holds %g", unflatten(voxel, [3]int(shape)), value)
+		case l.Sigma != nil && valueAt(l.Sigma, voxel) <= 0:
+			return fmt.Errorf("sigma must be positive, but voxel %v holds %g", unflatten(voxel, [3]int(shape)), valueAt(l.Sigma, voxel))
+		default:
+			largest = max(largest, value)
+		}
+	}
+	switch {
+	case !finite(largest):
+		return errors.New("no voxel was measured: each is NaN, has an infinite sigma or is 0 in the mask; check those")
+	case largest <= 0:
+		return errors.New("the data hold no positive value, so there is no light to explain; check the file")
+	}
+	return nil
+}
+
+func wrongShape(name string, field *tensor.Tensor, shape []int) error {
+	return fmt.Errorf("%s has shape %v, but the data have %v; give the same shape or one value", name, field.Shape(), shape)
 }
 
 func checkCoefficients(shape []int, mua, mus, g *tensor.Tensor) error {
@@ -129,7 +157,7 @@ func checkField(name string, field *tensor.Tensor, shape []int, rule string, val
 		return fmt.Errorf("%s is missing; give a volume or one value", name)
 	}
 	if field.Size() != 1 && !slices.Equal(field.Shape(), shape) {
-		return fmt.Errorf("%s has shape %v, but the data have %v; give the same shape or one value", name, field.Shape(), shape)
+		return wrongShape(name, field, shape)
 	}
 	i := slices.IndexFunc(field.Data(), func(x float64) bool { return !valid(x) })
 	if i < 0 {

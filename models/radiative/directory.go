@@ -1,11 +1,14 @@
 package radiative
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/tapegrid/tapegrid/internal/atomicfile"
 	"github.com/tapegrid/tapegrid/tensor"
@@ -62,7 +65,8 @@ func claim(path string, resume bool, files map[string][]byte) (*directory, error
 	if err := CheckDirectory(path, resume); err != nil {
 		return nil, err
 	}
-	d := &directory{path: path, files: files, finished: exists(path, summaryName)}
+	d := &directory{path: path, files: map[string][]byte{}, finished: exists(path, summaryName)}
+	maps.Copy(d.files, files)
 	if exists(path, checkpointName) { // untouched until the checkpoint proves to be this run's
 		return d, nil
 	}
@@ -91,8 +95,22 @@ func (d *directory) writeFiles() error {
 			return err
 		}
 	}
-	d.files = nil
+	clear(d.files)
 	return nil
+}
+
+// keep stores the first fits: at once for a new run, and for a resumed one
+// with its next checkpoint.
+func (d *directory) keep(fits firstFits) error {
+	text, err := json.MarshalIndent(fits, "", "  ")
+	if err != nil {
+		return err
+	}
+	if d.files[fitsName] = append(text, '\n'); exists(d.path, checkpointName) {
+		return nil
+	}
+	d.made = slices.Insert(d.made, 0, filepath.Join(d.path, fitsName))
+	return d.writeFiles()
 }
 
 // advance follows each new checkpoint, which outdates any earlier results.
@@ -121,7 +139,7 @@ func (j *job) checkpoint(m *model) vi.Checkpoint {
 		inputs[name] = field
 	}
 	return vi.Checkpoint{
-		Path: filepath.Join(j.Dir, checkpointName), Resume: j.Resume, Inputs: inputs,
+		Path: filepath.Join(j.Dir, checkpointName), Resume: j.Resume, Refitted: j.refitted, Inputs: inputs,
 		Settings: map[string]string{
 			"infer": string(j.Infer), "preset": j.Preset, "grid": fmt.Sprint(j.Grid), "size": fmt.Sprint(j.medium.Grid.Size),
 			"margin": fmt.Sprint(j.Margin), "add-noise": fmt.Sprint(j.AddNoise),

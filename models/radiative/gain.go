@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/tapegrid/tapegrid/multigrid"
 	"github.com/tapegrid/tapegrid/tensor"
 )
@@ -29,6 +31,8 @@ const (
 	nearCentre = 0.1
 	// backgroundShare of the clear data must be background to trust the fit.
 	backgroundShare = 0.5
+	// gapLimit is the share of the absorbed energy that may be unmeasured.
+	gapLimit = 0.005
 )
 
 // probe is a node at which the prior's centre would absorb given·gain − lost.
@@ -48,13 +52,29 @@ func (j *job) fitGain(ctx context.Context, transparent *multigrid.Solver, q *ten
 	if _, err := transparent.Solve(ctx, lost, o.data); err != nil {
 		return 0, err
 	}
-	j.setUpSolves += 2
+	j.fits.Solves += 2
+	if o.gapShare(j.medium, given) > gapLimit {
+		j.warnings = append(j.warnings, "The source's power could not be checked against the background, because too much light is absorbed where nothing was measured. "+
+			"An error of 2% in it makes about 10% in mua.")
+		return 1, nil
+	}
 	var probes []probe
 	for node, sigma := range o.sigma.Data() {
 		unit := o.mask.Data()[node] * j.medium.Absorption.Data()[node] / sigma
 		probes = append(probes, probe{o.mask.Data()[node] * o.data.Data()[node] / sigma, unit * given.Data()[node], unit * lost.Data()[node]})
 	}
 	return bestGain(probes), nil
+}
+
+// gapShare estimates the energy absorbed at nodes without data, as a share of all.
+func (o observation) gapShare(medium Medium, fluence *tensor.Tensor) float64 {
+	missing := 0.0
+	for node, mua := range medium.Absorption.Data() {
+		if o.share != nil && o.share.Data()[node] == 0 {
+			missing += mua * fluence.Data()[node]
+		}
+	}
+	return missing / floats.Dot(medium.Absorption.Data(), fluence.Data())
 }
 
 func bestGain(probes []probe) float64 {

@@ -38,19 +38,7 @@ func (g Grid) coordinates(axis int) *tensor.Tensor {
 // Mask returns 1 at the nodes that are at least margin away from every face,
 // and 0 elsewhere.
 func (g Grid) Mask(margin float64) *tensor.Tensor {
-	var skip [3]int
-	for axis, h := range g.Spacing() {
-		// The slack keeps a node at exactly that distance, however it was rounded.
-		skip[axis] = int(math.Ceil(margin/h - 1e-4))
-	}
-	return tensor.FromFunc(func(index []int) float64 {
-		for axis, i := range index {
-			if min(i, g.Nodes[axis]-1-i) < skip[axis] {
-				return 0
-			}
-		}
-		return 1
-	}, g.Nodes[:]...)
+	return Medium{Grid: g}.interior([3]float64{margin, margin, margin})
 }
 
 // paperNodes is the paper's inference grid.
@@ -67,7 +55,9 @@ func defaultNodes(voxels [3]int, size [3]float64) [3]int {
 	}
 	var nodes [3]int
 	for axis := range nodes {
-		nodes[axis] = roundCells(cells(axis, h)) + 1
+		if nodes[axis] = roundCells(cells(axis, h)) + 1; voxels[axis] == 1 {
+			nodes[axis] = 3
+		}
 	}
 	return nodes
 }

@@ -21,7 +21,7 @@ type Medium struct {
 }
 
 // Medium resamples voxel volumes, in 1/cm, that fill the grid's box. Each may
-// be one value instead. Voxels that neither absorb nor scatter are air.
+// be one value instead. Voxels that light crosses the box in all but freely are air.
 func (g Grid) Medium(mua, mus, anisotropy *tensor.Tensor) (Medium, error) {
 	shape := []int{1, 1, 1}
 	for _, field := range []*tensor.Tensor{anisotropy, mus, mua} {
@@ -32,7 +32,7 @@ func (g Grid) Medium(mua, mus, anisotropy *tensor.Tensor) (Medium, error) {
 	if err := checkCoefficients(shape, mua, mus, anisotropy); err != nil {
 		return Medium{}, err
 	}
-	return newSampler(g, [3]int(shape), mua, mus, anisotropy, volume.Centimetre).medium()
+	return newSampler(g, [3]int(shape), mua, mus, anisotropy, volume.Centimetre, g.clearBelow(), g.fromVoxels([3]int(shape))).medium()
 }
 
 // sampler takes the volumes of one body from the voxels to the nodes.
@@ -46,16 +46,18 @@ type sampler struct {
 	share *tensor.Tensor
 }
 
-func newSampler(grid Grid, voxels [3]int, mua, mus, g *tensor.Tensor, unit volume.Unit) *sampler {
+func newSampler(grid Grid, voxels [3]int, mua, mus, g *tensor.Tensor, unit volume.Unit, clearBelow float64, toNodes resampling) *sampler {
 	perCentimetre := unit.Coefficient(1, volume.Centimetre)
 	var lastMua, lastMus, lastG rounder
 	s := &sampler{
-		grid: grid, voxels: voxels, toNodes: grid.fromVoxels(voxels),
+		grid: grid, voxels: voxels, toNodes: toNodes,
 		absorption: func(i int) float64 { return lastMua.sixDigits(perCentimetre * valueAt(mua, i)) },
 		scattering: func(i int) float64 {
 			return lastMus.sixDigits(perCentimetre*valueAt(mus, i)) * (1 - lastG.sixDigits(valueAt(g, i)))
 		},
-		isAir: func(i int) bool { return valueAt(mua, i) == 0 && !scatters(valueAt(mus, i), valueAt(g, i)) },
+		isAir: func(i int) bool {
+			return perCentimetre*(valueAt(mua, i)+reduced(valueAt(mus, i), valueAt(g, i))) <= clearBelow
+		},
 	}
 	for i := range voxels[0] * voxels[1] * voxels[2] {
 		if s.isAir(i) {
@@ -66,7 +68,13 @@ func newSampler(grid Grid, voxels [3]int, mua, mus, g *tensor.Tensor, unit volum
 	return s
 }
 
-func scatters(mus, g float64) bool { return mus > 0 && g < 1-1e-6 }
+// reduced returns μs′. A g of 1 stays that, however it was rounded.
+func reduced(mus, g float64) float64 {
+	if g >= 1-1e-6 {
+		return 0
+	}
+	return mus * (1 - g)
+}
 
 // sixDigits rounds off what float32 and a change of unit do to a number, so
 // that the same medium gives the same bits however it was stored.
@@ -132,7 +140,7 @@ func (s *sampler) medium() (Medium, error) {
 	}
 	m.Body = s.nodes(func(int) float64 { return 1 })
 	if !slices.Contains(m.Body.Data(), 1) {
-		return Medium{}, errors.New("the medium is all air: D = 1/(3(mua + (1-g)·mus)) is nowhere finite; check mua, mus and g")
+		return Medium{}, errors.New("the medium is all air: nowhere would light be absorbed or scattered within the box; check mua, mus, g and their unit")
 	}
 	return m, nil
 }
@@ -148,10 +156,20 @@ func (m Medium) filled(coefficient *tensor.Tensor) *tensor.Tensor {
 
 // noiseLeft returns, for each node, the share of the voxels' variance that
 // interpolation leaves.
-func (s *sampler) noiseLeft(sigma *tensor.Tensor) *tensor.Tensor {
-	left := s.toNodes.squared().sample(s.voxels, func(i int) float64 { return valueAt(sigma, i) * valueAt(sigma, i) })
-	for node, whole := range s.toNodes.sample(s.voxels, func(i int) float64 { return valueAt(sigma, i) }).Data() {
-		left.Data()[node] /= whole * whole
+func (s *sampler) noiseLeft(sigma func(voxel int) float64) *tensor.Tensor {
+	left := s.toNodes.squared().sample(s.voxels, func(i int) float64 { return sigma(i) * sigma(i) })
+	for node, whole := range s.toNodes.sample(s.voxels, sigma).Data() {
+		if whole > 0 {
+			left.Data()[node] /= whole * whole
+		}
 	}
 	return left
+}
+
+// withinBody sets a field to 0 in air.
+func (m Medium) withinBody(field ad.Value) ad.Value {
+	if m.Body == nil {
+		return field
+	}
+	return ops.Mask(field, m.Body)
 }

@@ -64,7 +64,7 @@ func TestAddedNoiseFollowsThePapersRule(t *testing.T) {
 	voxels, one := [3]int{40, 12, 12}, tensor.Scalar(1)
 	grid := Grid{[3]int{41, 13, 13}, [3]float64{4, 1, 1}}
 	ramp := tensor.FromFunc(func(i []int) float64 { return float64(i[0] + 1) }, voxels[:]...)
-	s := newSampler(grid, voxels, one, one, tensor.Scalar(0), volume.Centimetre)
+	s := newSampler(grid, voxels, one, one, tensor.Scalar(0), volume.Centimetre, 0, grid.fromVoxels(voxels))
 	o := must(observe(Illumination{Absorbed: ramp}, s, grid.Mask(0), rand.New(rand.NewPCG(1, 2))))
 	if floor, top := o.sigma.At(2, 5, 5), o.sigma.At(30, 5, 5); math.Abs(floor-0.4) > 1e-12 || math.Abs(top-0.05*30.5) > 1e-12 {
 		t.Errorf("sigma is %g at the floor and %g above it", floor, top)
@@ -81,7 +81,7 @@ func TestAddedNoiseFollowsThePapersRule(t *testing.T) {
 func TestResamplingAveragesGivenNoise(t *testing.T) {
 	voxels, one := [3]int{8, 8, 8}, tensor.Scalar(1)
 	grid := Grid{[3]int{9, 9, 9}, [3]float64{1, 1, 1}}
-	s := newSampler(grid, voxels, one, one, tensor.Scalar(0), volume.Centimetre)
+	s := newSampler(grid, voxels, one, one, tensor.Scalar(0), volume.Centimetre, 0, grid.fromVoxels(voxels))
 	o := must(observe(Illumination{Absorbed: tensor.Full(1, voxels[:]...), Sigma: tensor.Scalar(0.5)}, s, grid.Mask(0.1), nil))
 	if o.sigma.At(4, 4, 4) != 0.5 || math.Abs(o.noiseChi2-1.0/8) > 1e-12 {
 		t.Errorf("sigma %g and χ² of the noise %g, want 0.5 and 1/8 for nodes between 8 voxels", o.sigma.At(4, 4, 4), o.noiseChi2)

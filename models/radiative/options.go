@@ -32,8 +32,9 @@ type Settings struct {
 	Grid [3]int `json:"grid"`
 	// AddNoise adds the paper's noise to data that have none.
 	AddNoise bool `json:"add_noise"`
-	// Margin is the depth below each face that is not fitted. The default is
-	// 0.2 cm; a negative one means none.
+	// Margin is the depth below the body's surface that is not fitted. The
+	// default is 0.2 cm, or an eighth of the body's shortest side if that is
+	// less. A negative one means none.
 	Margin float64 `json:"margin"`
 
 	// Boundary is "dirichlet" (the default), "neumann" or "robin".
@@ -50,8 +51,16 @@ type Settings struct {
 	// Priors replace those that are derived from the data and the box.
 	Priors Priors    `json:"priors,omitempty"`
 	Method vi.Method `json:"method"`
-	// Samples is even. The default is 8.
-	Samples int `json:"samples"`
+	// Samples move the mean, and are the ones reported unless FinalSamples are
+	// drawn after them. Both are even. If neither is given, a source is
+	// reported from 64 samples, of which fewer move the mean on a large grid
+	// (geoVI: 32 and 8). Otherwise, and for absorption and the preset, Samples
+	// defaults to 8 and FinalSamples to none.
+	Samples      int `json:"samples"`
+	FinalSamples int `json:"final_samples,omitempty"`
+	// EnergyTolerance ends the iterations once one lowers the energy by less.
+	// The default grows with the number of data.
+	EnergyTolerance float64 `json:"energy_tolerance,omitempty"`
 	// Iterations limits the iterations of the method.
 	Iterations int    `json:"iterations"`
 	Seed       uint64 `json:"seed"`
@@ -86,14 +95,14 @@ type Options struct {
 const (
 	presetPaper       = "paper"
 	paperCycles       = 15
-	defaultMargin     = 0.2 // cm
-	defaultSamples    = 8
+	fewSamples        = 8
+	manySamples       = 64
 	defaultIterations = 10
 	defaultTolerance  = 1e-4
 )
 
 // resolve checks the settings, fills in the defaults and converts to cm.
-func (s Settings) resolve(d *Dataset) (Settings, error) {
+func (s Settings) resolve(d *Dataset, legacy bool) (Settings, error) {
 	s.Infer = cmp.Or(s.Infer, InferSource)
 	if err := cmp.Or(s.Check(), d.check(s.Infer)); err != nil {
 		return s, err
@@ -115,13 +124,32 @@ func (s Settings) resolve(d *Dataset) (Settings, error) {
 		s.inherit(earlier.Summary, d.size())
 	}
 	s.Grid = cmp.Or(s.Grid, defaultNodes(d.voxels(), d.size()))
-	s.Margin = max(cmp.Or(s.Margin, defaultMargin), 0)
 	s.Boundary, s.Adjoint = cmp.Or(s.Boundary, "dirichlet"), cmp.Or(s.Adjoint, "hand")
-	s.Samples, s.Iterations = cmp.Or(s.Samples, defaultSamples), cmp.Or(s.Iterations, defaultIterations)
+	if s.Samples == 0 && s.FinalSamples == 0 && s.Infer == InferSource && s.Preset == "" && !legacy {
+		switch s.Method {
+		case vi.MGVI:
+			if s.Samples = affordableSamples(s.Grid); s.Samples < manySamples {
+				s.FinalSamples = manySamples
+			}
+		case vi.GeoVI: // bending a sample costs several times as much
+			s.FinalSamples = 32
+		}
+	}
+	s.Samples, s.Iterations = cmp.Or(s.Samples, fewSamples), cmp.Or(s.Iterations, defaultIterations)
 	if s.Cycles == 0 {
 		s.Tolerance = cmp.Or(s.Tolerance, defaultTolerance)
 	}
 	return s, s.checkMemory(len(d.Illuminations))
+}
+
+// affordableSamples is how many samples move the mean by default. Fewer make
+// the scalars depend more on the seed, but each adds to every step's cost.
+func affordableSamples(nodes [3]int) int {
+	samples := manySamples
+	for limit := coarseNodes; samples > fewSamples && (Grid{Nodes: nodes}).count() > limit; limit *= 2 {
+		samples /= 2
+	}
+	return samples
 }
 
 // inherit takes defaults from the run that inferred the source, because a
@@ -164,8 +192,13 @@ func (s Settings) Check() error {
 		return fmt.Errorf("the solver's tolerance is %g; give one between 0 and 1", s.Tolerance)
 	case s.Cycles > 0 && s.Tolerance > 0:
 		return errors.New("a solve ends after its cycles or at a tolerance; give only one")
-	case s.Samples < 0 || s.Samples%2 != 0:
-		return fmt.Errorf("cannot draw %d samples: they come in pairs, so choose an even number from 2 up", s.Samples)
+	case s.EnergyTolerance != 0 && !positive(s.EnergyTolerance):
+		return fmt.Errorf("the energy tolerance is %g; it must be positive", s.EnergyTolerance)
+	}
+	for _, count := range []int{s.Samples, s.FinalSamples} {
+		if count < 0 || count%2 != 0 {
+			return fmt.Errorf("cannot draw %d samples: they come in pairs, so choose an even number from 2 up", count)
+		}
 	}
 	return s.Priors.check(s.parameters())
 }
@@ -177,11 +210,11 @@ func (s Settings) checkMemory(illuminations int) error {
 	if s.Infer == InferAbsorption {
 		perLinearization = 20 + 40*float64(illuminations)
 	}
-	samples := float64(s.Samples)
+	samples, reported := float64(s.Samples), float64(s.FinalSamples)
 	if s.Method == vi.MAP {
-		samples = 1
+		samples, reported = 1, 0
 	}
-	arrays := shared + perLinearization*min(samples, defaultSamples) + perSample*samples
+	arrays := shared + perLinearization*min(samples, fewSamples) + perSample*min(samples, fewSamples) + 2*max(samples, reported)
 	nodes := float64(s.Grid[0]) * float64(s.Grid[1]) * float64(s.Grid[2])
-	return memory.Check(8*arrays*nodes, fmt.Sprintf("a reconstruction on %d×%d×%d nodes with %.0f samples", s.Grid[0], s.Grid[1], s.Grid[2], samples))
+	return memory.Check(8*arrays*nodes, fmt.Sprintf("a reconstruction on %d×%d×%d nodes with %.0f samples", s.Grid[0], s.Grid[1], s.Grid[2], max(samples, reported)))
 }

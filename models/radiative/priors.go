@@ -69,7 +69,8 @@ func (p Priors) rounded() Priors {
 
 // with returns p with some priors replaced.
 func (p Priors) with(others Priors) Priors {
-	merged := maps.Clone(p)
+	merged := Priors{}
+	maps.Copy(merged, p)
 	maps.Copy(merged, others)
 	return merged
 }

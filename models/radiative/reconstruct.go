@@ -1,10 +1,10 @@
 package radiative
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
-	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -24,7 +24,10 @@ func Reconstruct(ctx context.Context, data Dataset, options Options) (*Run, erro
 }
 
 func (j *job) run(ctx context.Context) (_ *Run, err error) {
-	if j.Settings, err = j.resolve(&j.data); err != nil {
+	if j.fits, err = readFirstFits(j.Dir, j.Resume); err != nil {
+		return nil, err
+	}
+	if j.Settings, err = j.resolve(&j.data, j.fits.legacy()); err != nil {
 		return nil, err
 	}
 	if j.surface, j.solve, err = j.solver(); err != nil {
@@ -34,6 +37,7 @@ func (j *job) run(ctx context.Context) (_ *Run, err error) {
 	if err := j.resample(); err != nil {
 		return nil, err
 	}
+	j.EnergyTolerance = cmp.Or(j.EnergyTolerance, j.settledBelow())
 	if j.Dir != "" && j.Cluster.Rank() == 0 {
 		if j.out, err = claim(j.Dir, j.Resume, j.Files); err != nil {
 			return nil, err
@@ -51,6 +55,11 @@ func (j *job) run(ctx context.Context) (_ *Run, err error) {
 	m, err := build(ctx)
 	if err != nil {
 		return nil, err
+	}
+	if j.out != nil {
+		if err := j.out.keep(j.fits); err != nil {
+			return nil, err
+		}
 	}
 	posterior, err := vi.Run(ctx, m.prior, j.likelihood(m), j.inference(m))
 	switch {
@@ -74,7 +83,9 @@ type job struct {
 	mask         *tensor.Tensor
 	observations []observation
 	out          *directory // nil if this process writes nothing
-	setUpSolves  int
+	fits         firstFits
+	refitted     bool // the priors of a run that did not store them
+	reportSolves int
 	warnings     []string
 }
 
@@ -93,39 +104,8 @@ type model struct {
 	gains []float64
 }
 
-// resample brings the medium and the data onto the nodes.
-func (j *job) resample() (err error) {
-	d := &j.data
-	mua := d.Mua
-	if j.Infer == InferAbsorption {
-		mua = d.withoutAir()
-	}
-	s := newSampler(Grid{j.Grid, d.size()}, d.voxels(), mua, d.Mus, d.G, d.Unit)
-	if j.medium, err = s.medium(); err != nil {
-		return err
-	}
-	if j.Infer == InferAbsorption {
-		j.secondMoment = j.medium.filled(s.nodes(func(i int) float64 { return s.scattering(i) * (1 + sixDigits(valueAt(d.G, i))) }))
-	}
-	if j.mask, err = fitMask(j.medium, j.Margin); err != nil {
-		return err
-	}
-	for i, light := range d.Illuminations {
-		var noise *rand.Rand
-		if j.AddNoise {
-			noise = rand.New(rand.NewPCG(j.Seed, uint64(i)))
-		}
-		o, err := observe(light, s, j.mask, noise)
-		if err != nil {
-			return err
-		}
-		j.observations = append(j.observations, o)
-	}
-	return nil
-}
-
 func (j *job) sourceModel(ctx context.Context) (*model, error) {
-	response, err := NewResponse(j.medium, j.surface, j.solve)
+	response, err := newResponse(j.medium, j.surface, flatAxes(j.data.voxels()), j.solve)
 	if err != nil {
 		return nil, err
 	}
@@ -133,9 +113,11 @@ func (j *job) sourceModel(ctx context.Context) (*model, error) {
 	if err != nil {
 		return nil, fmt.Errorf("locating the source: %w", err)
 	}
+	j.fits.Priors = priors
 	p := NewSourcePrior(j.medium.Grid, priors)
 	return &model{
-		prior: &p.Prior, priors: priors, scalars: p.scalars, name: "source", field: p.Source,
+		prior: &p.Prior, priors: priors, scalars: p.scalars, name: "source",
+		field:    func(theta ad.Vars) ad.Value { return j.medium.withinBody(p.Source(theta)) },
 		absorbed: func(q ad.Value) []ad.Value { return []ad.Value{response.Apply(q)} },
 	}, nil
 }
@@ -152,12 +134,19 @@ func (j *job) likelihood(m *model) vi.Model {
 
 func (j *job) inference(m *model) vi.Options {
 	options := vi.Options{
-		Method: j.Method, Samples: j.Samples, Iterations: j.Iterations, Seed: j.Seed,
-		Tolerance: j.settledBelow(), Cluster: j.Cluster, Log: j.Log,
+		Method: j.Method, Samples: j.Samples, FinalSamples: j.FinalSamples, Iterations: j.Iterations, Seed: j.Seed,
+		Tolerance: j.EnergyTolerance, Cluster: j.Cluster, Log: j.Log,
+	}
+	if j.FinalSamples > 0 && j.Samples > fewSamples && j.Iterations > 1 {
+		options.EarlySamples = []int{fewSamples} // the first move is the longest, and needs no precision
 	}
 	var last vi.Progress
 	options.Progress = func(p vi.Progress) {
-		if p.Iteration != last.Iteration || p.Stage != last.Stage {
+		switch {
+		case p.Iteration == last.Iteration && p.Stage == last.Stage:
+		case p.Final:
+			j.announce("the reported samples: " + p.Stage)
+		default:
 			j.announce(fmt.Sprintf("iteration %d of at most %d: %s", p.Iteration, p.Iterations, p.Stage))
 		}
 		last = p
@@ -173,12 +162,14 @@ func (j *job) inference(m *model) vi.Options {
 // is for a model that is right. This one is an approximation, and its mean
 // keeps creeping at about that rate while χ² and the response stand still.
 func (j *job) settledBelow() float64 {
-	data := floats.Sum(j.mask.Data())
+	data := floats.Sum(j.observations[0].mask.Data())
 	if j.Infer == InferAbsorption { // here every clear datum moves a parameter
 		return data / 125
 	}
-	return min(data/125, 2*math.Sqrt(data))
+	return sourceTolerance(data)
 }
+
+func sourceTolerance(data float64) float64 { return min(data/125, 2*math.Sqrt(data)) }
 
 func (j *job) announce(stage string) {
 	if j.Progress != nil && j.Cluster.Rank() == 0 {
@@ -186,11 +177,11 @@ func (j *job) announce(stage string) {
 	}
 }
 
-// solvesOf counts the solves of an inference: each run of the model, JVP and
-// VJP makes one for each illumination.
-func (j *job) solvesOf(p *vi.Posterior) (solves int) {
+// solvesOf counts an inference's solves for one illumination: each run of the
+// model, JVP and VJP makes one.
+func solvesOf(p *vi.Posterior) (solves int) {
 	for _, it := range p.History {
-		solves += len(j.observations) * (it.Replays + it.Evaluations)
+		solves += it.Replays + it.Evaluations
 	}
 	return solves
 }

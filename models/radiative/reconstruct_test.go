@@ -166,27 +166,30 @@ func TestBadInputIsNamedAndLeavesNothing(t *testing.T) {
 	good := smallScene().dataset(t)
 	absorbed := good.Illuminations[0].Absorbed
 	holed := absorbed.Clone()
-	holed.SetAt(math.NaN(), 3, 2, 1)
+	holed.SetAt(math.Inf(1), 3, 2, 1)
 	for cause, spoil := range map[string]func(*Dataset, *Options){
-		"voxel [3 2 1] holds NaN": func(d *Dataset, _ *Options) { d.Illuminations[0].Absorbed = holed },
-		"no positive value":       func(d *Dataset, _ *Options) { d.Illuminations[0].Absorbed = scaled(absorbed, 0) },
-		"three axes":              func(d *Dataset, _ *Options) { d.Illuminations[0].Absorbed = tensor.Full(1, 4, 4) },
-		"mus has shape [2 2 2]":   func(d *Dataset, _ *Options) { d.Mus = tensor.Full(1, 2, 2, 2) },
-		"mua must be finite and":  func(d *Dataset, _ *Options) { d.Mua = tensor.Scalar(-1) },
-		"mua is 0 at every":       func(d *Dataset, _ *Options) { d.Mua = tensor.Scalar(0) },
-		"all air":                 func(d *Dataset, _ *Options) { d.Mua, d.Mus = tensor.Scalar(0), tensor.Scalar(0) },
-		"g must be from -1 to 1":  func(d *Dataset, _ *Options) { d.G = tensor.Scalar(1.5) },
-		"three positive lengths":  func(d *Dataset, _ *Options) { d.Spacing[1] = 0 },
-		"spacing and its unit":    func(d *Dataset, _ *Options) { d.Unit = volume.Millimetre },
-		"sigma must be positive":  func(d *Dataset, _ *Options) { d.Illuminations[0].Sigma = tensor.Scalar(0) },
-		"sigma cannot be given":   func(d *Dataset, _ *Options) { d.Illuminations[0].Sigma = tensor.Scalar(1) },
-		"needs the source":        func(_ *Dataset, o *Options) { o.Infer = InferAbsorption },
-		"at least 3 nodes":        func(_ *Dataset, o *Options) { o.Grid[2] = 2 },
-		"of memory":               func(_ *Dataset, o *Options) { o.Grid = [3]int{1 << 20, 1 << 20, 1 << 20} },
-		"come in pairs":           func(_ *Dataset, o *Options) { o.Samples = 3 },
-		"unknown boundary":        func(_ *Dataset, o *Options) { o.Boundary = "open" },
-		`no parameter "depth"`:    func(_ *Dataset, o *Options) { o.Priors = Priors{"depth": {1, 1}} },
-		"positive mean":           func(_ *Dataset, o *Options) { o.Priors = Priors{"w": {-1, 1}} },
+		"no voxel was measured":    func(d *Dataset, _ *Options) { d.Illuminations[0].Mask = tensor.Scalar(0) },
+		"the mask has shape":       func(d *Dataset, _ *Options) { d.Illuminations[0].Mask = tensor.Full(1, 2, 2, 2) },
+		"energy tolerance":         func(_ *Dataset, o *Options) { o.EnergyTolerance = -1 },
+		"voxel [3 2 1] holds +Inf": func(d *Dataset, _ *Options) { d.Illuminations[0].Absorbed = holed },
+		"no positive value":        func(d *Dataset, _ *Options) { d.Illuminations[0].Absorbed = scaled(absorbed, 0) },
+		"three axes":               func(d *Dataset, _ *Options) { d.Illuminations[0].Absorbed = tensor.Full(1, 4, 4) },
+		"mus has shape [2 2 2]":    func(d *Dataset, _ *Options) { d.Mus = tensor.Full(1, 2, 2, 2) },
+		"mua must be finite and":   func(d *Dataset, _ *Options) { d.Mua = tensor.Scalar(-1) },
+		"mua is 0 at every":        func(d *Dataset, _ *Options) { d.Mua = tensor.Scalar(0) },
+		"all air":                  func(d *Dataset, _ *Options) { d.Mua, d.Mus = tensor.Scalar(0), tensor.Scalar(0) },
+		"g must be from -1 to 1":   func(d *Dataset, _ *Options) { d.G = tensor.Scalar(1.5) },
+		"three positive lengths":   func(d *Dataset, _ *Options) { d.Spacing[1] = 0 },
+		"spacing and its unit":     func(d *Dataset, o *Options) { d.Unit, o.Margin = volume.Millimetre, 2 },
+		"sigma must be positive":   func(d *Dataset, _ *Options) { d.Illuminations[0].Sigma = tensor.Scalar(0) },
+		"sigma cannot be given":    func(d *Dataset, _ *Options) { d.Illuminations[0].Sigma = tensor.Scalar(1) },
+		"needs the source":         func(_ *Dataset, o *Options) { o.Infer = InferAbsorption },
+		"at least 3 nodes":         func(_ *Dataset, o *Options) { o.Grid[2] = 2 },
+		"of memory":                func(_ *Dataset, o *Options) { o.Grid = [3]int{1 << 20, 1 << 20, 1 << 20} },
+		"come in pairs":            func(_ *Dataset, o *Options) { o.Samples = 3 },
+		"unknown boundary":         func(_ *Dataset, o *Options) { o.Boundary = "open" },
+		`no parameter "depth"`:     func(_ *Dataset, o *Options) { o.Priors = Priors{"depth": {1, 1}} },
+		"positive mean":            func(_ *Dataset, o *Options) { o.Priors = Priors{"w": {-1, 1}} },
 		"no positive source": func(d *Dataset, o *Options) { // found only after the directory is made
 			d.Illuminations[0].Absorbed, o.AddNoise = scaled(absorbed, -1), false
 			d.Illuminations[0].Absorbed.SetAt(1e-3, 0, 0, 0)
@@ -211,6 +214,7 @@ func BenchmarkVessels(b *testing.B) {
 	for b.Loop() {
 		s := must(Reconstruct(b.Context(), data, Options{Settings: Settings{Grid: paperNodes, AddNoise: true}})).Summary
 		b.ReportMetric(s.Chi2, "chi2")
+		b.ReportMetric(100*s.RelativeError, "error-%")
 		b.ReportMetric(float64(s.Solves), "solves")
 	}
 }

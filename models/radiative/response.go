@@ -19,7 +19,11 @@ type Response struct {
 
 // NewResponse sets the solver up for a medium.
 func NewResponse(medium Medium, boundary multigrid.Boundary, options multigrid.Options) (*Response, error) {
-	solver, err := multigrid.New(medium.problem(boundary), options)
+	return newResponse(medium, boundary, [3]bool{}, options)
+}
+
+func newResponse(medium Medium, boundary multigrid.Boundary, flat [3]bool, options multigrid.Options) (*Response, error) {
+	solver, err := multigrid.New(medium.problem(boundary, flat), options)
 	if err != nil {
 		return nil, err
 	}
@@ -56,10 +60,16 @@ func (m Medium) bodyDiffusion() *tensor.Tensor {
 	return ops.Mask(ad.Const(m.diffusion()), m.Body).Tensor()
 }
 
-func (m Medium) problem(boundary multigrid.Boundary) multigrid.Problem {
-	spacing := m.Grid.Spacing()
+// problem lets no light out along the flat axes.
+func (m Medium) problem(boundary multigrid.Boundary, flat [3]bool) multigrid.Problem {
+	spacing, faces := m.Grid.Spacing(), map[multigrid.Face]multigrid.Boundary{}
+	for axis := range flat {
+		if flat[axis] {
+			faces[multigrid.Face{Axis: axis}], faces[multigrid.Face{Axis: axis, High: true}] = multigrid.Neumann(), multigrid.Neumann()
+		}
+	}
 	return multigrid.Problem{
-		Spacing: spacing[:], Diffusion: m.diffusion(), Absorption: m.Absorption, Mask: m.Body, Boundary: boundary,
+		Spacing: spacing[:], Diffusion: m.diffusion(), Absorption: m.Absorption, Mask: m.Body, Boundary: boundary, Faces: faces,
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"strings"
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/report"
@@ -20,6 +21,15 @@ func (j *job) conclude(ctx context.Context, m *model, posterior *vi.Posterior) (
 	if err != nil {
 		return nil, err
 	}
+	if j.Method == vi.MGVI && j.Preset != presetPaper {
+		responses, err := j.responseStd(ctx, m, posterior)
+		if err != nil {
+			return nil, err
+		}
+		for name, linear := range responses {
+			std[name] = withErrorOfMean(linear, std[name], j.Samples, posterior.Len())
+		}
+	}
 	run := &Run{Summary: j.summarize(m, posterior, mean, std)}
 	if run.fields, err = j.fields(m, mean, std); err != nil {
 		return nil, err
@@ -31,6 +41,7 @@ func (j *job) conclude(ctx context.Context, m *model, posterior *vi.Posterior) (
 		}
 		run.samples = append(run.samples, q[ad.Out])
 	}
+	j.warnings = append(j.warnings, inferenceWarnings(posterior)...)
 	page := j.page(run)
 	run.Summary.Warnings = append([]string{}, report.Warnings(page)...)
 	if j.out == nil {
@@ -42,19 +53,37 @@ func (j *job) conclude(ctx context.Context, m *model, posterior *vi.Posterior) (
 	return &Run{Dir: j.Dir, Summary: run.Summary}, nil
 }
 
+// inferenceWarnings are vi's, as sentences. Its doubts of χ² are left out,
+// since only this package knows what χ² resampled noise gives.
+func inferenceWarnings(posterior *vi.Posterior) (warnings []string) {
+	for _, warning := range posterior.Warnings() {
+		if !strings.Contains(warning, "reduced χ²") {
+			warnings = append(warnings, strings.ToUpper(warning[:1])+warning[1:]+".")
+		}
+	}
+	return warnings
+}
+
 // quantities returns all whose posterior mean and deviation are reported.
 func (j *job) quantities(m *model, theta ad.Vars) ad.Vars {
-	all := ad.Vars{m.name: m.field(theta)}
-	for i, absorbed := range m.absorbed(all[m.name]) {
-		all[numbered("response", i)] = absorbed
-	}
+	field := m.field(theta)
+	all := m.responses(field)
+	all[m.name] = field
 	for name, scalar := range m.scalars {
 		all[name] = scalar(theta)
 	}
 	if j.Infer == InferSource {
-		maps.Copy(all, j.medium.centroid(all[m.name]))
+		maps.Copy(all, j.medium.centroid(all[m.name], j.medium.depth()))
 	}
 	return all
+}
+
+func (m *model) responses(field ad.Value) ad.Vars {
+	responses := ad.Vars{}
+	for i, absorbed := range m.absorbed(field) {
+		responses[numbered("response", i)] = absorbed
+	}
+	return responses
 }
 
 // numbered names a field of illumination i: "data", "data2", "data3", ….
@@ -75,13 +104,13 @@ func (j *job) fields(m *model, mean, std tensor.Set) (tensor.Set, error) {
 		return nil, err
 	}
 	fields := tensor.Set{
-		"mask": j.mask, "absorption": j.medium.Absorption, "diffusion": j.medium.bodyDiffusion(),
+		"absorption": j.medium.Absorption, "diffusion": j.medium.bodyDiffusion(),
 		"prior_sample": sample[ad.Out], m.name + "_mean": mean[m.name], m.name + "_std": std[m.name],
 	}
 	maps.Copy(fields, m.known)
 	for i, o := range j.observations {
 		response := numbered("response", i)
-		fields[numbered("data", i)], fields[numbered("sigma", i)] = o.data, o.sigma
+		fields[numbered("data", i)], fields[numbered("sigma", i)], fields[numbered("mask", i)] = o.data, o.sigma, o.mask
 		fields[response+"_mean"], fields[response+"_std"] = mean[response], std[response]
 	}
 	return fields, nil
@@ -90,9 +119,9 @@ func (j *job) fields(m *model, mean, std tensor.Set) (tensor.Set, error) {
 func (j *job) summarize(m *model, posterior *vi.Posterior, mean, std tensor.Set) Summary {
 	grid := j.medium.Grid
 	s := Summary{
-		FormatVersion: formatVersion, Converged: posterior.Converged, History: posterior.History,
+		FormatVersion: formatVersion, Converged: posterior.Converged, Status: posterior.Status, History: posterior.History,
 		// vi evaluates the model once to identify a checkpoint, and we once for each sample.
-		Solves: j.setUpSolves + j.solvesOf(posterior) + len(j.observations)*posterior.Len(),
+		Solves: j.fits.Solves + j.reportSolves + len(j.observations)*(solvesOf(posterior)+posterior.Len()),
 		Grid:   grid.Nodes, Spacing: grid.Spacing(), Size: grid.Size, Unit: volume.Centimetre, Voxels: j.data.voxels(),
 		SourceGains: m.gains, Settings: j.Settings, Inputs: j.Inputs, Parameters: map[string]Parameter{},
 	}

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/tapegrid/tapegrid/internal/filename"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/tensor/volume"
 	"github.com/tapegrid/tapegrid/vi"
@@ -31,6 +32,8 @@ type Summary struct {
 	// unbroken run of one process makes them.
 	Solves    int  `json:"solves"`
 	Converged bool `json:"converged"`
+	// Status says why the iterations ended. A run of the first release has none.
+	Status vi.Status `json:"status,omitempty"`
 	// SourceGains are the corrections to the power of known sources that the
 	// background called for, one for each illumination.
 	SourceGains []float64 `json:"source_gains,omitempty"`
@@ -83,7 +86,7 @@ func Open(dir string) (*Run, error) {
 	text, err := os.ReadFile(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && exists(dir, checkpointName):
-		return nil, fmt.Errorf("the run in %s is not finished; go on with it by 'tapegrid reconstruct --resume'", dir)
+		return nil, fmt.Errorf("the run in %s is not finished; go on with: tapegrid reconstruct --resume --out %s", dir, filename.Quote(dir))
 	case err != nil:
 		return nil, fmt.Errorf("%s is not a run; give the directory that a reconstruction wrote: %w", dir, err)
 	}
@@ -169,5 +172,5 @@ func (r *Run) Response(mua, mus, g *tensor.Tensor) (*Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return NewResponse(medium, boundary, options)
+	return newResponse(medium, boundary, flatAxes(r.Summary.Voxels), options)
 }

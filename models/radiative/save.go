@@ -7,6 +7,7 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/tapegrid/tapegrid/internal/atomicfile"
 	"github.com/tapegrid/tapegrid/internal/report"
@@ -48,7 +49,7 @@ func (j *job) save(ctx context.Context, run *Run, page report.Run) error {
 
 func (j *job) saveField(name string, field *tensor.Tensor) error {
 	path, plain := filepath.Join(j.Dir, name), &volume.Volume{Data: field}
-	if name == "mask" {
+	if strings.HasPrefix(name, "mask") {
 		plain.DType = "bool"
 	}
 	if err := volume.Write(path+".npy", plain); err != nil || j.Overlay == nil {
@@ -73,7 +74,7 @@ func (j *job) page(run *Run) report.Run {
 	for i := range j.observations {
 		response := numbered("response", i)
 		page.Fits = append(page.Fits, report.Fit{
-			Name: fmt.Sprint("illumination ", i+1), Data: f[numbered("data", i)], Sigma: f[numbered("sigma", i)],
+			Name: fmt.Sprint("illumination ", i+1), Mask: f[numbered("mask", i)], Data: f[numbered("data", i)], Sigma: f[numbered("sigma", i)],
 			ResponseMean: f[response+"_mean"], ResponseStd: f[response+"_std"],
 		})
 	}
@@ -92,10 +93,6 @@ func (j *job) page(run *Run) report.Run {
 			}
 		}
 		page.Iterations = append(page.Iterations, step)
-	}
-	if !s.Converged {
-		page.Warnings = append(page.Warnings, fmt.Sprintf(
-			"The run reached its limit of %d iterations before it settled. Resume it with more iterations to see whether the result still moves.", j.Iterations))
 	}
 	return page
 }

@@ -4,6 +4,7 @@ import (
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/fft"
 	"github.com/tapegrid/tapegrid/ops"
+	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/vi"
 )
 
@@ -45,8 +46,23 @@ func (p *SourcePrior) profile(theta ad.Vars) ad.Value {
 	fxy := ops.Mul(bell(x, at("x_cen"), at("sigma_x")), bell(y, at("y_cen"), at("sigma_y")))
 	halfWidth := ops.Scale(at("w"), 0.5)
 	low, up := ops.Sub(at("z_cen"), halfWidth), ops.Add(at("z_cen"), halfWidth)
-	fz := ops.Sub(edge(z, low, at("k")), edge(z, up, at("k")))
+	// This is edge(z, low) − edge(z, up), in a form that does not cancel below the window.
+	height := ops.Neg(ops.Expm1(ops.Scale(ops.Mul(at("k"), at("w")), -2)))
+	fz := ops.Mul(height, ops.Mul(edge(z, low, at("k")), edge(up, z, at("k"))))
 	return ops.Mul(ops.Mul(at("c1"), fxy), fz)
+}
+
+// valuesAt returns the scalars at standardised parameters.
+func (p *SourcePrior) valuesAt(theta tensor.Set) (map[string]float64, error) {
+	values := map[string]float64{}
+	for name, scalar := range p.scalars {
+		value, err := ad.Eval(scalar, tensor.Set{name: theta[name]})
+		if err != nil {
+			return nil, err
+		}
+		values[name] = value[ad.Out].Item()
+	}
+	return values, nil
 }
 
 // bell returns exp(−½ ((x − centre)/width)²).
