@@ -83,20 +83,13 @@ func (l *locator) priors(ctx context.Context) (Priors, error) {
 	if err != nil {
 		return nil, err
 	}
-	width, cell := l.lateralScales(fit)
+	width, _ := l.lateralScales(fit)
 	fit["c2"], fit["cutoff"], fit["slope"] = 0.5, 0.6/width, 5
-	x, y, err := l.fitCentre(ctx, fit)
-	if err != nil {
-		return nil, err
+	if !l.legacy {
+		return l.refine(ctx, fit, light.top)
 	}
-	// The field can make up for any shift of the profile, so only a narrow
-	// prior keeps the centre on the beam. This is about the centroid's own error.
-	lateral := max(0.015*width, 0.1*cell)
-	centre := Priors{"x_cen": {x, min(lateral, x/2)}, "y_cen": {y, min(lateral, y/2)}}
-	if l.legacy {
-		return around(fit, legacyWidths).with(centre).rounded().with(l.given), nil
-	}
-	return l.refine(ctx, fit, centre, light.top)
+	centre, err := l.fitCentre(ctx, fit)
+	return around(fit, legacyWidths).with(centre).rounded().with(l.given), err
 }
 
 // lateralScales returns the beam's width and the cell's, across the axes that are not flat.
@@ -196,10 +189,10 @@ func (l *locator) fitMode(ctx context.Context, prior *vi.Prior, source vi.Quanti
 	})
 }
 
-// fitCentre returns the lateral centroid of the source once the field has
+// fitCentre returns priors at the lateral centroid of the source once the field has
 // corrected the profile. The profile's own centre is no good: a Gaussian
 // fitted to a flat beam leans to the side where the data are more precise.
-func (l *locator) fitCentre(ctx context.Context, fixed map[string]float64) (x, y float64, err error) {
+func (l *locator) fitCentre(ctx context.Context, fixed map[string]float64) (Priors, error) {
 	grid := l.medium.Grid
 	p := &SourcePrior{grid: grid, scalars: map[string]vi.Quantity{}}
 	for name, value := range fixed {
@@ -208,13 +201,17 @@ func (l *locator) fitCentre(ctx context.Context, fixed map[string]float64) (x, y
 	p.phi = grid.matern(&p.Prior, p.scalars["cutoff"], p.scalars["slope"])
 	mode, err := l.fitMode(ctx, &p.Prior, p.Source, 5e-4)
 	if err != nil {
-		return 0, 0, err
+		return nil, err
 	}
 	centre, _, err := mode.MomentsOf(func(theta ad.Vars) ad.Vars { return l.medium.centroid(p.Source(theta), l.depth) })
 	if err != nil {
-		return 0, 0, err
+		return nil, err
 	}
-	return centre["x"].Item(), centre["y"].Item(), nil
+	// The field can make up for any shift of the profile, so only a narrow
+	// prior keeps the centre on the beam. This is about the centroid's own error.
+	width, cell := l.lateralScales(fixed)
+	x, y, lateral := centre["x"].Item(), centre["y"].Item(), max(0.015*width, 0.1*cell)
+	return Priors{"x_cen": {x, min(lateral, x/2)}, "y_cen": {y, min(lateral, y/2)}}, nil
 }
 
 // centroid returns "x" and "y" of a source in the body, weighted by depth:

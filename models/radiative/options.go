@@ -53,8 +53,8 @@ type Settings struct {
 	Method vi.Method `json:"method"`
 	// Samples move the mean, and are the ones reported unless FinalSamples are
 	// drawn after them. Both are even. If neither is given, a source is
-	// reported from 64 samples, of which fewer move the mean on a large grid
-	// (geoVI: 32 and 8). Otherwise, and for absorption and the preset, Samples
+	// inferred with 64 samples; on a large grid with 8 to 32, and 48 final ones;
+	// by geoVI with 8 and 32. Otherwise, and for absorption and the preset, Samples
 	// defaults to 8 and FinalSamples to none.
 	Samples      int `json:"samples"`
 	FinalSamples int `json:"final_samples,omitempty"`
@@ -96,6 +96,7 @@ const (
 	presetPaper       = "paper"
 	paperCycles       = 15
 	fewSamples        = 8
+	enoughSamples     = 48 // for 95% intervals to cover 94%
 	manySamples       = 64
 	defaultIterations = 10
 	defaultTolerance  = 1e-4
@@ -129,7 +130,7 @@ func (s Settings) resolve(d *Dataset, legacy bool) (Settings, error) {
 		switch s.Method {
 		case vi.MGVI:
 			if s.Samples = affordableSamples(s.Grid); s.Samples < manySamples {
-				s.FinalSamples = manySamples
+				s.FinalSamples = enoughSamples
 			}
 		case vi.GeoVI: // bending a sample costs several times as much
 			s.FinalSamples = 32

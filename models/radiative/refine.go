@@ -43,7 +43,15 @@ func around(values, shares map[string]float64) Priors {
 
 // refine centres the priors on the posterior, by short runs of MGVI on a coarse
 // grid. The mode would not do: it exaggerates c2 without bound.
-func (l *locator) refine(ctx context.Context, fit map[string]float64, centre Priors, top float64) (Priors, error) {
+func (l *locator) refine(ctx context.Context, fit map[string]float64, top float64) (Priors, error) {
+	fineNodes, fineK := l.medium.Grid.count(), fit["k"]
+	if err := l.coarsen(); err != nil {
+		return nil, err
+	}
+	centre, err := l.fitCentre(ctx, fit)
+	if err != nil {
+		return nil, err
+	}
 	widths := maps.Clone(defaultWidths)
 	centred := func() Priors {
 		priors := around(fit, widths).with(centre)
@@ -51,10 +59,6 @@ func (l *locator) refine(ctx context.Context, fit map[string]float64, centre Pri
 		depth := min(fit["z_cen"], max(fit["z_cen"]-top, fit["w"]/2))
 		priors["z_cen"] = LogNormal{fit["z_cen"], widths["z_cen"] * depth}
 		return l.open(priors).rounded().with(l.given)
-	}
-	fineNodes, fineFit := l.medium.Grid.count(), maps.Clone(fit)
-	if err := l.coarsen(); err != nil {
-		return nil, err
 	}
 	fit["c2"] = weakField
 	start := tensor.Set{}
@@ -82,12 +86,11 @@ func (l *locator) refine(ctx context.Context, fit map[string]float64, centre Pri
 	}
 	// More data resolve more of the field, and move the scalars further.
 	finer := float64(fineNodes) / float64(l.medium.Grid.count())
-	if finer > 1 { // the coarse grid blurs the thin window in depth
-		fit["c1"] *= fit["w"] / fineFit["w"]
-		fit["w"], fit["z_cen"], fit["k"] = fineFit["w"], fineFit["z_cen"], fineFit["k"]
+	if finer > 1 { // the coarse grid blurs the window's edges
+		fit["k"] = fineK
 	}
 	for name := range widths {
-		widths[name] *= math.Pow(finer, 0.15)
+		widths[name] *= math.Pow(finer, 0.25)
 	}
 	fit["c2"] *= math.Pow(finer, 0.125)
 	return centred(), nil
@@ -126,6 +129,7 @@ func (l *locator) coarsen() (err error) {
 	if l.o, err = observe(light, s, l.medium.interior([3]float64{}), nil); err != nil {
 		return err
 	}
+	l.depth = l.medium.depth()
 	l.response, err = l.responseOf(l.medium)
 	return err
 }

@@ -34,12 +34,10 @@ func (j *job) conclude(ctx context.Context, m *model, posterior *vi.Posterior) (
 	if run.fields, err = j.fields(m, mean, std); err != nil {
 		return nil, err
 	}
-	for i := 0; j.Infer == InferSource && i < posterior.Len(); i++ {
-		q, err := ad.Eval(m.field, posterior.Sample(i))
-		if err != nil {
+	if j.Infer == InferSource {
+		if run.samples, err = samplesOf(m.field, posterior); err != nil {
 			return nil, err
 		}
-		run.samples = append(run.samples, q[ad.Out])
 	}
 	j.warnings = append(j.warnings, inferenceWarnings(posterior)...)
 	page := j.page(run)
@@ -51,6 +49,15 @@ func (j *job) conclude(ctx context.Context, m *model, posterior *vi.Posterior) (
 		return nil, err
 	}
 	return &Run{Dir: j.Dir, Summary: run.Summary}, nil
+}
+
+func samplesOf(field vi.Quantity, posterior *vi.Posterior) (samples []*tensor.Tensor, err error) {
+	tape, err := ad.Record(field, posterior.Mean)
+	for i := 0; err == nil && i < posterior.Len(); i++ {
+		values := tape.NewOutputs()
+		samples, err = append(samples, values[ad.Out]), tape.Eval(values, posterior.Sample(i))
+	}
+	return samples, err
 }
 
 // inferenceWarnings are vi's, as sentences. Its doubts of χ² are left out,

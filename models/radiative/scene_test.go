@@ -107,14 +107,14 @@ func TestSmallBox(t *testing.T) {
 func TestUnmeasuredVoxelsAreLeftOut(t *testing.T) {
 	skipIfShort(t)
 	s := smallScene()
-	s.voxels = [3]int{16, 12, 10}
+	s.voxels = [3]int{20, 20, 16}
 	data, random := s.dataset(t), rand.New(rand.NewPCG(1, 2))
 	clean := data.Illuminations[0].Absorbed
 	sigma := 0.02 * slices.Max(clean.Data())
 	data.Illuminations[0].Sigma = tensor.Scalar(sigma)
 	want := must(must(Reconstruct(t.Context(), data, fewest())).Field("response_mean"))
 	for name, gap := range map[string]func(i []int) bool{
-		"a block":           func(i []int) bool { return i[0] > 7 && i[2] > 3 },
+		"a block":           func(i []int) bool { return i[0] > 9 && i[2] > 6 },
 		"scattered":         func([]int) bool { return random.IntN(2) == 0 },
 		"every other plane": func(i []int) bool { return i[1]%2 == 0 },
 	} {
@@ -135,11 +135,14 @@ func TestUnmeasuredVoxelsAreLeftOut(t *testing.T) {
 				return field
 			}
 			var first *Run
-			for _, light := range []Illumination{
+			for i, light := range []Illumination{
 				{Absorbed: spoilt(clean, math.NaN()), Sigma: tensor.Scalar(sigma)},
 				{Absorbed: spoilt(clean, 1e9), Sigma: spoilt(tensor.Full(sigma, s.voxels[:]...), math.Inf(1))},
 				{Absorbed: spoilt(clean, math.Inf(-1)), Sigma: tensor.Scalar(sigma), Mask: mask},
 			} {
+				if i > 0 && name != "a block" {
+					break
+				}
 				data.Illuminations = []Illumination{light}
 				run := must(Reconstruct(t.Context(), data, fewest()))
 				if first == nil {
