@@ -166,6 +166,9 @@ func (j *job) settledBelow() float64 {
 	if j.Infer == InferAbsorption { // here every clear datum moves a parameter
 		return data / 125
 	}
+	if j.FinalSamples > 0 { // their energy differs from the others' by about as much
+		return 1.5 * sourceTolerance(data)
+	}
 	return sourceTolerance(data)
 }
 
