@@ -28,96 +28,131 @@ type Newton struct {
 const (
 	// loosestForcing is the most of the residual that a step's linear solve leaves.
 	loosestForcing = 0.1
-	// refitShare is how far u moves before what depends on it only loosely is
-	// renewed, as a share of its norm or of its way so far.
+	// refitShare is how far u moves before the preconditioner follows,
+	// as a share of its norm or of its way so far.
 	refitShare = 0.1
 	// shortestStep is the share of a Newton step at which the search gives up.
 	shortestStep = 1e-10
+	// mostStalls is how many steps in a row may hardly lower the residual.
+	mostStalls = 10
+	// roundingLevel is the relative residual below which only rounding, and not
+	// the curvature of F, is taken to defeat a whole step.
+	roundingLevel = 1e-7
 )
 
 // newtonSolve is the state of one solve.
 type newtonSolve struct {
 	Equation
+	Stats
+	stop  Stop
+	gmres *GMRES
+
 	u, trial, residual, step []float64
 	norm, size               float64 // of the residual, and of u
+	scale                    float64 // what the residual is relative to
+	way, moved               float64 // of u, in all and since the last refit
+	forcing                  float64 // the share of the residual that the next linear solve may leave
+	stalls                   int
 }
 
-// Solve moves u to a root. The residual is relative to
-// J·u − F(u), the right-hand side of the equation linearised at u, so the
-// accuracy does not depend on the start.
-func (n *Newton) Solve(u []float64, e Equation, stop Stop) (stats Stats, err error) {
-	s := &newtonSolve{Equation: e, u: u, trial: n.work.at(0, len(u)), residual: n.work.at(1, len(u)), step: n.work.at(2, len(u))}
-	defer func() {
-		if len(u) > 0 && &s.u[0] != &u[0] {
-			Copy(u, s.u)
-		}
-	}()
-	if s.norm, err = s.evaluate(u); err != nil {
-		return stats, err
+// Solve moves u to a root. The residual is relative to J·u − F(u), the
+// right-hand side of the equation linearised at u, so the accuracy does not
+// depend on the start.
+func (n *Newton) Solve(u []float64, e Equation, stop Stop) (Stats, error) {
+	s := &newtonSolve{
+		Equation: e, stop: stop, gmres: &n.GMRES, size: Norm(u), forcing: loosestForcing,
+		u: u, trial: n.work.at(0, len(u)), residual: n.work.at(1, len(u)), step: n.work.at(2, len(u)),
+	}
+	err := s.run()
+	if len(u) > 0 && &s.u[0] != &u[0] {
+		Copy(u, s.u)
+	}
+	return s.Stats, err
+}
+
+func (s *newtonSolve) run() (err error) {
+	if s.norm, err = s.evaluate(s.u); err != nil {
+		return err
 	}
 	if !finite(s.norm) {
-		return stats, errors.New("the residual holds a NaN or an infinity at the start; start where the equation is defined")
+		return errors.New("the residual holds a NaN or an infinity at the start; start where the equation is defined")
 	}
-	s.size = Norm(u)
-	var scale, way, moved float64
-	startSize, forcing, stalled := s.size, loosestForcing, false
-	for s.norm >= 0x1p-1022 {
-		refit := stats.Steps == 0 || moved > refitShare*min(s.size, way)
-		if refit {
-			if scale, err = s.sourceNorm(); err != nil {
-				return stats, err
-			}
+	for startSize := s.size; ; {
+		if done, err := s.finished(); done || err != nil {
+			return err
 		}
-		switch stats.Residual = s.norm / scale; {
-		case stats.Residual <= stop.Tolerance, stalled && stats.Residual <= stop.Acceptable:
-			return stats, nil
-		case stalled && stats.Residual <= roundingLevel:
-			return stats, stop.missed(stats, rounded.advice())
-		case stats.Steps >= stop.Steps:
-			return stats, stop.missed(stats, "the equation may have no solution; if it has, start nearer to it, or raise MaxSteps")
+		if err := s.advance(); err != nil {
+			return err
 		}
-		if refit {
-			if moved, err = 0, e.Refit(s.u); err != nil {
-				return stats, err
-			}
-		}
-
-		inner := stop
-		inner.Tolerance = max(forcing, stop.Tolerance/stats.Residual/2)
-		linear, end, err := n.iterate(s.step, s.residual, s.norm, e.Jacobian, inner, false)
-		stats.Steps, stats.Iterations = stats.Steps+1, stats.Iterations+linear.Iterations
-		if err != nil {
-			return stats, err
-		}
-		if end != converged && !(linear.Residual < 0.5) {
-			return stats, stop.missed(stats, "in the last step's linear solve, "+end.advice())
-		}
-
-		before, nearRounding := s.norm, stats.Residual <= roundingLevel
-		length, err := s.search(linear.Residual, nearRounding, stop)
-		if err != nil {
-			return stats, err
-		}
-		if length == 0 && !nearRounding {
-			return stats, stop.missed(stats, "no step lowers it, so the equation has no solution, or none that can be reached from this start")
-		}
-		distance := length * Norm(s.step)
-		way, moved, stalled = way+distance, moved+distance, s.norm > 0.9*before
-		// This is Eisenstat and Walker's first choice: how far the linear model was off.
-		forcing = min(loosestForcing, math.Abs(s.norm/before-(1-length+length*linear.Residual)))
 		if s.size < 1e-8*startSize {
 			if startSize, err = 0, s.tryZero(); err != nil {
-				return stats, err
+				return err
 			}
 		}
 	}
-	stats.Residual = 0
-	return stats, nil
 }
 
-// roundingLevel is the relative residual below which only rounding, and not the
-// curvature of F, is taken to defeat a whole step.
-const roundingLevel = 1e-7
+// finished judges the residual. The error says why it will not do.
+func (s *newtonSolve) finished() (_ bool, err error) {
+	if s.norm < 0x1p-1022 {
+		s.Residual = 0
+		return true, nil
+	}
+	// The scale takes a product, so it is renewed only where the solve may end.
+	if s.Steps == 0 || s.Steps >= s.stop.Steps || s.stalls > 0 || s.norm <= s.stop.Tolerance*s.scale {
+		if s.scale, err = s.sourceNorm(); err != nil {
+			return false, err
+		}
+	}
+	switch s.Residual = s.norm / s.scale; {
+	case s.Residual <= s.stop.Tolerance, s.stalls > 0 && s.Residual <= s.stop.Acceptable:
+		return true, nil
+	case s.stalls > 0 && s.Residual <= roundingLevel:
+		return true, s.stop.missed(s.Stats, rounded.advice())
+	case s.stalls >= mostStalls:
+		return true, s.stop.missed(s.Stats, "steps no longer lower it, so the equation has no solution, or none that can be reached from this start")
+	case s.Steps >= s.stop.Steps:
+		return true, s.stop.missed(s.Stats, "the equation may have no solution; if it has, start nearer to it, or raise MaxSteps")
+	}
+	return false, nil
+}
+
+// advance takes one step.
+func (s *newtonSolve) advance() (err error) {
+	if s.Steps == 0 || s.moved > refitShare*min(s.size, s.way) {
+		if s.moved, err = 0, s.Refit(s.u); err != nil {
+			return err
+		}
+	}
+	inner := s.stop
+	inner.Tolerance = max(s.forcing, s.stop.Tolerance/s.Residual/2)
+	linear, end, err := s.gmres.iterate(s.step, s.residual, s.norm, s.Jacobian, inner, false)
+	s.Steps, s.Iterations = s.Steps+1, s.Iterations+linear.Iterations
+	if err != nil {
+		return err
+	}
+	if end != converged && !(linear.Residual < 0.5) {
+		return s.stop.missed(s.Stats, "in the last step's linear solve, "+end.advice())
+	}
+
+	before, nearRounding := s.norm, s.Residual <= roundingLevel
+	length, err := s.search(linear.Residual, nearRounding)
+	distance, left := length*Norm(s.step), s.norm/before
+	s.way, s.moved = s.way+distance, s.moved+distance
+	// This is Eisenstat and Walker's first choice: how far the linear model was off.
+	s.forcing = min(loosestForcing, math.Abs(left-(1-length+length*linear.Residual)))
+	switch {
+	case length == 0 && !nearRounding:
+		s.stalls = mostStalls
+	case length == 0:
+		s.stalls, s.forcing = s.stalls+1, loosestForcing
+	case left > 0.99, nearRounding && left > 0.9:
+		s.stalls++
+	default:
+		s.stalls = 0
+	}
+	return err
+}
 
 func (s *newtonSolve) evaluate(u []float64) (norm float64, err error) {
 	if err := s.MoveTo(s.residual, u); err != nil {
@@ -146,12 +181,12 @@ func (s *newtonSolve) sourceNorm() (float64, error) {
 // search moves u against the step, whose linear solve left a share of the
 // residual, until the residual falls enough. It returns the share of the step
 // taken, or 0 with u unchanged.
-func (s *newtonSolve) search(left float64, wholeOnly bool, stop Stop) (length float64, err error) {
+func (s *newtonSolve) search(left float64, wholeOnly bool) (length float64, err error) {
 	for length = 1; length >= shortestStep; {
 		size := Axpy(s.trial, -length, s.step, s.u)
 		// An op that fails at a trial marks the edge of F's domain, as a NaN does.
 		norm, _ := s.evaluate(s.trial)
-		if err := stop.Context.Err(); err != nil {
+		if err := s.stop.Context.Err(); err != nil {
 			return 0, err
 		}
 		ratio, slope := norm/s.norm, 1-left*left
@@ -169,7 +204,8 @@ func (s *newtonSolve) search(left float64, wholeOnly bool, stop Stop) (length fl
 		}
 		length *= min(shrink, 0.5)
 	}
-	return 0, nil
+	_, err = s.evaluate(s.u)
+	return 0, err
 }
 
 // tryZero moves to u = 0 if that is the root, which no relative residual can show.
