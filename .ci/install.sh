@@ -6,7 +6,7 @@ tools=$1
 mkdir -p "$tools"
 
 system_packages() {
-	local packages=(chromium gcc libhypre-dev libopenmpi-dev openmpi-bin pkg-config qemu-user) root=()
+	local packages=(chromium gcc libhypre-dev libopenmpi-dev libpetsc-real-dev openmpi-bin pkg-config qemu-user) root=()
 	if [[ $(dpkg-query -W -f '${db:Status-Abbrev}\n' "${packages[@]}" 2>/dev/null | grep -c '^ii') == "${#packages[@]}" ]]; then
 		return
 	fi

@@ -66,6 +66,17 @@ func TestPeerHypreFindsOurSolution(t *testing.T) {
 	}
 }
 
+func TestPeerPETScFindsOurSolution(t *testing.T) {
+	c := newComparison(t)
+	if exec.Command("pkg-config", "--exists", "petsc").Run() != nil {
+		t.Skip("needs libpetsc-real-dev")
+	}
+	// One rank, because several wait for each other by spinning, and tests share the machine.
+	if _, err := c.bratuOn(t.Context(), 65, 1); err != nil {
+		t.Error(err)
+	}
+}
+
 // One cycle on unequal spacings shows any difference in the schedule, which 15 would hide.
 func TestPeerJAXRunsOurCycle(t *testing.T) {
 	c := newComparison(t)

@@ -1,5 +1,5 @@
-// Compare measures Tapegrid against hypre, JAX and NIFTy.re, checks that the
-// answers agree, and prints each target with its result as Markdown.
+// Compare measures Tapegrid against hypre, PETSc, JAX and NIFTy.re, checks that
+// the answers agree, and prints each target with its result as Markdown.
 package main
 
 import (
@@ -39,6 +39,7 @@ var rows = []row{
 	{name: "vessels", run: (*comparison).vessels},
 	{name: "colin27", run: (*comparison).colin27, needsData: true},
 	{name: "spe10", run: (*comparison).spe10, needsData: true},
+	{name: "bratu", run: (*comparison).bratu},
 	{name: "jax2d", run: (*comparison).jax2D, needsPython: true},
 	{name: "jax3d", run: (*comparison).jax3D, needsPython: true},
 	{name: "nifty-plain", run: (*comparison).niftyPlain, needsData: true, needsPython: true},
@@ -67,7 +68,7 @@ func main() {
 	job.Serve()
 	c := comparison{data: os.Getenv("TAPEGRID_DATA"), python: os.Getenv("TAPEGRID_PYTHON")}
 	flag.IntVar(&c.repeats, "repeats", 5, "timed calls of work that takes seconds; quicker work gets more, slower work one")
-	flag.BoolVar(&c.screen, "screen", false, "try all of hypre's settings, not only those known to be fastest")
+	flag.BoolVar(&c.screen, "screen", false, "try all of hypre's and PETSc's settings, not only those known to be fastest")
 	flag.Usage = func() {
 		fmt.Fprintf(os.Stderr, "Usage: compare [flags] [ROW...]\n\nRows (default: all): %s\n\n", rowNames())
 		flag.PrintDefaults()

@@ -69,7 +69,7 @@ func serve(text string) error {
 	if err := json.Unmarshal([]byte(text), &e); err != nil {
 		return err
 	}
-	for _, j := range []Job{&Cycles{}, &Alternation{}, &Tolerance{}, &Stream{}, &Photons{}, &Reconstruction{}, &Metric{}} {
+	for _, j := range []Job{&Cycles{}, &Alternation{}, &Tolerance{}, &Stream{}, &Photons{}, &Reconstruction{}, &Metric{}, &Bratu{}} {
 		if kind(j) != e.Kind {
 			continue
 		}

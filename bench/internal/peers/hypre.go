@@ -64,12 +64,8 @@ func (w *Workspace) Hypre(ctx context.Context, system *cases.System, q *tensor.T
 	if err := writeSystem(systemFile, system, q, region); err != nil {
 		return nil, nil, err
 	}
-	args := []string{"-n", strconv.Itoa(run.Ranks), "--use-hwthread-cpus", "--bind-to", "hwthread"}
-	if os.Geteuid() == 0 {
-		args = append(args, "--allow-run-as-root") // as in most containers
-	}
-	args = append(args, program, systemFile, solutionFile, fmt.Sprint(run.Tolerance), strconv.Itoa(run.Repeats))
-	results, err := measure.Run(exec.CommandContext(ctx, "mpirun", append(args, run.Settings...)...))
+	args := []string{systemFile, solutionFile, fmt.Sprint(run.Tolerance), strconv.Itoa(run.Repeats)}
+	results, err := measure.Run(mpirun(ctx, run.Ranks, program, append(args, run.Settings...)...))
 	if err != nil {
 		return nil, nil, err
 	}
@@ -169,7 +165,7 @@ func readSolution(path string, region box) (*tensor.Tensor, error) {
 	solution := tensor.Zeros(region.grid...)
 	for i := range region.nodes {
 		if len(raw) < 8 {
-			return nil, fmt.Errorf("hypre's solution %s is too short", path)
+			return nil, fmt.Errorf("the peer's solution %s is too short", path)
 		}
 		solution.Data()[i], raw = math.Float64frombits(binary.NativeEndian.Uint64(raw)), raw[8:]
 	}
