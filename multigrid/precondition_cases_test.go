@@ -154,4 +154,13 @@ var helmholtzEquation = otherEquation{"Helmholtz", 100,
 			in["q"], ad.Vars{"k": in["k"]}, s.options(unitDiffusion))
 	}}
 
+// −Δu − k·exp(u) = 0, the one with no source and no known solution
+var bratuEquation = otherEquation{"Bratu", 6,
+	func(float64, jet) float64 { return 0 },
+	func(s unitSquare, in ad.Vars) ad.Value {
+		return ops.SolveNonlinear(func(u ad.Value, p ad.Vars) ad.Value {
+			return ops.Sub(ops.Sub(s.laplace(u), ops.Mul(p["k"], ops.Exp(u))), p["q"])
+		}, s.zeros(), in, s.options(unitDiffusion))
+	}}
+
 var otherEquations = []otherEquation{varyingDiffusionEquation, reactionEquation, advectionEquation, fullTensorEquation, complexShiftEquation}

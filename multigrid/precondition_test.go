@@ -2,7 +2,6 @@ package multigrid_test
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"runtime"
@@ -182,44 +181,4 @@ func TestForgottenDirichletNodesAreNamed(t *testing.T) {
 	if _, err := ad.Eval(func(ad.Vars) ad.Value { return multigrid.Fixed(s.zeros(), multigrid.Fields{}, p) }, nil); err == nil || !strings.Contains(err.Error(), "Values") {
 		t.Errorf("got %v, want Values refused", err)
 	}
-}
-
-func (e otherEquation) benchmark(b *testing.B, n int) {
-	var iterations []int
-	var err error
-	for b.Loop() {
-		if _, iterations, err = e.run(n, 1e-8); err != nil && !errors.Is(err, ops.ErrNotConverged) {
-			b.Fatal(err)
-		}
-	}
-	if err != nil {
-		b.Log(err)
-		return
-	}
-	b.ReportMetric(float64(iterations[0]), "iterations")
-	b.ReportMetric(float64(iterations[1]), "adjoint-iterations")
-}
-
-// BenchmarkKrylovGrowth counts the iterations to 1e-8 as the grid is refined.
-func BenchmarkKrylovGrowth(b *testing.B) {
-	for _, e := range otherEquations {
-		for _, n := range []int{65, 257, 1025} {
-			b.Run(fmt.Sprintf("%s/%d", e.name, n), func(b *testing.B) { e.benchmark(b, n) })
-		}
-	}
-}
-
-// BenchmarkPreconditionerLimits counts them as an equation leaves diffusion behind.
-func BenchmarkPreconditionerLimits(b *testing.B) {
-	sweep := func(e otherEquation, strengths ...float64) {
-		for _, e.strength = range strengths {
-			b.Run(fmt.Sprintf("%s/%g", e.name, e.strength), func(b *testing.B) { e.benchmark(b, 257) })
-		}
-	}
-	sweep(advectionEquation, 10, 50, 200, 1000, 5000)
-	sweep(helmholtzEquation, 10, 100, 1000, 3000, 10000)
-	sweep(fullTensorEquation, 0.5, 0.9, 0.99, 0.999)
-	sweep(complexShiftEquation, 1, 100, 1e4, 1e6)
-	sweep(reactionEquation, 1, 100, 1e4, 1e6)
-	sweep(varyingDiffusionEquation, 2, 20, 200, 2000)
 }
