@@ -97,6 +97,9 @@ func (l *lowering) lower(n *node, o options) *fuse.Node {
 			lowered.Args[i] = l.add(&fuse.Node{Shape: n.shape, Rule: fuse.Broadcast{}, Args: []*fuse.Node{lowered.Args[i]}})
 		}
 	}
+	if o.squeeze && n.op.broadcasts() {
+		lowered = l.squeezed(lowered)
+	}
 	if lowered.Rule == nil {
 		eval := n.op.Eval
 		if o.rough && n.op.RoughEval != nil {
@@ -110,6 +113,30 @@ func (l *lowering) lower(n *node, o options) *fuse.Node {
 		return l.add(&fuse.Node{Shape: n.shape, Args: []*fuse.Node{lowered}, Call: n.copyUnlessNaN})
 	}
 	return lowered
+}
+
+// squeezed returns an elementwise node as a reshape of the same without its axes
+// of length 1. Only loops of one shape can share a pass over memory.
+func (l *lowering) squeezed(n *fuse.Node) *fuse.Node {
+	shape := slices.DeleteFunc(slices.Clone(n.Shape), func(length int) bool { return length == 1 })
+	inner := &fuse.Node{Shape: shape, Rule: n.Rule}
+	for _, arg := range n.Args {
+		inner.Args = append(inner.Args, l.reshaped(arg, shape))
+	}
+	return &fuse.Node{Shape: n.Shape, Rule: fuse.Reshape{}, Args: []*fuse.Node{l.add(inner)}}
+}
+
+func (l *lowering) reshaped(n *fuse.Node, shape []int) *fuse.Node {
+	for n.Rule == (fuse.Reshape{}) {
+		n = n.Args[0]
+	}
+	switch {
+	case slices.Equal(n.Shape, shape):
+		return n
+	case n.Rule == (fuse.Broadcast{}) && len(n.Args[0].Shape) == 0: // stays uniform
+		return l.add(&fuse.Node{Shape: shape, Rule: n.Rule, Args: n.Args})
+	}
+	return l.add(&fuse.Node{Shape: shape, Rule: fuse.Reshape{}, Args: []*fuse.Node{n}})
 }
 
 func (n *node) isView() bool {

@@ -79,6 +79,7 @@ type routine struct {
 func newRoutine(o options, record func() function) *routine {
 	return &routine{program: sync.OnceValue(func() *program {
 		f := record()
+		o.squeeze = true
 		return compile(f.inputs, f.outputs, nil, o)
 	})}
 }

@@ -161,10 +161,8 @@ func (t *tangentLoop) recordStepBack() function {
 	}
 	inputs := slices.Concat(step.inputs[:n], after, cotangents)
 	for i := l.states + t.series; i < len(pulled); i++ {
-		// Without its axes of length 1, it can share a pass with the states.
-		term := reshaped(pulled[i], slices.DeleteFunc(slices.Clone(pulled[i].n.shape), func(length int) bool { return length == 1 }))
-		inputs = append(inputs, placeholders([]Value{term})...)
-		pulled[i] = accumulateOp.Apply(inputs[len(inputs)-1], term)
+		sum := placeholders(pulled[i : i+1])[0]
+		inputs, pulled[i] = append(inputs, sum), accumulateOp.Apply(sum, pulled[i])
 	}
 	return function{inputs, pulled}
 }

@@ -13,7 +13,7 @@ import (
 // Option changes how a model is run.
 type Option func(*options)
 
-type options struct{ checkNaN, rough bool }
+type options struct{ checkNaN, rough, squeeze bool }
 
 // CheckNaN makes the first op that yields a NaN, in the model or in a
 // derivative, fail with an error that names it. So does an op whose derivative
