@@ -155,9 +155,9 @@ func (t *tangentLoop) recordStepBack() function {
 		v.n.trace = step.inputs[0].n.trace // a change may be a constant
 	}
 	pulled := orZeros(linearMap{linear, changes}.transpose(cotangents), linear)
-	after := step.outputs[:l.states]
-	if !t.readsStates {
-		after = placeholders(after)
+	after := placeholders(step.outputs[:l.states])
+	for i := 0; t.readsStates && i < l.states; i++ {
+		after[i] = beforeReshapes(step.outputs[i])
 	}
 	inputs := slices.Concat(step.inputs[:n], after, cotangents)
 	for i := l.states + t.series; i < len(pulled); i++ {

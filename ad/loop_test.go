@@ -226,6 +226,31 @@ func TestImplicitStepsInALoop(t *testing.T) {
 	}
 }
 
+// Backward Euler for u′ = −k·u² solves u + k·u² = before in each step.
+func TestNonlinearSolvesInALoop(t *testing.T) {
+	solves := 0
+	f := func(x ad.Vars) ad.Value {
+		last, _ := ad.Loop(4, x, func(_ ad.Value, s ad.Vars) (ad.Vars, ad.Vars) {
+			residual := func(u ad.Value, p ad.Vars) ad.Value {
+				return ops.Sub(ops.Add(u, ops.Mul(p["k"], ops.Square(u))), p["u"])
+			}
+			o := ops.SolveOptions[ad.Value]{Tolerance: 1e-13, Report: func(ops.SolveStats) { solves++ }}
+			return ad.Vars{"u": ops.SolveNonlinear(residual, s["u"], s, o)}, nil
+		}, ad.LoopOptions{})
+		return ops.Sum(last["u"])
+	}
+	at, want := tensor.Set{"u": tensor.Full(2, 2, 2), "k": tensor.Scalar(0.5)}, 2.0
+	for range 4 {
+		want = math.Sqrt(1+2*want) - 1
+	}
+	if got, _, err := ad.ValueAndGrad(f, at); err != nil || math.Abs(got-4*want) > 1e-11 || solves != 4+2+4 {
+		t.Errorf("got %v in %d solves and error %v, want %v", got, solves, err, 4*want)
+	}
+	if err := ad.Check(f, at, ad.CheckOptions{}); err != nil {
+		t.Error(err)
+	}
+}
+
 func logistic(steps int, o ad.LoopOptions) func(ad.Vars) ad.Value {
 	return func(x ad.Vars) ad.Value {
 		last, _ := ad.Loop(steps, ad.Vars{"u": x["u"]}, func(_ ad.Value, s ad.Vars) (ad.Vars, ad.Vars) {

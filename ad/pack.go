@@ -56,6 +56,14 @@ func reshaped(v Value, shape []int) Value {
 	return resize("reshape", fuse.Reshape{}, v, slices.Clone(shape), reshaped)
 }
 
+// beforeReshapes returns the earliest value that has the numbers of v.
+func beforeReshapes(v Value) Value {
+	for v.n.op != nil && fuse.RuleOf(v.n.op) == (fuse.Reshape{}) {
+		v = v.n.args[0]
+	}
+	return v
+}
+
 func sliced(v Value, start, count int) Value {
 	return resize("slice", fuse.Slice{Start: start, Step: 1}, v, []int{count}, func(c Value, shape []int) Value { return embedded(c, start, shape[0]) })
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/multigrid"
+	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -189,6 +190,30 @@ func TestDerivativesInSurfaces(t *testing.T) {
 		if err != nil {
 			t.Errorf("shape %v, %v adjoint: %v", shape, o.Adjoint, err)
 		}
+	}
+}
+
+// The general solves must see the same surfaces, and their preconditioner too.
+func TestSurfacesInAGeneralSolve(t *testing.T) {
+	const n = 33
+	disc := tensor.FromFunc(func(i []int) float64 { return max(0, 14-math.Hypot(float64(i[0]-12), float64(i[1]-16))) }, n, n)
+	rng := rand.New(rand.NewPCG(38, 38))
+	p := multigrid.Problem{Spacing: []float64{0.03}, Diffusion: tensor.Full(1, n, n), Mask: disc,
+		Robin: byFace{multigrid.MaskSurface: randomField(rng, disc.Shape(), func(u float64) float64 { return 100 * u })},
+		Flux:  byFace{{}: tensor.Scalar(1)}}
+	want, stats := run(t, mustNew(t, p, multigrid.Options{Tolerance: 1e-10}), tensor.Zeros(n, n), false)
+	zeros, iterations := ad.Const(tensor.Zeros(n, n)), 0
+	got := evaluated(t, func() ad.Value {
+		return ops.SolveNonlinear(func(u ad.Value, _ ad.Vars) ad.Value { return multigrid.Operator(u, multigrid.Fields{}, p) }, zeros, nil,
+			ops.SolveOptions[ad.Value]{
+				Fixed:          multigrid.Fixed(zeros, multigrid.Fields{}, p),
+				Preconditioner: func(r, _ ad.Value, _ ad.Vars) ad.Value { return multigrid.Precondition(r, multigrid.Fields{}, p) },
+				Report:         func(s ops.SolveStats) { iterations += s.Iterations },
+			})
+	})
+	assertClose(t, "solution", got, want, 1e-7)
+	if t.Log(stats.Iterations, iterations); max(stats.Iterations, iterations) > 20 {
+		t.Errorf("the solver takes %d iterations, and the general solve %d", stats.Iterations, iterations)
 	}
 }
 
