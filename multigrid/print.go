@@ -38,7 +38,7 @@ func (s *Solver) String() string {
 	if len(aggregates) > 0 {
 		lines = append(lines, "aggregates:     "+strings.Join(aggregates, ", "))
 	}
-	if n := len(s.grid.floating); n > 0 {
+	if n := s.FloatingBodies(); n > 0 {
 		lines = append(lines, fmt.Sprintf("floating:       %d, with the mean fixed at 0", n))
 	}
 	return strings.Join(append(lines, "memory:         about "+memory.Format(h.Bytes)), "\n  ")

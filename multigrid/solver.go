@@ -171,6 +171,10 @@ func (s *Solver) counting(next func(Stats)) func(Stats) {
 // Solves returns the number of solves so far, those inside models included.
 func (s *Solver) Solves() int { return int(s.solves.Load()) }
 
+// FloatingBodies counts the connected bodies with λ = 0 and only Neumann
+// boundaries, on each of which the mean of ρ is fixed at 0.
+func (s *Solver) FloatingBodies() int { return len(s.grid.floating) }
+
 // Solve computes ρ from q into dst, which may be q. The source is not read on
 // Dirichlet nodes or outside the mask. If the solve misses its tolerance or the
 // default accuracy, or diverges, the error wraps [ErrNotConverged] and the stats

@@ -86,6 +86,7 @@ def test_threads_share_a_solver_and_keep_their_errors(fields: Any, cases: Any) -
         ({"spacing": 0}, ValueError, "spacing is 0"),
         ({"mask": False}, ValueError, "mask is zero everywhere"),
         ({"boundary": "neumann"}, TypeError, "no boundary"),
+        ({"boundary": Neumann()}, ValueError, "no unique solution"),
         ({"boundary": Robin(-1)}, ValueError, "Robin coefficient"),
         ({"faces": {(2, "low"): Neumann()}}, ValueError, "no face"),
         ({"cycles": 0}, ValueError, "cycles is 0"),
@@ -99,11 +100,6 @@ def test_threads_share_a_solver_and_keep_their_errors(fields: Any, cases: Any) -
 def test_bad_input(keywords: Any, error: type[Exception], message: str) -> None:
     with pytest.raises(error, match=message):
         Solver(**{"diffusion": 1, "shape": (5, 5), "spacing": 1} | keywords)
-
-
-def test_a_floating_body_refuses_a_net_source() -> None:
-    with pytest.raises(ValueError, match="must sum to 0"):
-        Solver(diffusion=1, shape=(5, 5), spacing=1, boundary=Neumann()).solve(np.ones((5, 5)))
 
 
 def test_a_missed_tolerance(fields: Any, cases: Any) -> None:

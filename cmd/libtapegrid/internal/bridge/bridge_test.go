@@ -121,3 +121,11 @@ func TestBatchesRepeatAxesOfLengthOne(t *testing.T) {
 		t.Errorf("got %v, want %v", sums, want)
 	}
 }
+
+func TestAFloatingBodyIsRefused(t *testing.T) {
+	rod := layout{Version: 1, Axes: 1, Shape: [3]int64{3}, Spacing: [3]float64{1}, Faces: [3][2]boundary{{{Kind: neumann}, {Kind: neumann}}}}
+	_, err := NewSolver(must(ParseSettings(rod.bytes())), Variables{Diffusion: []float64{1, 1, 1}}, nil, nil)
+	if err == nil || !strings.Contains(err.Error(), "no unique solution") {
+		t.Errorf("got error %v", err)
+	}
+}

@@ -150,5 +150,10 @@ func (s *Settings) newSolver(m medium, values []float64) (*multigrid.Solver, err
 	if !s.anisotropic {
 		p.Diffusion, p.AxisDiffusion = p.AxisDiffusion[0], nil
 	}
-	return multigrid.New(p, s.options)
+	solver, err := multigrid.New(p, s.options)
+	if err == nil && solver.FloatingBodies() > 0 { // λ is a variable here, and ρ would have no derivative in it
+		return nil, errors.New("the problem has no unique solution: a part of the body has λ = 0 and only Neumann boundaries, " +
+			"so nothing leaves it; give it some absorption, or a Dirichlet or Robin boundary")
+	}
+	return solver, err
 }
