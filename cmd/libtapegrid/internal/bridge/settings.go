@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 
 	"github.com/tapegrid/tapegrid/multigrid"
