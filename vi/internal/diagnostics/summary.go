@@ -1,0 +1,165 @@
+// Package diagnostics judges the draws of Markov chains, by the methods of
+// Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), as ArviZ does.
+package diagnostics
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/tapegrid/tapegrid/internal/par"
+)
+
+// minDraws is the shortest chain whose halves have a variance.
+const minDraws = 4
+
+// Summary describes the draws of one number. If a draw is not finite, all is
+// NaN. With fewer than 4 draws a chain, all but Mean and Std is.
+type Summary struct {
+	Mean, Std float64
+	// MeanError and StdError are Monte Carlo errors. StdError is NaN if all
+	// draws are equal.
+	MeanError, StdError float64
+	// BulkSize is the effective sample size of the ranks. TailSize is the
+	// smaller of those of the 5% and 95% quantiles.
+	BulkSize, TailSize float64
+	// RHat is the larger of the rank-normalised split R-hats of the draws and
+	// of their distances from the median. It is NaN for one chain, and if all
+	// draws are equal.
+	RHat float64
+}
+
+// Summarize describes draws[chain][draw]. All chains must have one length.
+func Summarize(draws [][]float64) Summary {
+	return newWorkspace(len(draws), commonLength(draws)).summarize(slices.Concat(draws...))
+}
+
+// SummarizeEach describes each value of draws[chain][draw][value], on all cores.
+func SummarizeEach(draws [][][]float64) []Summary {
+	length, rows := commonLength(draws), slices.Concat(draws...)
+	summaries := make([]Summary, commonLength(rows))
+	par.For(len(summaries), 64, func(lo, hi int) {
+		w, column := newWorkspace(len(draws), length), make([]float64, len(rows))
+		for value := lo; value < hi; value++ {
+			for i, row := range rows {
+				column[i] = row[value]
+			}
+			summaries[value] = w.summarize(column)
+		}
+	})
+	return summaries
+}
+
+func commonLength[T any](rows [][]T) int {
+	if len(rows) == 0 {
+		return 0
+	}
+	if slices.ContainsFunc(rows, func(row []T) bool { return len(row) != len(rows[0]) }) {
+		panic("diagnostics: the chains, or their draws, differ in length")
+	}
+	return len(rows[0])
+}
+
+// workspace holds what the summaries of draws of one shape share.
+type workspace struct {
+	length int   // of a chain
+	places []int // of each draw in halves; −1 for the middle of an odd chain
+	halves *halves
+	ranks  *ranking
+}
+
+func newWorkspace(chains, length int) *workspace {
+	half := length / 2
+	w := &workspace{length: length, halves: newHalves(2*chains, half), ranks: newRanking(2 * chains * half)}
+	next := 0
+	for i := range chains * length {
+		if length%2 == 1 && i%length == half {
+			w.places = append(w.places, -1)
+			continue
+		}
+		w.places = append(w.places, next)
+		next++
+	}
+	return w
+}
+
+// summarize takes the chains end to end, and overwrites them.
+func (w *workspace) summarize(draws []float64) Summary {
+	nan, n := math.NaN(), float64(len(draws))
+	s := Summary{nan, nan, nan, nan, nan, nan, nan}
+	if n == 0 || slices.ContainsFunc(draws, func(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) }) {
+		return s
+	}
+	if w.length >= minDraws {
+		s.BulkSize, s.TailSize, s.RHat = w.fromRanks(draws)
+	}
+	var unit float64
+	s.Mean, unit = centre(draws)
+	squares := floats.Dot(draws, draws)
+	s.Std = unit * math.Sqrt(squares/(n-1))
+	if w.length < minDraws {
+		return s
+	}
+	s.MeanError = s.Std / math.Sqrt(w.sizeOf(draws, func(x float64) float64 { return x }))
+	variance, spread := squares/n, 0.0
+	for _, x := range draws {
+		spread += (x*x - variance) * (x*x - variance) / n
+	}
+	s.StdError = unit * math.Sqrt(spread/w.sizeOf(draws, func(x float64) float64 { return x * x })/variance) / 2
+	return s
+}
+
+func (w *workspace) fromRanks(draws []float64) (bulkSize, tailSize, rHat float64) {
+	w.ranks.sort(draws, w.places)
+	tailSize = math.Inf(1)
+	for _, probability := range []float64{0.05, 0.95} {
+		quantile := w.ranks.quantile(probability)
+		tailSize = min(tailSize, w.sizeOf(draws, func(x float64) float64 {
+			if x <= quantile {
+				return 1
+			}
+			return 0
+		}))
+	}
+	w.ranks.scores(w.halves.values)
+	rHat, bulkSize = w.halves.rHat(), w.halves.effectiveSize()
+	if len(draws) == w.length {
+		return bulkSize, tailSize, math.NaN()
+	}
+	w.ranks.foldedScores(w.halves.values)
+	if folded := w.halves.rHat(); folded > rHat { // unlike max, this passes over a NaN
+		rHat = folded
+	}
+	return bulkSize, tailSize, rHat
+}
+
+// sizeOf returns the effective sample size for the mean of f.
+func (w *workspace) sizeOf(draws []float64, f func(float64) float64) float64 {
+	for i, place := range w.places {
+		if place >= 0 {
+			w.halves.values[place] = f(draws[i])
+		}
+	}
+	return w.halves.effectiveSize()
+}
+
+// centre subtracts the mean, and divides by a unit in which fourth powers
+// neither overflow nor vanish.
+func centre(draws []float64) (average, unit float64) {
+	average = mean(draws)
+	floats.AddConst(-average, draws)
+	_, exponent := math.Frexp(floats.Norm(draws, math.Inf(1)))
+	unit = math.Ldexp(1, min(max(exponent, -1000), 1000))
+	floats.Scale(1/unit, draws)
+	return average, unit
+}
+
+// mean is exact for equal values.
+func mean(values []float64) float64 {
+	sum := 0.0
+	for _, x := range values {
+		sum += x - values[0]
+	}
+	return values[0] + sum/float64(len(values))
+}
