@@ -18,7 +18,7 @@ type SolveOptions[U ad.Result] struct {
 
 	// Preconditioner is linear in r, and approximates the inverse of the
 	// operator, or of the residual's Jacobian at u; multigrid.Precondition is one.
-	// It changes only the speed. In a linear solve u is 0.
+	// In a linear solve u is 0.
 	Preconditioner func(r, u U, params ad.Vars) U
 
 	// Tolerance bounds the relative residual, in the 2-norm over all fields. By
@@ -41,7 +41,8 @@ type SolveOptions[U ad.Result] struct {
 type SolveStats struct {
 	// Steps counts those of Newton's method, and is 0 for a linear solve.
 	Steps int
-	// Iterations counts those of GMRES, in all steps together.
+	// Iterations counts those of GMRES and other uses of the preconditioner, in
+	// all steps together.
 	Iterations int
 	// Residual is the relative one.
 	Residual float64

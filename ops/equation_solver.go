@@ -143,6 +143,7 @@ func (s *equationSolver) findRoot(u *tensor.Tensor, args []*tensor.Tensor) error
 		jacobian := w.system(false)
 		return w.balance.Solve(func() (iterative.Stats, error) {
 			return w.newton.Solve(u.Data(), iterative.Equation{
+				Start: args[0].Data(),
 				MoveTo: func(residual, u []float64) error {
 					defer w.balance.Weigh(residual)
 					return w.evaluate(residual, u)

@@ -2,7 +2,6 @@ package iterative
 
 import (
 	"fmt"
-	"math/rand/v2"
 
 	"github.com/tapegrid/tapegrid/internal/vec"
 )
@@ -72,18 +71,14 @@ func (b *Balance) sizes(x, left []float64, jacobian Map) ([]float64, error) {
 			sizes[i] = max(sizes[i], term)
 		}
 	}
-	// The one term of a constraint, such as div u = 0, is its residual. Random
-	// signs undo the cancellation.
+	// The one term of a constraint, such as div u = 0, is its residual.
 	var uncancelled []float64
 	for i := range sizes {
 		if sizes[i] >= 10*left[i] {
 			continue
 		}
 		if uncancelled == nil {
-			random := rand.NewPCG(1, 2)
-			for k, value := range x {
-				part[k] = value * (float64(random.Uint64()>>11)*0x1p-52 - 1)
-			}
+			scatter(part, x)
 			if err := jacobian(image, part); err != nil {
 				return nil, err
 			}

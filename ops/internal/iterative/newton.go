@@ -8,6 +8,7 @@ import (
 
 // Equation is F(u) = 0.
 type Equation struct {
+	Start []float64
 	// MoveTo sets residual to F(u), and makes Jacobian that at u.
 	MoveTo   func(residual, u []float64) error
 	Jacobian System
@@ -28,39 +29,41 @@ type Newton struct {
 const (
 	// loosestForcing is the most of the residual that a step's linear solve leaves.
 	loosestForcing = 0.1
-	// refitShare is how far u moves before the preconditioner follows,
-	// as a share of its norm or of its way so far.
+	// refitShare is how far u moves before the preconditioner follows, as a share
+	// of its norm or of its way so far.
 	refitShare = 0.1
-	// shortestStep is the share of a Newton step at which the search gives up.
-	shortestStep = 1e-10
-	// mostStalls is how many steps in a row may hardly lower the residual.
-	mostStalls = 10
-	// roundingLevel is the relative residual below which only rounding, and not
-	// the curvature of F, is taken to defeat a whole step.
-	roundingLevel = 1e-7
+	// poorStep is the share of the residual that a whole first step may leave. One
+	// that heads for D(u) = 0 leaves about a quarter.
+	poorStep = 0.2
+	// mostStalls is how many steps in a row may hardly lower the least residual.
+	mostStalls = 12
+	// nearRoot is the relative residual below which F is taken to be linear.
+	nearRoot = 1e-6
 )
 
 // newtonSolve is the state of one solve.
 type newtonSolve struct {
 	Equation
 	Stats
-	stop  Stop
-	gmres *GMRES
+	*Newton
+	stop Stop
 
 	u, trial, residual, step []float64
 	norm, size               float64 // of the residual, and of u
-	scale                    float64 // what the residual is relative to
+	first, least             float64 // norms of the residual
+	scale                    float64 // what it is relative to
 	way, moved               float64 // of u, in all and since the last refit
 	forcing                  float64 // the share of the residual that the next linear solve may leave
 	stalls                   int
+	triedPicard, crept       bool
 }
 
-// Solve moves u to a root. The residual is relative to J·u − F(u), the
-// right-hand side of the equation linearised at u, so the accuracy does not
-// depend on the start.
+// Solve moves u, which is the start or a better guess, to a root. The residual is relative to J·u − F(u), the
+// right-hand side of the equation linearised at u, so a bad start does not
+// loosen the tolerance.
 func (n *Newton) Solve(u []float64, e Equation, stop Stop) (Stats, error) {
 	s := &newtonSolve{
-		Equation: e, stop: stop, gmres: &n.GMRES, size: Norm(u), forcing: loosestForcing,
+		Equation: e, Newton: n, stop: stop, size: Norm(u), forcing: loosestForcing,
 		u: u, trial: n.work.at(0, len(u)), residual: n.work.at(1, len(u)), step: n.work.at(2, len(u)),
 	}
 	err := s.run()
@@ -77,6 +80,7 @@ func (s *newtonSolve) run() (err error) {
 	if !finite(s.norm) {
 		return errors.New("the residual holds a NaN or an infinity at the start; start where the equation is defined")
 	}
+	s.first, s.least = s.norm, s.norm
 	for startSize := s.size; ; {
 		if done, err := s.finished(); done || err != nil {
 			return err
@@ -92,29 +96,47 @@ func (s *newtonSolve) run() (err error) {
 	}
 }
 
+// goal is the norm of the residual to aim for. Its second bound keeps half the
+// digits of a change that is tiny beside u, as on top of 300 K.
+func (s *newtonSolve) goal() float64 {
+	return min(s.stop.Tolerance*s.scale, math.Sqrt(s.stop.Tolerance)*s.first)
+}
+
 // finished judges the residual. The error says why it will not do.
 func (s *newtonSolve) finished() (_ bool, err error) {
 	if s.norm < 0x1p-1022 {
 		s.Residual = 0
 		return true, nil
 	}
-	// The scale takes a product, so it is renewed only where the solve may end.
+	// These take a product each, so they are renewed only where the solve may end.
+	var noise float64
 	if s.Steps == 0 || s.Steps >= s.stop.Steps || s.stalls > 0 || s.norm <= s.stop.Tolerance*s.scale {
 		if s.scale, err = s.sourceNorm(); err != nil {
 			return false, err
 		}
 	}
-	switch s.Residual = s.norm / s.scale; {
-	case s.Residual <= s.stop.Tolerance, s.stalls > 0 && s.Residual <= s.stop.Acceptable:
+	s.Residual = s.norm / s.scale
+	if s.norm <= s.goal() {
 		return true, nil
-	case s.stalls > 0 && s.Residual <= roundingLevel:
+	}
+	if s.stalls > 0 || s.Residual <= s.stop.Tolerance {
+		if noise, err = s.roundingNoise(); err != nil {
+			return false, err
+		}
+	}
+	switch stuck := s.stalls >= mostStalls || s.Steps >= s.stop.Steps; {
+	case s.norm <= noise && s.Residual <= s.stop.Acceptable, s.stalls > 0 && s.Residual <= s.stop.Tolerance/100:
+		return true, nil
+	case s.norm <= noise:
 		return true, s.stop.missed(s.Stats, rounded.advice())
+	case !stuck:
+		return false, nil
+	case s.Residual <= s.stop.Tolerance:
+		return true, nil
 	case s.stalls >= mostStalls:
 		return true, s.stop.missed(s.Stats, "steps no longer lower it, so the equation has no solution, or none that can be reached from this start")
-	case s.Steps >= s.stop.Steps:
-		return true, s.stop.missed(s.Stats, "the equation may have no solution; if it has, start nearer to it, or raise MaxSteps")
 	}
-	return false, nil
+	return true, s.stop.missed(s.Stats, "the equation may have no solution; if it has, start nearer to it, or raise MaxSteps")
 }
 
 // advance takes one step.
@@ -125,8 +147,8 @@ func (s *newtonSolve) advance() (err error) {
 		}
 	}
 	inner := s.stop
-	inner.Tolerance = max(s.forcing, s.stop.Tolerance/s.Residual/2)
-	linear, end, err := s.gmres.iterate(s.step, s.residual, s.norm, s.Jacobian, inner, false)
+	inner.Tolerance = max(s.forcing, s.goal()/s.norm/2)
+	linear, end, err := s.iterate(s.step, s.residual, s.norm, s.Jacobian, inner, false)
 	s.Steps, s.Iterations = s.Steps+1, s.Iterations+linear.Iterations
 	if err != nil {
 		return err
@@ -135,22 +157,31 @@ func (s *newtonSolve) advance() (err error) {
 		return s.stop.missed(s.Stats, "in the last step's linear solve, "+end.advice())
 	}
 
-	before, nearRounding := s.norm, s.Residual <= roundingLevel
-	length, err := s.search(linear.Residual, nearRounding)
+	// So near a root a whole step fails by rounding, which finished will confirm.
+	before, wholeOnly := s.norm, s.Residual <= nearRoot && s.stalls == 0
+	length, err := s.search(linear.Residual, wholeOnly)
+	if err != nil {
+		return err
+	}
 	distance, left := length*Norm(s.step), s.norm/before
 	s.way, s.moved = s.way+distance, s.moved+distance
 	// This is Eisenstat and Walker's first choice: how far the linear model was off.
-	s.forcing = min(loosestForcing, math.Abs(left-(1-length+length*linear.Residual)))
-	switch {
-	case length == 0 && !nearRounding:
-		s.stalls = mostStalls
-	case length == 0:
-		s.stalls, s.forcing = s.stalls+1, loosestForcing
-	case left > 0.99, nearRounding && left > 0.9:
-		s.stalls++
-	default:
-		s.stalls = 0
+	if s.forcing = loosestForcing; length == 1 {
+		s.forcing = min(loosestForcing, math.Abs(left-linear.Residual))
 	}
+	astray := s.Steps == 1 && length == 1 && left > poorStep || s.stalls == 2 || length == 0 || s.Steps == mostStalls
+	if astray && s.Residual > nearRoot && s.Jacobian.Precondition != nil && !s.triedPicard {
+		s.triedPicard, err = true, s.tryPicard()
+	}
+	switch {
+	case s.norm < 0.99*s.least && (s.norm < 0.9*s.least || !wholeOnly):
+		s.stalls = 0
+	case length == 0 && !wholeOnly:
+		s.stalls = mostStalls
+	default:
+		s.stalls++
+	}
+	s.least, s.crept = min(s.least, s.norm), s.crept || s.stalls > 2
 	return err
 }
 
@@ -178,34 +209,12 @@ func (s *newtonSolve) sourceNorm() (float64, error) {
 	return norm, nil
 }
 
-// search moves u against the step, whose linear solve left a share of the
-// residual, until the residual falls enough. It returns the share of the step
-// taken, or 0 with u unchanged.
-func (s *newtonSolve) search(left float64, wholeOnly bool) (length float64, err error) {
-	for length = 1; length >= shortestStep; {
-		size := Axpy(s.trial, -length, s.step, s.u)
-		// An op that fails at a trial marks the edge of F's domain, as a NaN does.
-		norm, _ := s.evaluate(s.trial)
-		if err := s.stop.Context.Err(); err != nil {
-			return 0, err
-		}
-		ratio, slope := norm/s.norm, 1-left*left
-		if ratio <= 1-1e-4*length*slope {
-			s.u, s.trial, s.norm, s.size = s.trial, s.u, norm, size
-			return length, nil
-		}
-		if wholeOnly {
-			break
-		}
-		// The squared ratio is taken for a parabola, within limits.
-		shrink := slope * length / (ratio*ratio - 1 + 2*slope*length)
-		if !(shrink > 0.1) {
-			shrink = 0.1
-		}
-		length *= min(shrink, 0.5)
-	}
-	_, err = s.evaluate(s.u)
-	return 0, err
+// roundingNoise returns how far F moves when u is off by a few last places.
+func (s *newtonSolve) roundingNoise() (float64, error) {
+	scatter(s.trial, s.u)
+	s.ClearFixed(s.trial)
+	err := s.Jacobian.Product(s.step, s.trial)
+	return 4 * 0x1p-52 * Norm(s.step), err
 }
 
 // tryZero moves to u = 0 if that is the root, which no relative residual can show.

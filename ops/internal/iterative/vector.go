@@ -4,6 +4,7 @@ package iterative
 
 import (
 	"math"
+	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -60,6 +61,15 @@ func Axpy(dst []float64, s float64, x, y []float64) float64 {
 // Copy is copy on all cores.
 func Copy(dst, x []float64) {
 	par.For(len(dst), grain, func(lo, hi int) { copy(dst[lo:hi], x[lo:hi]) })
+}
+
+// scatter sets dst to x times fixed random numbers from −1 to 1, so that nothing
+// cancels in a product with it.
+func scatter(dst, x []float64) {
+	random := rand.NewPCG(1, 2)
+	for i, value := range x {
+		dst[i] = value * (float64(random.Uint64()>>11)*0x1p-52 - 1)
+	}
 }
 
 // vectors is a list that allocates each vector when it is first asked for.
