@@ -120,6 +120,11 @@ func (p *Prior) require(ok bool, name, format string, args ...any) {
 	}
 }
 
+// failed stands for a quantity that could not be declared.
+func (p *Prior) failed(method string) Quantity {
+	return func(ad.Vars) ad.Value { ad.Fail("vi."+method, p.err); return ad.Value{} }
+}
+
 func affine(x ad.Value, scale, shift float64) ad.Value { return ops.Shift(ops.Scale(x, scale), shift) }
 
 func finite(x float64) bool   { return !math.IsNaN(x) && !math.IsInf(x, 0) }

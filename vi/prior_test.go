@@ -13,6 +13,22 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
+// between is a distribution, given that its value lies between two bounds.
+type between struct {
+	whole interface {
+		CDF(float64) float64
+		Quantile(float64) float64
+		Prob(float64) float64
+	}
+	low, high float64
+}
+
+func (b between) mass() float64          { return b.whole.CDF(b.high) - b.whole.CDF(b.low) }
+func (b between) Prob(y float64) float64 { return b.whole.Prob(y) / b.mass() }
+func (b between) Quantile(p float64) float64 {
+	return b.whole.Quantile(b.whole.CDF(b.low) + p*b.mass())
+}
+
 func TestPriorsHaveTheirDistributions(t *testing.T) {
 	var p Prior
 	x := tensor.Vector(-5, -1.3, -1e-3, 0, 0.4, 2, 5)
@@ -28,6 +44,13 @@ func TestPriorsHaveTheirDistributions(t *testing.T) {
 		"log":     {p.LogNormal("log", logNormal.Mean(), logNormal.StdDev(), 7), logNormal},
 		"uniform": {p.Uniform("uniform", -2, 5, 7), distuv.Uniform{Min: -2, Max: 5}},
 		"laplace": {p.Laplace("laplace", 1, 0.5, 7), distuv.Laplace{Mu: 1, Scale: 0.5}},
+		"gamma":   {p.Gamma("gamma", 2.5, 4, 7), distuv.Gamma{Alpha: 2.5, Beta: 4}},
+		"inverse": {p.InverseGamma("inverse", 3, 5, 7), distuv.InverseGamma{Alpha: 3, Beta: 5}},
+		"beta":    {p.Beta("beta", 2, 5, 7), distuv.Beta{Alpha: 2, Beta: 5}},
+		"cauchy":  {p.Cauchy("cauchy", 1, 3, 7), distuv.StudentsT{Mu: 1, Sigma: 3, Nu: 1}},
+		"half":    {p.HalfNormal("half", 2, 7), between{distuv.Normal{Sigma: 2}, 0, math.Inf(1)}},
+		"heavy":   {p.HalfCauchy("heavy", 2, 7), between{distuv.StudentsT{Sigma: 2, Nu: 1}, 0, math.Inf(1)}},
+		"cut":     {p.TruncatedNormal("cut", 1, 2, -1, 1.5, 7), between{distuv.Normal{Mu: 1, Sigma: 2}, -1, 1.5}},
 	} {
 		value, slope, err := ad.JVP(c.q, tensor.Set{name: x}, tensor.Set{name: tensor.Full(1, 7)})
 		if err != nil {
@@ -140,6 +163,15 @@ func TestBadDeclarationsAreNamed(t *testing.T) {
 		"positive mean":      func(p *Prior) { p.LogNormal("a", 0, 1) },
 		"lower one first":    func(p *Prior) { p.Uniform("a", 1, 1) },
 		"positive scale":     func(p *Prior) { p.Laplace("a", 0, -1) },
+		"shape parameter":    func(p *Prior) { p.Gamma("a", 0, 1) },
+		"positive rate":      func(p *Prior) { p.Gamma("a", 1, math.Inf(1)) },
+		"finite ratio":       func(p *Prior) { p.InverseGamma("a", 1e-5, 1e305) },
+		"shape parameters":   func(p *Prior) { p.Beta("a", 1, math.NaN()) },
+		"scale, got -1":      func(p *Prior) { p.HalfCauchy("a", -1) },
+		"scale, got 0":       func(p *Prior) { p.HalfNormal("a", 0) },
+		"finite centre":      func(p *Prior) { p.Cauchy("a", math.NaN(), 1) },
+		"math.Inf":           func(p *Prior) { p.TruncatedNormal("a", 0, 1, 2, math.NaN()) },
+		"too narrow":         func(p *Prior) { p.TruncatedNormal("a", 0, 1, 0, 1e-200) },
 		"empty shape":        func(p *Prior) { p.Normal("a", 0, 1, 3, 0) },
 		"1 to 3 axes":        matern(func(m *Matern) { m.Shape = nil }),
 		"positive spacing":   matern(func(m *Matern) { m.Spacing = []float64{1, 2, 3} }),
