@@ -37,6 +37,10 @@ type Iteration struct {
 	Evaluations int `json:"evaluations"`
 	Replays     int `json:"replays"`
 	Products    int `json:"products"`
+	// Work is how far [Options.Work] advanced on all ranks. As in Replays, what
+	// every rank repeats counts once. Iteration 0 includes what came before it:
+	// recording the model, and the checkpoint's probe.
+	Work int `json:"work,omitempty"`
 }
 
 // Solve is the record of one inner solve.

@@ -29,11 +29,15 @@ func (r *run) fitFromLeastSquares() (descent, error) {
 	if !slices.ContainsFunc(r.terms, func(t term) bool { return t.variants[leastSquares].judge != nil }) {
 		return descent{}, nil
 	}
-	p, err := newProblem(r.ctx, r.model, r.parameters, r.start, leastSquares)
-	if err = r.Cluster.agree(err); err != nil {
+	var p *problem
+	err := r.meter.replicated(r.Cluster, func() (err error) {
+		p, err = newProblem(r.ctx, r.model, r.parameters, r.start, leastSquares)
+		return err
+	})
+	if err != nil {
 		return descent{}, err
 	}
-	p.work, p.replayed = r.work, r.replayed
+	p.meter, p.replayed = r.meter, r.replayed
 	s, err := newObjective(p, r.Cluster, residuals{}, nil).evaluate(r.start, false)
 	if err != nil || s.worstChi2() <= farChi2 {
 		return descent{}, err

@@ -96,6 +96,9 @@ type Options struct {
 	// Callback is called after each iteration and after the final draw, once
 	// the checkpoint is written. An error ends the run: cleanly, if it is [ErrStop].
 	Callback func(*Posterior) error
+	// Work returns a running count that the model keeps of its own work in this
+	// process, such as a solver's solves. [Iteration.Work] records its advance.
+	Work func() int
 }
 
 // ErrStop, returned by a callback, makes [Run] return the posterior as it is.

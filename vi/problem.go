@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sync/atomic"
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/krylov"
@@ -31,23 +30,15 @@ type problem struct {
 	exact       bool                  // the rough J has failed a check in this iteration
 	reweighted  bool                  // some term is
 	stiffness   stiffness
-	work        *work
+	meter       *meter
 	replayed    func() // told of each VJP, by any goroutine
 
 	parameterScratch, coordinateScratch vectors
 }
 
-// work counts what a run costs.
-type work struct{ replays, evaluations atomic.Int64 }
-
-func (w *work) reset() {
-	w.replays.Store(0)
-	w.evaluations.Store(0)
-}
-
 // newProblem records the model and checks its data.
 func newProblem(ctx context.Context, model Model, parameters layout, x []float64, variant variant) (*problem, error) {
-	p := &problem{ctx: ctx, model: model, variant: variant, parameters: parameters, work: new(work), replayed: func() {}}
+	p := &problem{ctx: ctx, model: model, variant: variant, parameters: parameters, meter: new(meter), replayed: func() {}}
 	var err error
 	p.tape, err = ad.Record(func(x ad.Vars) ad.Vars {
 		var coordinates ad.Vars
@@ -111,7 +102,7 @@ func (p *problem) at(x []float64) (*point, error) {
 	if err := p.ctx.Err(); err != nil {
 		return nil, err
 	}
-	p.work.evaluations.Add(1)
+	p.meter.evaluations.Add(1)
 	pt, at := &point{problem: p}, p.parameters.view(x)
 	var err error
 	switch spare, ok := p.spare.Take(); {
@@ -225,7 +216,7 @@ func (pt *point) push(dst, v []float64) error {
 	if err := pt.ctx.Err(); err != nil {
 		return err
 	}
-	pt.work.replays.Add(1)
+	pt.meter.replays.Add(1)
 	return pt.linear.Apply(pt.coordinates.view(dst), withoutZeros(pt.parameters.view(v)))
 }
 
@@ -249,7 +240,7 @@ func (pt *point) pull(dst, w []float64, held blocks) error {
 	if err := pt.ctx.Err(); err != nil {
 		return err
 	}
-	pt.work.replays.Add(1)
+	pt.meter.replays.Add(1)
 	defer pt.replayed()
 	wanted := pt.parameters.view(dst)
 	for _, b := range held {

@@ -61,11 +61,12 @@ func Run(ctx context.Context, prior *Prior, model Model, options Options) (*Post
 type run struct {
 	Options
 	*problem
-	start    []float64
-	held     blocks // the point estimates
-	identity identity
-	progress Progress
-	solves   []Solve
+	start     []float64
+	held      blocks // the point estimates
+	identity  identity
+	progress  Progress
+	solves    []Solve
+	setupWork int // before iteration 0, which records it
 
 	reporting sync.Mutex
 }
@@ -85,6 +86,10 @@ func newRun(ctx context.Context, prior *Prior, model Model, options Options) (r 
 			copy(t.Data(), given.Data())
 		}
 	}
+	if r.Work == nil {
+		r.Work = func() int { return 0 }
+	}
+	before := r.Work()
 	coordinates := plain
 	if r.Method == GeoVI {
 		coordinates = global
@@ -96,7 +101,12 @@ func newRun(ctx context.Context, prior *Prior, model Model, options Options) (r 
 	if err := memory.Check(8*float64(r.storedVectors())*float64(parameters.size()), "storing the samples"); err != nil {
 		return nil, err
 	}
-	if r.Checkpoint.Path != "" || r.Cluster.Size() > 1 {
+	r.meter.work = r.Work
+	if r.Checkpoint.Path != "" {
+		r.identity = r.identify(prior)
+	}
+	r.setupWork = r.Work() - before
+	if r.Checkpoint.Path == "" && r.Cluster.Size() > 1 { // uncounted, since one process would not do it
 		r.identity = r.identify(prior)
 	}
 	r.replayed = r.report
@@ -105,7 +115,10 @@ func newRun(ctx context.Context, prior *Prior, model Model, options Options) (r 
 
 // reset forgets all that is not in the last posterior.
 func (r *run) reset(last *Posterior) {
-	r.work.reset()
+	r.meter.set(cost{})
+	if last == nil && r.Cluster.Rank() == 0 {
+		r.meter.set(cost{Work: r.setupWork})
+	}
 	r.solves, r.exact, r.stiffness = nil, false, stiffness{}
 	if last != nil && len(last.History) > 1 { // the way to the mode may be stiff though its end is not
 		r.stiffness.rank = last.History[len(last.History)-1].StiffRank
@@ -177,7 +190,7 @@ func (r *run) minimize(stage string, solver newton, o *objective, mean []float64
 // draw returns count residuals, and a preconditioner for moving the mean.
 func (r *run) draw(last *Posterior, count int) (residuals, preconditioner, error) {
 	r.enter("drawing samples")
-	replays, evaluations := r.work.replays.Load(), r.work.evaluations.Load()
+	before := r.meter.read()
 	first := r.parameters.zeros()
 	var firstSolve krylov.Result
 	centre, err := r.at(last.mean)
@@ -196,8 +209,7 @@ func (r *run) draw(last *Posterior, count int) (residuals, preconditioner, error
 		}
 	}
 	if r.Cluster.Rank() > 0 { // every rank did the same; count it once
-		r.work.replays.Store(replays)
-		r.work.evaluations.Store(evaluations)
+		r.meter.set(before)
 	}
 	if err = r.Cluster.agree(err); err != nil {
 		return residuals{}, nil, err
@@ -284,11 +296,12 @@ func (r *run) conclude(history []Iteration, d descent, residuals residuals) (*Po
 			it.ParameterChi2[b.name] += b.meanSquare(x) / float64(count)
 		}
 	}
-	err = (&spreader{cluster: r.Cluster, lanes: 1}).spread(r.Cluster.Size(), 2, func(_ int, out []float64) error {
-		out[0], out[1] = float64(r.work.replays.Load()), float64(r.work.evaluations.Load())
+	err = (&spreader{cluster: r.Cluster, lanes: 1}).spread(r.Cluster.Size(), 3, func(_ int, out []float64) error {
+		c := r.meter.read()
+		out[0], out[1], out[2] = float64(c.Replays), float64(c.Evaluations), float64(c.Work)
 		return nil
 	}, func(_ int, out []float64) {
-		it.Replays, it.Evaluations = it.Replays+int(out[0]), it.Evaluations+int(out[1])
+		it.Replays, it.Evaluations, it.Work = it.Replays+int(out[0]), it.Evaluations+int(out[1]), it.Work+int(out[2])
 	})
 	it.Products = it.Replays / 2
 	history = append(slices.Clip(history), it)
@@ -321,7 +334,7 @@ func (r *run) report() {
 	if r.Progress != nil && r.Cluster.Rank() == 0 {
 		r.reporting.Lock()
 		defer r.reporting.Unlock()
-		r.progress.Products = int(r.work.replays.Load() / 2)
+		r.progress.Products = int(r.meter.replays.Load() / 2)
 		r.Progress(r.progress)
 	}
 }
