@@ -126,14 +126,14 @@ func (s Settings) resolve(d *Dataset, legacy bool) (Settings, error) {
 	}
 	s.Grid = cmp.Or(s.Grid, defaultNodes(d.voxels(), d.size()))
 	s.Boundary, s.Adjoint = cmp.Or(s.Boundary, "dirichlet"), cmp.Or(s.Adjoint, "hand")
-	if s.Samples == 0 && s.FinalSamples == 0 && s.Infer == InferSource && s.Preset == "" && !legacy {
+	if s.Samples == 0 && s.Infer == InferSource && s.Preset == "" && !legacy {
 		switch s.Method {
 		case vi.MGVI:
 			if s.Samples = affordableSamples(s.Grid); s.Samples < manySamples {
-				s.FinalSamples = enoughSamples
+				s.FinalSamples = cmp.Or(s.FinalSamples, enoughSamples)
 			}
 		case vi.GeoVI: // bending a sample costs several times as much
-			s.FinalSamples = 32
+			s.FinalSamples = cmp.Or(s.FinalSamples, 32)
 		}
 	}
 	s.Samples, s.Iterations = cmp.Or(s.Samples, fewSamples), cmp.Or(s.Iterations, defaultIterations)
