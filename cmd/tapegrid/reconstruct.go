@@ -134,13 +134,9 @@ func printRun(out io.Writer, run *radiative.Run) error {
 	if x, y := s.Centroid["x"], s.Centroid["y"]; s.Centroid != nil {
 		fmt.Fprintf(out, "centroid of the source: x = %.3f ± %.3f cm, y = %.3f ± %.3f cm\n", x.Mean, x.Std, y.Mean, y.Std)
 	}
-	names := radiative.SourceParameters()
-	if s.Settings.Infer == radiative.InferAbsorption {
-		names = radiative.AbsorptionParameters()
-	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "\nparameter\tprior mean\tprior std\tposterior mean\tposterior std")
-	for _, name := range names {
+	for _, name := range s.Settings.Infer.Parameters() {
 		p := s.Parameters[name]
 		if p.Unit != "" {
 			name += " (" + p.Unit + ")"

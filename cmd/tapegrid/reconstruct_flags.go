@@ -27,8 +27,13 @@ type reconstructFlags struct {
 }
 
 func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
+	var unknowns, parameters []string
+	for _, unknown := range radiative.Unknowns() {
+		unknowns = append(unknowns, string(unknown))
+		parameters = append(parameters, slices.DeleteFunc(unknown.Parameters(), func(name string) bool { return slices.Contains(parameters, name) })...)
+	}
 	f := &reconstructFlags{
-		infer:    choiceValue{value: "source", choices: []string{"source", "absorption"}},
+		infer:    choiceValue{value: "source", choices: unknowns},
 		preset:   choiceValue{choices: []string{"paper"}},
 		boundary: choiceValue{choices: []string{"dirichlet", "neumann", "robin"}},
 		adjoint:  choiceValue{value: "hand", choices: []string{"hand", "auto"}},
@@ -55,9 +60,7 @@ func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
 	flags.Float64Var(&f.plain.Margin, "margin", 0, "`depth` below the surface that is not fitted, in --unit (default 0.2 cm, less in a small body)")
 	f.boundary.declare(cmd, "boundary", "boundary condition (default dirichlet, or that of --source-from)")
 	flags.Float64Var(&f.plain.RefractiveIndex, "refractive-index", 0, "the body's `index` over its surroundings', for --boundary robin (default 1)")
-	names := slices.Concat(radiative.SourceParameters(), slices.DeleteFunc(radiative.AbsorptionParameters(),
-		func(name string) bool { return slices.Contains(radiative.SourceParameters(), name) }))
-	f.priors = addPriorFlag(cmd, names)
+	f.priors = addPriorFlag(cmd, parameters)
 
 	f.method.declare(cmd, "method", "approximation of the posterior")
 	flags.IntVar(&f.plain.Samples, "samples", 0, "even `number` of samples that move the mean and are reported (default: 64, or on a large grid fewer and 48 final ones; 8 for absorption or a preset)")
@@ -127,7 +130,7 @@ func (f *reconstructFlags) checkNumbers(cmd *cobra.Command) error {
 // checkCounts pairs the flags that are given once for each illumination.
 func (f *reconstructFlags) checkCounts() error {
 	sources := len(f.source) + len(f.sourceFrom)
-	switch absorption := f.infer.value == string(radiative.InferAbsorption); {
+	switch absorption := f.infer.value != string(radiative.InferSource); {
 	case len(f.data) == 0 && (absorption || f.medium.given() || len(f.sigma)+len(f.mask) > 0 || f.volumes.spacing != nil):
 		return usageErrorf("--data is missing; give the volume of absorbed energy")
 	case !absorption && (sources > 0 || f.sourceScale != 0):

@@ -22,7 +22,7 @@ func BenchmarkAbsorptionByDepth(b *testing.B) {
 	}
 	for b.Loop() {
 		settings := Settings{Grid: [3]int{97, 49, 49}, AddNoise: true, Seed: 1}
-		calibration := must(Reconstruct(b.Context(), simulate(phantom.RandomField(voxels, phantom.Size(), 1), 1), Options{Settings: settings}))
+		calibration := must(Reconstruct(b.Context(), simulate(phantom.RandomField(voxels, paperSize, 1), 1), Options{Settings: settings}))
 		data := simulate(phantom.Vessels(voxels), 2)
 		grid := calibration.Grid()
 		truth := grid.Resample(data.Mua)

@@ -1,6 +1,7 @@
 package radiative
 
 import (
+	"maps"
 	"math"
 	"testing"
 
@@ -22,10 +23,10 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// scene is a Gaussian source in a box. Its data come from a solve on a grid
+// specimen is a Gaussian source in a box. Its data come from a solve on a grid
 // twice as fine, whose odd nodes are the voxel centres, so they owe nothing
 // to the resampling under test.
-type scene struct {
+type specimen struct {
 	voxels        [3]int
 	size          [3]float64
 	centre, width [3]float64
@@ -34,15 +35,15 @@ type scene struct {
 
 const sceneScattering = 10
 
-func smallScene() scene {
-	return scene{
+func smallScene() specimen {
+	return specimen{
 		voxels: [3]int{12, 10, 8}, size: [3]float64{3, 2.2, 1.6},
 		centre: [3]float64{1.1, 1.3, 0.6}, width: [3]float64{0.35, 0.25, 0.2},
 		mua: func(x, _, _ float64) float64 { return 0.2 + 0.1*x },
 	}
 }
 
-func (s scene) source(x, y, z float64) float64 {
+func (s specimen) source(x, y, z float64) float64 {
 	x, y, z = (x-s.centre[0])/s.width[0], (y-s.centre[1])/s.width[1], (z-s.centre[2])/s.width[2]
 	return math.Exp(-0.5 * (x*x + y*y + z*z))
 }
@@ -54,15 +55,15 @@ func onNodes(g Grid, f func(x, y, z float64) float64) *tensor.Tensor {
 	}, g.Nodes[:]...)
 }
 
-func (s scene) fine() Grid {
+func (s specimen) fine() Grid {
 	return Grid{[3]int{2*s.voxels[0] + 1, 2*s.voxels[1] + 1, 2*s.voxels[2] + 1}, s.size}
 }
 
-func (s scene) voxelCentres(fine *tensor.Tensor) *tensor.Tensor {
+func (s specimen) voxelCentres(fine *tensor.Tensor) *tensor.Tensor {
 	return tensor.FromFunc(func(i []int) float64 { return fine.At(2*i[0]+1, 2*i[1]+1, 2*i[2]+1) }, s.voxels[:]...)
 }
 
-func (s scene) dataset(t testing.TB) Dataset {
+func (s specimen) dataset(t testing.TB) Dataset {
 	fine := s.fine()
 	medium := Medium{Grid: fine, Absorption: onNodes(fine, s.mua), Scattering: tensor.Full(sceneScattering, fine.Nodes[:]...)}
 	response := must(NewResponse(medium, multigrid.Dirichlet(), multigrid.Options{Tolerance: 1e-8}))
@@ -101,4 +102,12 @@ func distance(a, b *tensor.Tensor) float64 {
 		norm += want * want
 	}
 	return math.Sqrt(difference / norm)
+}
+
+var paperSize = [3]float64{7.5, 3.5, 3.5}
+
+func (p Priors) with(others Priors) Priors {
+	merged := maps.Clone(p)
+	maps.Copy(merged, others)
+	return merged
 }

@@ -1,8 +1,8 @@
 package radiative
 
 import (
-	"math"
-
+	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -14,69 +14,34 @@ type Grid struct {
 }
 
 // Spacing returns the distance between neighbouring nodes along each axis.
-func (g Grid) Spacing() [3]float64 {
-	var h [3]float64
-	for axis, n := range g.Nodes {
-		h[axis] = g.Size[axis] / float64(n-1)
-	}
-	return h
-}
-
-func (g Grid) count() int { return g.Nodes[0] * g.Nodes[1] * g.Nodes[2] }
-
-func (g Grid) zeros() *tensor.Tensor { return tensor.Zeros(g.Nodes[:]...) }
-
-// coordinates returns the positions along one axis, shaped to broadcast
-// against a field.
-func (g Grid) coordinates(axis int) *tensor.Tensor {
-	shape := []int{1, 1, 1}
-	shape[axis] = g.Nodes[axis]
-	h := g.Spacing()[axis]
-	return tensor.FromFunc(func(i []int) float64 { return float64(i[axis]) * h }, shape...)
-}
+func (g Grid) Spacing() [3]float64 { return grid.Grid(g).Spacing() }
 
 // Mask returns 1 at the nodes that are at least margin away from every face,
 // and 0 elsewhere.
 func (g Grid) Mask(margin float64) *tensor.Tensor {
-	return Medium{Grid: g}.interior([3]float64{margin, margin, margin})
+	return scene.Medium{Grid: grid.Grid(g)}.Interior([3]float64{margin, margin, margin})
 }
 
-// paperNodes is the paper's inference grid.
-var paperNodes = [3]int{129, 65, 65}
-
-// defaultNodes returns a grid with about as many nodes as the paper's, with
-// cells as near to cubes as it can without being much finer than the voxels.
-func defaultNodes(voxels [3]int, size [3]float64) [3]int {
-	budget := float64((paperNodes[0] - 1) * (paperNodes[1] - 1) * (paperNodes[2] - 1))
-	cells := func(axis int, h float64) float64 { return min(size[axis]/h, float64(voxels[axis])) }
-	h := min(size[0]/float64(voxels[0]), size[1]/float64(voxels[1]), size[2]/float64(voxels[2]))
-	for cells(0, h)*cells(1, h)*cells(2, h) > budget {
-		h *= 1.01
-	}
-	var nodes [3]int
-	for axis := range nodes {
-		if nodes[axis] = roundCells(cells(axis, h)) + 1; voxels[axis] == 1 {
-			nodes[axis] = 3
-		}
-	}
-	return nodes
+// Resample interpolates a volume of voxels that fills the grid's box onto the
+// nodes, trilinearly. A voxel's value belongs to its centre, and holds out to
+// the faces of the box.
+func (g Grid) Resample(voxels *tensor.Tensor) *tensor.Tensor {
+	return grid.Grid(g).FromVoxels([3]int(voxels.Shape())).Apply(voxels)
 }
 
-// roundCells returns the nearest of 4, 5, 6, 8, 10, 12, 16, …: lengths that
-// halve well and transform fast.
-func roundCells(n float64) int {
-	best := 4
-	for power := 1; float64(power) < n; power *= 2 {
-		for _, cells := range []int{4 * power, 5 * power, 6 * power} {
-			if math.Abs(math.Log(float64(cells)/n)) < math.Abs(math.Log(float64(best)/n)) {
-				best = cells
-			}
-		}
-	}
-	return best
+// Medium holds the optical coefficients on the nodes of a grid, in 1/cm.
+type Medium struct {
+	Grid Grid
+	// Absorption is μa, and Scattering the reduced coefficient (1−g)μs.
+	Absorption, Scattering *tensor.Tensor
+	// Body is 1 in the body and 0 in air, or nil if there is no air.
+	Body *tensor.Tensor
 }
 
-// unflatten returns the index that a position in C order stands for.
-func unflatten(flat int, shape [3]int) [3]int {
-	return [3]int{flat / (shape[1] * shape[2]), flat / shape[2] % shape[1], flat % shape[2]}
+// Medium resamples voxel volumes, in 1/cm, that fill the grid's box. Each may
+// be one value instead. Voxels so clear that light would cross the box all but
+// freely are air.
+func (g Grid) Medium(mua, mus, anisotropy *tensor.Tensor) (Medium, error) {
+	m, err := scene.NewMedium(grid.Grid(g), mua, mus, anisotropy)
+	return Medium{Grid(m.Grid), m.Absorption, m.Scattering, m.Body}, err
 }

@@ -6,6 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -42,7 +43,7 @@ func TestResampleReproducesALinearField(t *testing.T) {
 
 func TestAThinSourceKeepsItsPowerAndDepthOnAnotherGrid(t *testing.T) {
 	from := Grid{Nodes: [3]int{9, 9, 17}, Size: [3]float64{4, 3, 2}}
-	q := from.zeros()
+	q := grid.Grid(from).Zeros()
 	q.SetAt(1, 4, 4, 5)
 	moments := func(g Grid, q *tensor.Tensor) (power, depth float64) {
 		h := g.Spacing()
@@ -54,7 +55,7 @@ func TestAThinSourceKeepsItsPowerAndDepthOnAnotherGrid(t *testing.T) {
 	}
 	wantPower, wantDepth := moments(from, q)
 	for _, to := range []Grid{from, {[3]int{5, 7, 5}, from.Size}, {[3]int{20, 9, 40}, [3]float64{4.1, 2.9, 2.2}}} {
-		power, depth := moments(to, to.fromGrid(from).apply(q))
+		power, depth := moments(to, grid.Grid(to).FromGrid(grid.Grid(from)).Apply(q))
 		if math.Abs(power/wantPower-1) > 1e-12 || math.Abs(depth-wantDepth) > 1e-12 {
 			t.Errorf("on %v: power %g at depth %g, want %g at %g", to, power, depth, wantPower, wantDepth)
 		}
@@ -83,7 +84,7 @@ func TestDefaultGrid(t *testing.T) {
 		{[3]int{30, 41, 19}, [3]float64{3, 4.1, 1.9}, [3]int{33, 41, 21}},
 		{[3]int{600, 600, 8}, [3]float64{6, 6, 4}, [3]int{257, 257, 9}},
 	} {
-		if got := defaultNodes(c.voxels, c.size); got != c.want {
+		if got := grid.DefaultNodes(c.voxels, c.size); got != c.want {
 			t.Errorf("%v voxels get %v nodes, want %v", c.voxels, got, c.want)
 		}
 	}

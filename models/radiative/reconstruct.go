@@ -3,12 +3,18 @@ package radiative
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
-	"math"
+	"maps"
+	"path/filepath"
+	"sync/atomic"
 
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/report"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/results"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/rundir"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
 	"github.com/tapegrid/tapegrid/multigrid"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/vi"
@@ -19,125 +25,92 @@ import (
 //
 // Bad input leaves nothing in Dir. After any later failure, or if ctx is
 // cancelled, the last checkpoint stays there to resume from.
-func Reconstruct(ctx context.Context, data Dataset, options Options) (*Run, error) {
-	return (&job{Options: options, data: data}).run(ctx)
-}
+func Reconstruct(ctx context.Context, data Dataset, o Options) (_ *Run, err error) {
+	in := modelInput{data: data, announce: o.announce}
+	if in.stored, err = rundir.ReadFirstFits(o.Dir, o.Resume); err != nil {
+		return nil, err
+	}
+	if o.Settings, err = o.resolve(&data, in.stored.Legacy()); err != nil {
+		return nil, err
+	}
+	if in.boundary, in.solver, err = o.solver(); err != nil {
+		return nil, err
+	}
+	var solved atomic.Int64
+	in.solver.Report = func(multigrid.Stats) { solved.Add(1) }
+	solves := func() int { return int(solved.Load()) }
 
-func (j *job) run(ctx context.Context) (_ *Run, err error) {
-	if j.fits, err = readFirstFits(j.Dir, j.Resume); err != nil {
+	unknown := o.Infer.definition()
+	sc, err := scene.New(data.volumes(), scene.Options{
+		Grid: grid.Grid{Nodes: o.Grid, Size: data.size()}, Margin: o.Margin, AddNoise: o.AddNoise, Seed: o.Seed,
+		UnknownMua: unknown.knownSource, Legacy: in.stored.Legacy(),
+	})
+	if err != nil {
 		return nil, err
 	}
-	if j.Settings, err = j.resolve(&j.data, j.fits.legacy()); err != nil {
-		return nil, err
-	}
-	if j.surface, j.solve, err = j.solver(); err != nil {
-		return nil, err
-	}
-	j.solve.Report = j.onSolve
-	if err := j.resample(); err != nil {
-		return nil, err
-	}
-	j.EnergyTolerance = cmp.Or(j.EnergyTolerance, j.settledBelow())
-	if j.Dir != "" && j.Cluster.Rank() == 0 {
-		if j.out, err = claim(j.Dir, j.Resume, j.Files); err != nil {
+	o.Margin, o.EnergyTolerance = sc.Margin, cmp.Or(o.EnergyTolerance, unknown.energyTolerance(o.Settings, sc.Observations[0]))
+	in.Settings, in.scene = o.Settings, sc
+
+	var dir *rundir.Directory // nil if this process writes nothing
+	if o.Dir != "" && o.Cluster.Rank() == 0 {
+		if dir, err = rundir.Claim(o.Dir, o.Resume, o.Files); err != nil {
 			return nil, err
 		}
 		defer func() {
 			if err != nil && ctx.Err() == nil {
-				j.out.abandon()
+				dir.Abandon()
 			}
 		}()
 	}
-	build := j.sourceModel
-	if j.Infer == InferAbsorption {
-		build = j.absorptionModel
-	}
-	m, err := build(ctx)
+
+	m, err := unknown.model(ctx, in)
 	if err != nil {
 		return nil, err
 	}
-	if j.out != nil {
-		if err := j.out.keep(j.fits); err != nil {
+	fits := in.stored
+	fits.Priors, fits.SourceGains, fits.Solves = m.Priors, m.SourceGains, fits.Solves+solves()
+	if dir != nil {
+		if err := dir.Keep(fits); err != nil {
 			return nil, err
 		}
 	}
-	posterior, err := vi.Run(ctx, m.prior, j.likelihood(m), j.inference(m))
+
+	posterior, err := vi.Run(ctx, m.Prior, m.Likelihood(sc.Observations), o.inference(sc, m, dir, solves))
 	switch {
-	case err != nil || j.Cluster.Rank() > 0:
+	case err != nil || o.Cluster.Rank() > 0:
 		return nil, err
-	case j.out != nil && j.out.finished: // resumed with nothing left to do
-		return Open(j.Dir)
+	case dir != nil && dir.Finished: // resumed with nothing left to do
+		return Open(o.Dir)
 	}
-	return j.conclude(ctx, m, posterior)
-}
 
-// job is one call of Reconstruct, with its settings resolved.
-type job struct {
-	Options
-	data         Dataset
-	surface      multigrid.Boundary
-	solve        multigrid.Options
-	onSolve      func(multigrid.Stats) // may be nil
-	medium       Medium
-	secondMoment *tensor.Tensor // (1−g²)μs, if absorption is inferred
-	mask         *tensor.Tensor
-	observations []observation
-	out          *directory // nil if this process writes nothing
-	fits         firstFits
-	refitted     bool // the priors of a run that did not store them
-	reportSolves int
-	warnings     []string
-}
-
-// model is what the two kinds of reconstruction differ in.
-type model struct {
-	prior   *vi.Prior
-	priors  Priors
-	scalars map[string]vi.Quantity
-	// field is the inferred one, and name what its files begin with.
-	name  string
-	field vi.Quantity
-	// absorbed predicts each illumination's data from the field, by one solve each.
-	absorbed func(field ad.Value) []ad.Value
-	// known holds the fields that the model depends on besides the medium.
-	known tensor.Set
-	gains []float64
-}
-
-func (j *job) sourceModel(ctx context.Context) (*model, error) {
-	response, err := newResponse(j.medium, j.surface, flatAxes(j.data.voxels()), j.solve)
+	o.announce("summing up")
+	solved.Store(int64(fits.Solves)) // the inference's are in its history
+	r, err := results.Collect(ctx, sc, m, posterior, results.Options{
+		Linearised: o.Method == vi.MGVI && o.Preset != presetPaper, MovingSamples: o.Samples, Seed: o.Seed,
+	})
 	if err != nil {
 		return nil, err
 	}
-	priors, err := j.sourcePriors(ctx, response)
-	if err != nil {
-		return nil, fmt.Errorf("locating the source: %w", err)
+	summary := summarize(o, in, m, posterior, r, solves())
+	if dir == nil {
+		return &Run{Summary: summary, fields: r.Fields, samples: r.Samples}, nil
 	}
-	j.fits.Priors = priors
-	p := NewSourcePrior(j.medium.Grid, priors)
-	return &model{
-		prior: &p.Prior, priors: priors, scalars: p.scalars, name: "source",
-		field:    func(theta ad.Vars) ad.Value { return j.medium.withinBody(p.Source(theta)) },
-		absorbed: func(q ad.Value) []ad.Value { return []ad.Value{response.Apply(q)} },
-	}, nil
+	if err := o.save(ctx, dir, summary, r); err != nil {
+		return nil, err
+	}
+	return &Run{Dir: o.Dir, Summary: summary}, nil
 }
 
-func (j *job) likelihood(m *model) vi.Model {
-	return func(theta ad.Vars) vi.Likelihood {
-		var terms []vi.Likelihood
-		for i, absorbed := range m.absorbed(m.field(theta)) {
-			terms = append(terms, j.observations[i].likelihood(absorbed))
-		}
-		return vi.Sum(terms...)
-	}
-}
+// CheckDirectory says whether a run may write to dir, as [Reconstruct] does.
+// Call it before preparing inputs that take long.
+func CheckDirectory(dir string, resume bool) error { return rundir.Check(dir, resume) }
 
-func (j *job) inference(m *model) vi.Options {
+func (o Options) inference(sc scene.Scene, m model.Model, dir *rundir.Directory, solves func() int) vi.Options {
 	options := vi.Options{
-		Method: j.Method, Samples: j.Samples, FinalSamples: j.FinalSamples, Iterations: j.Iterations, Seed: j.Seed,
-		Tolerance: j.EnergyTolerance, Cluster: j.Cluster, Log: j.Log,
+		Method: o.Method, Samples: o.Samples, FinalSamples: o.FinalSamples, Iterations: o.Iterations, Seed: o.Seed,
+		Tolerance: o.EnergyTolerance, Cluster: o.Cluster, Log: o.Log, Work: solves,
 	}
-	if j.FinalSamples > 0 && j.Samples > fewSamples && j.Iterations > 1 {
+	if o.FinalSamples > 0 && o.Samples > fewSamples && o.Iterations > 1 {
 		options.EarlySamples = []int{fewSamples} // the first move is the longest, and needs no precision
 	}
 	var last vi.Progress
@@ -145,46 +118,52 @@ func (j *job) inference(m *model) vi.Options {
 		switch {
 		case p.Iteration == last.Iteration && p.Stage == last.Stage:
 		case p.Final:
-			j.announce("the reported samples: " + p.Stage)
+			o.announce("the reported samples: " + p.Stage)
 		default:
-			j.announce(fmt.Sprintf("iteration %d of at most %d: %s", p.Iteration, p.Iterations, p.Stage))
+			o.announce(fmt.Sprintf("iteration %d of at most %d: %s", p.Iteration, p.Iterations, p.Stage))
 		}
 		last = p
 	}
-	if j.Dir != "" {
-		options.Checkpoint = j.checkpoint(m)
-		options.Callback = func(*vi.Posterior) error { return j.out.advance() }
+	if o.Dir != "" {
+		options.Checkpoint = o.checkpoint(sc, m)
+		options.Callback = func(*vi.Posterior) error { return dir.Advance() }
 	}
 	return options
 }
 
-// settledBelow is the fall in energy that ends the iterations. vi's default
-// is for a model that is right. This one is an approximation, and its mean
-// keeps creeping at about that rate while χ² and the response stand still.
-func (j *job) settledBelow() float64 {
-	data := floats.Sum(j.observations[0].mask.Data())
-	if j.Infer == InferAbsorption { // here every clear datum moves a parameter
-		return data / 125
-	}
-	if j.FinalSamples > 0 { // their energy differs from the others' by about as much
-		return 1.5 * sourceTolerance(data)
-	}
-	return sourceTolerance(data)
-}
-
-func sourceTolerance(data float64) float64 { return min(data/125, 2*math.Sqrt(data)) }
-
-func (j *job) announce(stage string) {
-	if j.Progress != nil && j.Cluster.Rank() == 0 {
-		j.Progress(stage)
+func (o Options) announce(stage string) {
+	if o.Progress != nil && o.Cluster.Rank() == 0 {
+		o.Progress(stage)
 	}
 }
 
-// solvesOf counts an inference's solves for one illumination: each run of the
-// model, JVP and VJP makes one.
-func solvesOf(p *vi.Posterior) (solves int) {
-	for _, it := range p.History {
-		solves += it.Replays + it.Evaluations
+// checkpoint names all that the result depends on and vi cannot see for itself.
+func (o Options) checkpoint(sc scene.Scene, m model.Model) vi.Checkpoint {
+	inputs := tensor.Set{"mua": sc.Absorption, "scattering": sc.Scattering, "anisotropy": sc.SecondMoment}
+	maps.Copy(inputs, m.Known)
+	return vi.Checkpoint{
+		Path: filepath.Join(o.Dir, rundir.Checkpoint), Resume: o.Resume, Refitted: m.Refitted, Inputs: inputs,
+		Settings: map[string]string{
+			"infer": string(o.Infer), "preset": o.Preset, "grid": fmt.Sprint(o.Grid), "size": fmt.Sprint(sc.Grid.Size),
+			"margin": fmt.Sprint(o.Margin), "add-noise": fmt.Sprint(o.AddNoise),
+			"boundary": o.Boundary, "refractive-index": fmt.Sprint(o.RefractiveIndex),
+			"adjoint": o.Adjoint, "cycles": fmt.Sprint(o.Cycles), "tol": fmt.Sprint(o.Tolerance),
+		},
 	}
-	return solves
+}
+
+// save writes the summary last.
+func (o Options) save(ctx context.Context, dir *rundir.Directory, s Summary, r results.Results) error {
+	text, err := json.MarshalIndent(s, "", "  ")
+	if err != nil {
+		return fmt.Errorf("the results are not finite; check the scale of the data and sigma: %w", err)
+	}
+	o.announce("writing the results and the report")
+	if err := dir.Save(ctx, r, o.Overlay); err != nil {
+		return err
+	}
+	if err := report.Write(o.Dir, page(s, r)); err != nil {
+		return err
+	}
+	return dir.Finish(text)
 }

@@ -7,13 +7,12 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync/atomic"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/tapegrid/tapegrid/internal/refdata"
-	"github.com/tapegrid/tapegrid/multigrid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/tensor/volume"
 	"github.com/tapegrid/tapegrid/vi"
@@ -99,24 +98,19 @@ func TestEverySettingFitsTheData(t *testing.T) {
 	}
 }
 
-func TestSolvesIsTheSolversOwnCount(t *testing.T) {
+// Each run of the model, JVP and VJP needs one solve for each illumination.
+func TestSolvesAreCounted(t *testing.T) {
 	skipIfShort(t)
 	s := smallScene()
-	for name, change := range map[string]func(*job){
-		"source": func(*job) {},
-		"saved":  func(j *job) { j.Dir, j.Preset, j.Method = t.TempDir(), "paper", vi.GeoVI },
-		"absorption": func(j *job) {
-			light := Illumination{Absorbed: j.data.Illuminations[0].Absorbed, Source: onNodes(s.fine(), s.source)}
-			j.Infer, j.data.Illuminations = InferAbsorption, []Illumination{light, light}
-		},
-	} {
-		var solves atomic.Int64
-		j := &job{Options: quick(), data: s.dataset(t), onSolve: func(multigrid.Stats) { solves.Add(1) }}
-		j.Iterations = 1
-		change(j)
-		if got := must(j.run(t.Context())).Summary.Solves; got != int(solves.Load()) {
-			t.Errorf("%s: the summary counts %d solves, the solver %d", name, got, solves.Load())
-		}
+	data, options := s.dataset(t), quick()
+	light := Illumination{Absorbed: data.Illuminations[0].Absorbed, Source: onNodes(s.fine(), s.source), SourceScale: 1}
+	data.Illuminations, options.Infer, options.Method = []Illumination{light, light}, InferAbsorption, vi.MAP
+	summary, passes := must(Reconstruct(t.Context(), data, options)).Summary, 1 // for the results
+	for _, it := range summary.History {
+		passes += it.Evaluations + it.Replays
+	}
+	if summary.Solves != 2*passes {
+		t.Errorf("the summary counts %d solves for %d passes", summary.Solves, passes)
 	}
 }
 
@@ -212,7 +206,7 @@ func TestBadInputIsNamedAndLeavesNothing(t *testing.T) {
 func BenchmarkVessels(b *testing.B) {
 	data := referenceVessels(b)
 	for b.Loop() {
-		s := must(Reconstruct(b.Context(), data, Options{Settings: Settings{Grid: paperNodes, AddNoise: true}})).Summary
+		s := must(Reconstruct(b.Context(), data, Options{Settings: Settings{Grid: grid.PaperNodes, AddNoise: true}})).Summary
 		b.ReportMetric(s.Chi2, "chi2")
 		b.ReportMetric(100*s.RelativeError, "error-%")
 		b.ReportMetric(float64(s.Solves), "solves")

@@ -10,65 +10,12 @@ import (
 	"slices"
 
 	"github.com/tapegrid/tapegrid/internal/filename"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/rundir"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/tensor/volume"
-	"github.com/tapegrid/tapegrid/vi"
 )
-
-const formatVersion = 1
-
-// Summary is the content of a run's summary.json. Lengths are in cm.
-type Summary struct {
-	FormatVersion int `json:"format_version"`
-	// Chi2 is the reduced χ² of the posterior mean response on the fitted nodes.
-	Chi2 float64 `json:"chi2"`
-	// NoiseChi2 is what a perfect model would reach: 1, or less for a given
-	// sigma, because resampling averages the noise of neighbouring voxels.
-	NoiseChi2 float64 `json:"noise_chi2"`
-	// RelativeError is the relative L2 distance of that response from the
-	// noise-free data. It is known only if the run added the noise.
-	RelativeError float64 `json:"relative_error,omitempty"`
-	// Solves counts the forward and adjoint solves, over all ranks, as an
-	// unbroken run of one process makes them.
-	Solves    int  `json:"solves"`
-	Converged bool `json:"converged"`
-	// Status says why the iterations ended. A run of the first release has none.
-	Status vi.Status `json:"status,omitempty"`
-	// SourceGains are the corrections to the power of known sources that the
-	// background called for, one for each illumination.
-	SourceGains []float64 `json:"source_gains,omitempty"`
-
-	// Grid counts the nodes, which lie Spacing apart in a box of the given
-	// Size. Voxels is the shape of the data.
-	Grid    [3]int      `json:"grid"`
-	Spacing [3]float64  `json:"spacing"`
-	Size    [3]float64  `json:"size"`
-	Unit    volume.Unit `json:"unit"`
-	Voxels  [3]int      `json:"voxels"`
-
-	Settings   Settings             `json:"settings"`
-	Inputs     map[string]string    `json:"inputs,omitempty"`
-	Parameters map[string]Parameter `json:"parameters"`
-	// Centroid holds "x" and "y" of the whole source, profile and field.
-	Centroid map[string]Estimate `json:"centroid,omitempty"`
-	Warnings []string            `json:"warnings"`
-	History  []vi.Iteration      `json:"history"`
-}
-
-// Estimate is a posterior mean and deviation.
-type Estimate struct {
-	Mean float64 `json:"mean"`
-	Std  float64 `json:"std"`
-}
-
-// Parameter holds the posterior and the prior of a scalar.
-type Parameter struct {
-	Mean      float64 `json:"mean"`
-	Std       float64 `json:"std"`
-	PriorMean float64 `json:"prior_mean"`
-	PriorStd  float64 `json:"prior_std"`
-	Unit      string  `json:"unit,omitempty"`
-}
 
 // Run is a finished reconstruction.
 type Run struct {
@@ -82,10 +29,10 @@ type Run struct {
 
 // Open reads the summary of the run in dir.
 func Open(dir string) (*Run, error) {
-	path := filepath.Join(dir, summaryName)
+	path := filepath.Join(dir, rundir.Summary)
 	text, err := os.ReadFile(path)
 	switch {
-	case errors.Is(err, fs.ErrNotExist) && exists(dir, checkpointName):
+	case errors.Is(err, fs.ErrNotExist) && rundir.Exists(dir, rundir.Checkpoint):
 		return nil, fmt.Errorf("the run in %s is not finished; go on with: tapegrid reconstruct --resume --out %s", dir, filename.Quote(dir))
 	case err != nil:
 		return nil, fmt.Errorf("%s is not a run; give the directory that a reconstruction wrote: %w", dir, err)
@@ -142,15 +89,15 @@ func (r *Run) SourceSamples() ([]*tensor.Tensor, error) {
 	if err := r.checkHasSource(); err != nil || r.Dir == "" {
 		return r.samples, err
 	}
-	path := filepath.Join(r.Dir, samplesName)
+	path := filepath.Join(r.Dir, rundir.Samples)
 	archive, err := volume.ReadArchive(path)
 	if err != nil {
 		return nil, err
 	}
 	samples := make([]*tensor.Tensor, max(len(archive.Arrays), 1))
 	for i := range samples {
-		if samples[i] = archive.Arrays[sampleName(i)]; samples[i] == nil {
-			return nil, fmt.Errorf("%s is damaged: it lacks %s", path, sampleName(i))
+		if samples[i] = archive.Arrays[rundir.SampleName(i)]; samples[i] == nil {
+			return nil, fmt.Errorf("%s is damaged: it lacks %s", path, rundir.SampleName(i))
 		}
 		if err := r.checkShape(path, samples[i]); err != nil {
 			return nil, err
@@ -159,12 +106,10 @@ func (r *Run) SourceSamples() ([]*tensor.Tensor, error) {
 	return samples, nil
 }
 
-func sampleName(i int) string { return fmt.Sprint("sample_", i) }
-
 // Response returns the response, with the run's grid and solver settings, of
 // another medium in the same box. See [Grid.Medium] for the arguments.
 func (r *Run) Response(mua, mus, g *tensor.Tensor) (*Response, error) {
-	medium, err := r.Grid().Medium(mua, mus, g)
+	medium, err := scene.NewMedium(grid.Grid(r.Grid()), mua, mus, g)
 	if err != nil {
 		return nil, err
 	}
@@ -172,5 +117,6 @@ func (r *Run) Response(mua, mus, g *tensor.Tensor) (*Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newResponse(medium, boundary, flatAxes(r.Summary.Voxels), options)
+	medium.Flat = scene.FlatAxes(r.Summary.Voxels)
+	return newResponse(medium, boundary, options)
 }

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/rundir"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -15,7 +17,7 @@ func TestRunOfFormatVersion1Opens(t *testing.T) {
 		t.Fatalf("read %+v", run.Summary)
 	}
 	samples, mean := must(run.SourceSamples()), must(run.Field("source_mean"))
-	average := run.Grid().zeros()
+	average := grid.Grid(run.Grid()).Zeros()
 	for _, q := range samples {
 		for node, value := range q.Data() {
 			average.Data()[node] += value / float64(len(samples))
@@ -32,10 +34,10 @@ func TestRunOfFormatVersion1Opens(t *testing.T) {
 
 func TestOpenNamesWhatIsWrong(t *testing.T) {
 	for cause, file := range map[string][2]string{
-		"install a newer":      {summaryName, `{"format_version": 2, "grid": "of another kind"}`},
-		"damaged":              {summaryName, `{"format_version": 1, "gri`},
-		"lacks the format":     {summaryName, `{}`},
-		"is not finished":      {checkpointName, ""},
+		"install a newer":      {rundir.Summary, `{"format_version": 2, "grid": "of another kind"}`},
+		"damaged":              {rundir.Summary, `{"format_version": 1, "gri`},
+		"lacks the format":     {rundir.Summary, `{}`},
+		"is not finished":      {rundir.Checkpoint, ""},
 		"is not a run; give t": {"notes.txt", ""},
 	} {
 		dir := t.TempDir()

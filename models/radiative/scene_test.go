@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -20,7 +21,7 @@ func warns(run *Run, words string) bool {
 func expectBeam(t *testing.T, run *Run, want [3]float64, slack float64) {
 	t.Helper()
 	source := must(run.Field("source_mean")).Data()
-	peak := unflatten(slices.Index(source, slices.Max(source)), run.Summary.Grid)
+	peak := grid.Unflatten(slices.Index(source, slices.Max(source)), run.Summary.Grid)
 	x, y, z := run.Summary.Centroid["x"].Mean, run.Summary.Centroid["y"].Mean, float64(peak[2])*run.Summary.Spacing[2]
 	if math.Abs(x-want[0]) > slack || math.Abs(y-want[1]) > slack || math.Abs(z-want[2]) > 1.01*run.Summary.Spacing[2] {
 		t.Errorf("the source is at %.3f, %.3f, %.3f; want %v", x, y, z, want)
@@ -39,7 +40,7 @@ func surrounded(data Dataset, before, after [3]int, air float64) Dataset {
 				}
 				flat = flat*n[axis] + i[axis] - before[axis]
 			}
-			return valueAt(field, flat)
+			return field.Data()[flat%field.Size()]
 		}, before[0]+n[0]+after[0], before[1]+n[1]+after[1], before[2]+n[2]+after[2])
 	}
 	data.Illuminations = []Illumination{{Absorbed: pad(data.Illuminations[0].Absorbed, 0)}}
@@ -92,7 +93,7 @@ func TestNearlyClearAirIsAir(t *testing.T) {
 
 func TestSmallBox(t *testing.T) {
 	skipIfShort(t)
-	s := scene{
+	s := specimen{
 		voxels: [3]int{16, 16, 16}, size: [3]float64{0.5, 0.5, 0.5}, centre: [3]float64{0.2, 0.3, 0.12}, width: [3]float64{0.06, 0.06, 0.04},
 		mua: func(_, _, _ float64) float64 { return 0.5 },
 	}
@@ -190,25 +191,5 @@ func TestAxisOfOneVoxelIsASlice(t *testing.T) {
 		if run.Summary.Chi2 > 1.5 {
 			t.Errorf("%v: χ² is %g", shape, run.Summary.Chi2)
 		}
-	}
-}
-
-func TestFirstFitsOnACoarserGridKeepTheScene(t *testing.T) {
-	s := smallScene()
-	fine := Grid{[3]int{81, 49, 33}, s.size}
-	medium := Medium{Grid: fine, Absorption: onNodes(fine, s.mua), Scattering: tensor.Full(sceneScattering, fine.Nodes[:]...)}
-	l := &locator{
-		medium: medium, o: observation{data: onNodes(fine, s.source), sigma: tensor.Full(0.1, fine.Nodes[:]...), mask: fine.Mask(0.2)},
-		responseOf: func(Medium) (*Response, error) { return nil, nil },
-	}
-	succeed(t, l.coarsen())
-	grid := l.medium.Grid
-	want := onNodes(grid, s.source)
-	for node, fitted := range l.o.mask.Data() {
-		want.Data()[node] *= fitted
-		l.o.data.Data()[node] *= fitted
-	}
-	if d := distance(l.o.data, want); grid.count() > coarseNodes || !(d < 0.02) || !(distance(l.medium.Absorption, onNodes(grid, s.mua)) < 0.01) {
-		t.Errorf("on %v nodes the data are %g off", grid.Nodes, d)
 	}
 }

@@ -17,9 +17,9 @@ func BenchmarkSeeds(b *testing.B) {
 	data, noise := referenceVessels(b), rand.New(rand.NewPCG(2026, 0))
 	light := &data.Illuminations[0]
 	light.Sigma = light.Absorbed.Clone()
-	floor := noiseFloor * slices.Max(light.Absorbed.Data())
+	floor := 0.01 * slices.Max(light.Absorbed.Data())
 	for voxel, value := range light.Absorbed.Data() {
-		light.Sigma.Data()[voxel] = max(relativeNoise*value, floor)
+		light.Sigma.Data()[voxel] = max(0.05*value, floor)
 		light.Absorbed.Data()[voxel] += light.Sigma.Data()[voxel] * noise.NormFloat64()
 	}
 	for b.Loop() {

@@ -1,10 +1,13 @@
 package radiative
 
 import (
+	"slices"
+
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/fft"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/priors"
 	"github.com/tapegrid/tapegrid/ops"
-	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/vi"
 )
 
@@ -12,57 +15,47 @@ import (
 // a Matérn field φ that corrects it. Pass its Prior to [vi.Run].
 type SourcePrior struct {
 	vi.Prior
-	grid    Grid
-	scalars map[string]vi.Quantity
-	phi     vi.Quantity
+	source vi.Quantity
+}
+
+// SourceParameters names the scalars of the source, in the paper's order.
+func SourceParameters() []string {
+	return slices.Concat(priors.ProfileParameters, priors.FieldParameters)
 }
 
 // NewSourcePrior declares the parameters that [SourceParameters] names, and
 // the field "phi". A missing or bad prior is reported by Err.
-func NewSourcePrior(grid Grid, priors Priors) *SourcePrior {
-	p := newProfilePrior(grid, priors)
-	declare(&p.Prior, p.scalars, priors, fieldParameters)
-	p.phi = grid.matern(&p.Prior, p.scalars["cutoff"], p.scalars["slope"])
-	return p
-}
-
-// newProfilePrior declares only what profile needs.
-func newProfilePrior(grid Grid, priors Priors) *SourcePrior {
-	p := &SourcePrior{grid: grid, scalars: map[string]vi.Quantity{}}
-	declare(&p.Prior, p.scalars, priors, profileParameters)
+func NewSourcePrior(g Grid, given Priors) *SourcePrior {
+	p := &SourcePrior{}
+	p.source = source(&p.Prior, grid.Grid(g), given.set().Declare(&p.Prior, SourceParameters()...))
 	return p
 }
 
 // Source returns q = c₁ f_xy(x, y) f_z(z) exp(c₂ φ) on the nodes.
-func (p *SourcePrior) Source(theta ad.Vars) ad.Value {
-	return ops.Mul(p.profile(theta), ops.Exp(ops.Mul(p.scalars["c2"](theta), p.phi(theta))))
+func (p *SourcePrior) Source(theta ad.Vars) ad.Value { return p.source(theta) }
+
+// source declares φ, and returns the profile times exp(c₂ φ).
+func source(prior *vi.Prior, g grid.Grid, scalars priors.Scalars) vi.Quantity {
+	smooth, phi := profile(g, scalars), matern(prior, g, scalars["cutoff"], scalars["slope"])
+	return func(theta ad.Vars) ad.Value {
+		return ops.Mul(smooth(theta), ops.Exp(ops.Mul(scalars["c2"](theta), phi(theta))))
+	}
 }
 
 // profile returns c₁ f_xy(x, y) f_z(z).
-func (p *SourcePrior) profile(theta ad.Vars) ad.Value {
-	at := func(name string) ad.Value { return p.scalars[name](theta) }
-	x, y, z := ad.Const(p.grid.coordinates(0)), ad.Const(p.grid.coordinates(1)), ad.Const(p.grid.coordinates(2))
+func profile(g grid.Grid, scalars priors.Scalars) vi.Quantity {
+	return func(theta ad.Vars) ad.Value {
+		at := func(name string) ad.Value { return scalars[name](theta) }
+		x, y, z := ad.Const(g.Coordinates(0)), ad.Const(g.Coordinates(1)), ad.Const(g.Coordinates(2))
 
-	fxy := ops.Mul(bell(x, at("x_cen"), at("sigma_x")), bell(y, at("y_cen"), at("sigma_y")))
-	halfWidth := ops.Scale(at("w"), 0.5)
-	low, up := ops.Sub(at("z_cen"), halfWidth), ops.Add(at("z_cen"), halfWidth)
-	// This is edge(z, low) − edge(z, up), in a form that does not cancel below the window.
-	height := ops.Neg(ops.Expm1(ops.Scale(ops.Mul(at("k"), at("w")), -2)))
-	fz := ops.Mul(height, ops.Mul(edge(z, low, at("k")), edge(up, z, at("k"))))
-	return ops.Mul(ops.Mul(at("c1"), fxy), fz)
-}
-
-// valuesAt returns the scalars at standardised parameters.
-func (p *SourcePrior) valuesAt(theta tensor.Set) (map[string]float64, error) {
-	values := map[string]float64{}
-	for name, scalar := range p.scalars {
-		value, err := ad.Eval(scalar, tensor.Set{name: theta[name]})
-		if err != nil {
-			return nil, err
-		}
-		values[name] = value[ad.Out].Item()
+		fxy := ops.Mul(bell(x, at("x_cen"), at("sigma_x")), bell(y, at("y_cen"), at("sigma_y")))
+		halfWidth := ops.Scale(at("w"), 0.5)
+		low, up := ops.Sub(at("z_cen"), halfWidth), ops.Add(at("z_cen"), halfWidth)
+		// This is edge(z, low) − edge(z, up), in a form that does not cancel below the window.
+		height := ops.Neg(ops.Expm1(ops.Scale(ops.Mul(at("k"), at("w")), -2)))
+		fz := ops.Mul(height, ops.Mul(edge(z, low, at("k")), edge(up, z, at("k"))))
+		return ops.Mul(ops.Mul(at("c1"), fxy), fz)
 	}
-	return values, nil
 }
 
 // bell returns exp(−½ ((x − centre)/width)²).
@@ -77,7 +70,7 @@ func edge(z, position, k ad.Value) ad.Value {
 
 // matern declares the field "phi" on the nodes. Its period is the box, or a
 // little more where that transforms faster.
-func (g Grid) matern(prior *vi.Prior, cutoff, slope vi.Quantity) vi.Quantity {
+func matern(prior *vi.Prior, g grid.Grid, cutoff, slope vi.Quantity) vi.Quantity {
 	spacing := g.Spacing()
 	var period [3]int
 	var wrapped [3][]int

@@ -10,8 +10,8 @@ import (
 	"slices"
 
 	"github.com/tapegrid/tapegrid/internal/filename"
-	"github.com/tapegrid/tapegrid/internal/report"
 	"github.com/tapegrid/tapegrid/models/radiative"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/report"
 	"github.com/tapegrid/tapegrid/models/radiative/phantom"
 	"github.com/tapegrid/tapegrid/models/radiative/transport"
 	"github.com/tapegrid/tapegrid/tensor"

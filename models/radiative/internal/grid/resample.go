@@ -1,4 +1,4 @@
-package radiative
+package grid
 
 import (
 	"math"
@@ -6,21 +6,14 @@ import (
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
-// Resample interpolates a volume of voxels that fills the grid's box onto the
-// nodes, trilinearly. A voxel's value belongs to its centre, and holds out to
-// the faces of the box.
-func (g Grid) Resample(voxels *tensor.Tensor) *tensor.Tensor {
-	return g.fromVoxels([3]int(voxels.Shape())).apply(voxels)
-}
-
 // A tap is one term of a weighted sum along an axis.
 type tap struct {
 	index  int
 	weight float64
 }
 
-// A resampling holds, for each axis and each output index, the taps to sum.
-type resampling [3][][]tap
+// A Resampling holds, for each axis and each output index, the taps to sum.
+type Resampling [3][][]tap
 
 // linearTaps interpolates at a fractional index, clamped to n samples.
 func linearTaps(position float64, n int) []tap {
@@ -32,8 +25,9 @@ func linearTaps(position float64, n int) []tap {
 	return []tap{{int(below), 1 - (position - below)}, {int(below) + 1, position - below}}
 }
 
-func (g Grid) fromVoxels(voxels [3]int) resampling {
-	var r resampling
+// FromVoxels interpolates between the centres of voxels that fill the box.
+func (g Grid) FromVoxels(voxels [3]int) Resampling {
+	var r Resampling
 	for axis, n := range g.Nodes {
 		for node := range n {
 			position := float64(node*voxels[axis])/float64(n-1) - 0.5
@@ -43,9 +37,9 @@ func (g Grid) fromVoxels(voxels [3]int) resampling {
 	return r
 }
 
-// fromGrid carries a source from another grid with the same origin.
-func (g Grid) fromGrid(from Grid) resampling {
-	var r resampling
+// FromGrid carries a source from another grid with the same origin.
+func (g Grid) FromGrid(from Grid) Resampling {
+	var r Resampling
 	for axis, n := range g.Nodes {
 		old, ratio := from.Nodes[axis], from.Spacing()[axis]/g.Spacing()[axis]
 		if n == old && math.Abs(ratio-1) < 0.02 { // spreading would blur it by more than this shifts it
@@ -59,9 +53,9 @@ func (g Grid) fromGrid(from Grid) resampling {
 	return r
 }
 
-// fromVoxelSource carries a source from voxels that fill the box.
-func (g Grid) fromVoxelSource(voxels [3]int) resampling {
-	var r resampling
+// FromVoxelSource carries a source from voxels that fill the box.
+func (g Grid) FromVoxelSource(voxels [3]int) Resampling {
+	var r Resampling
 	for axis, n := range g.Nodes {
 		ratio := float64(n-1) / float64(voxels[axis])
 		r[axis] = spreadCells(voxels[axis], ratio, n, func(position float64) []tap { return []tap{{int(position), 1}} })
@@ -103,9 +97,9 @@ func addTap(taps []tap, index int, weight float64) []tap {
 	return append(taps, tap{index, weight})
 }
 
-// squared returns the resampling that carries the variances of independent values.
-func (r resampling) squared() resampling {
-	var out resampling
+// Squared returns the resampling that carries the variances of independent values.
+func (r Resampling) Squared() Resampling {
+	var out Resampling
 	for axis, rows := range r {
 		out[axis] = make([][]tap, len(rows))
 		for i, taps := range rows {
@@ -117,14 +111,15 @@ func (r resampling) squared() resampling {
 	return out
 }
 
-func (r resampling) apply(in *tensor.Tensor) *tensor.Tensor {
-	return r.sample([3]int(in.Shape()), func(i int) float64 { return in.Data()[i] })
+// Apply resamples a volume.
+func (r Resampling) Apply(in *tensor.Tensor) *tensor.Tensor {
+	return r.Sample([3]int(in.Shape()), func(i int) float64 { return in.Data()[i] })
 }
 
-// sample resamples a volume that is given by its value at each flat index, so
+// Sample resamples a volume that is given by its value at each flat index, so
 // that derived volumes need no memory of their own. Interpolation within one
 // material gives its very value, which the solver then stores only once.
-func (r resampling) sample(shape [3]int, value func(flat int) float64) *tensor.Tensor {
+func (r Resampling) Sample(shape [3]int, value func(flat int) float64) *tensor.Tensor {
 	return tensor.FromFunc(func(i []int) float64 {
 		xs, ys, zs := r[0][i[0]], r[1][i[1]], r[2][i[2]]
 		var sum, last float64

@@ -31,8 +31,7 @@ type Run struct {
 	// Iterations starts with iteration 0, the fit of the mode.
 	Iterations []Iteration
 	// Facts are listed as given: input files, method, seed and the like.
-	Facts []Fact
-	// Warnings are shown after those that the report finds itself.
+	Facts    []Fact
 	Warnings []string
 }
 

@@ -1,56 +1,30 @@
-package radiative
+package scene
 
 import (
 	"errors"
-	"math"
 	"slices"
 
-	"github.com/tapegrid/tapegrid/ad"
-	"github.com/tapegrid/tapegrid/ops"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/tensor"
-	"github.com/tapegrid/tapegrid/tensor/volume"
 )
-
-// Medium holds the optical coefficients on the nodes of a grid, in 1/cm.
-type Medium struct {
-	Grid Grid
-	// Absorption is μa, and Scattering the reduced coefficient (1−g)μs.
-	Absorption, Scattering *tensor.Tensor
-	// Body is 1 in the body and 0 in air, or nil if there is no air.
-	Body *tensor.Tensor
-}
-
-// Medium resamples voxel volumes, in 1/cm, that fill the grid's box. Each may
-// be one value instead. Voxels that light crosses the box in all but freely are air.
-func (g Grid) Medium(mua, mus, anisotropy *tensor.Tensor) (Medium, error) {
-	shape := []int{1, 1, 1}
-	for _, field := range []*tensor.Tensor{anisotropy, mus, mua} {
-		if field != nil && len(field.Shape()) == 3 && field.Size() > 1 {
-			shape = field.Shape()
-		}
-	}
-	if err := checkCoefficients(shape, mua, mus, anisotropy); err != nil {
-		return Medium{}, err
-	}
-	return newSampler(g, [3]int(shape), mua, mus, anisotropy, volume.Centimetre, g.clearBelow(), g.fromVoxels([3]int(shape))).medium()
-}
 
 // sampler takes the volumes of one body from the voxels to the nodes.
 type sampler struct {
-	grid                   Grid
+	grid                   grid.Grid
 	voxels                 [3]int
-	toNodes                resampling
+	toNodes                grid.Resampling
 	absorption, scattering func(voxel int) float64
 	isAir                  func(voxel int) bool
 	// share is how much of each node's neighbourhood is body, or nil if all is.
 	share *tensor.Tensor
 }
 
-func newSampler(grid Grid, voxels [3]int, mua, mus, g *tensor.Tensor, unit volume.Unit, clearBelow float64, toNodes resampling) *sampler {
-	perCentimetre := unit.Coefficient(1, volume.Centimetre)
+func newSampler(v Volumes, onto grid.Grid, toNodes grid.Resampling, clearBelow float64) *sampler {
+	voxels, mua, mus, g, perCentimetre := v.Voxels, v.Mua, v.Mus, v.G, v.PerCentimetre
 	var lastMua, lastMus, lastG rounder
 	s := &sampler{
-		grid: grid, voxels: voxels, toNodes: toNodes,
+		grid: onto, voxels: voxels, toNodes: toNodes,
 		absorption: func(i int) float64 { return lastMua.sixDigits(perCentimetre * valueAt(mua, i)) },
 		scattering: func(i int) float64 {
 			return lastMus.sixDigits(perCentimetre*valueAt(mus, i)) * (1 - lastG.sixDigits(valueAt(g, i)))
@@ -76,31 +50,18 @@ func reduced(mus, g float64) float64 {
 	return mus * (1 - g)
 }
 
-// sixDigits rounds off what float32 and a change of unit do to a number, so
-// that the same medium gives the same bits however it was stored.
-func sixDigits(x float64) float64 { return round(x, 6) }
-
 // rounder remembers its last answer, since most voxels are like their neighbours.
 type rounder struct{ given, rounded float64 }
 
 func (r *rounder) sixDigits(x float64) float64 {
 	if x != r.given {
-		r.given, r.rounded = x, sixDigits(x)
+		r.given, r.rounded = x, number.SixDigits(x)
 	}
 	return r.rounded
 }
 
-// round keeps the leading decimal digits.
-func round(x float64, digits int) float64 {
-	if size := math.Abs(x); size < 1e-100 || size > 1e100 {
-		return x
-	}
-	scale := math.Pow10(digits - 1 - int(math.Floor(math.Log10(math.Abs(x))+1e-6)))
-	return math.Round(x*scale) / scale
-}
-
-func (s *sampler) sumOverBody(weights resampling, value func(voxel int) float64) *tensor.Tensor {
-	return weights.sample(s.voxels, func(i int) float64 {
+func (s *sampler) sumOverBody(weights grid.Resampling, value func(voxel int) float64) *tensor.Tensor {
+	return weights.Sample(s.voxels, func(i int) float64 {
 		if s.isAir(i) {
 			return 0
 		}
@@ -116,7 +77,7 @@ func (s *sampler) inBody(node int) bool { return s.share == nil || s.share.Data(
 // its surface out. Nodes in air get 0.
 func (s *sampler) nodes(value func(voxel int) float64) *tensor.Tensor {
 	if s.share == nil {
-		return s.toNodes.sample(s.voxels, value)
+		return s.toNodes.Sample(s.voxels, value)
 	}
 	out := s.sumOverBody(s.toNodes, value)
 	for node, share := range s.share.Data() {
@@ -145,31 +106,14 @@ func (s *sampler) medium() (Medium, error) {
 	return m, nil
 }
 
-// filled returns a coefficient with 1 in the air, which the solver ignores, so
-// that dividing by it is safe.
-func (m Medium) filled(coefficient *tensor.Tensor) *tensor.Tensor {
-	if m.Body == nil {
-		return coefficient
-	}
-	return ops.Where(ad.Const(m.Body), ad.Const(coefficient), ad.Scalar(1)).Tensor()
-}
-
 // noiseLeft returns, for each node, the share of the voxels' variance that
 // interpolation leaves.
 func (s *sampler) noiseLeft(sigma func(voxel int) float64) *tensor.Tensor {
-	left := s.toNodes.squared().sample(s.voxels, func(i int) float64 { return sigma(i) * sigma(i) })
-	for node, whole := range s.toNodes.sample(s.voxels, sigma).Data() {
+	left := s.toNodes.Squared().Sample(s.voxels, func(i int) float64 { return sigma(i) * sigma(i) })
+	for node, whole := range s.toNodes.Sample(s.voxels, sigma).Data() {
 		if whole > 0 {
 			left.Data()[node] /= whole * whole
 		}
 	}
 	return left
-}
-
-// withinBody sets a field to 0 in air.
-func (m Medium) withinBody(field ad.Value) ad.Value {
-	if m.Body == nil {
-		return field
-	}
-	return ops.Mask(field, m.Body)
 }

@@ -1,4 +1,4 @@
-package radiative
+package scene
 
 import (
 	"math"
@@ -9,7 +9,7 @@ import (
 )
 
 // measured says whether a voxel holds a datum.
-func (l Illumination) measured(voxel int) bool {
+func (l Light) measured(voxel int) bool {
 	if l.Sigma != nil {
 		if sigma := valueAt(l.Sigma, voxel); math.IsNaN(sigma) || math.IsInf(sigma, 1) {
 			return false
@@ -18,7 +18,7 @@ func (l Illumination) measured(voxel int) bool {
 	return !math.IsNaN(l.Absorbed.Data()[voxel]) && (l.Mask == nil || math.Abs(valueAt(l.Mask, voxel)) > 0)
 }
 
-func (l Illumination) complete() bool {
+func (l Light) complete() bool {
 	for voxel := range l.Absorbed.Data() {
 		if !l.measured(voxel) {
 			return false
@@ -38,12 +38,12 @@ type measurement struct {
 	noiseLeft *tensor.Tensor
 }
 
-func (s *sampler) measure(light Illumination) measurement {
+func (s *sampler) measure(light Light) measurement {
 	if light.complete() {
 		m := measurement{data: s.field(light.Absorbed)}
 		if light.Sigma != nil {
 			sigma := func(i int) float64 { return valueAt(light.Sigma, i) }
-			m.sigma = s.toNodes.sample(s.voxels, sigma)
+			m.sigma = s.toNodes.Sample(s.voxels, sigma)
 			m.noiseLeft = s.noiseLeft(sigma)
 		}
 		return m

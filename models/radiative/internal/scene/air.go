@@ -1,10 +1,12 @@
-package radiative
+package scene
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
 
+	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -12,7 +14,7 @@ import (
 const clearDepth = 0.01
 
 // clearBelow returns the μa + μs′, in 1/cm, up to which a voxel is air.
-func (g Grid) clearBelow() float64 { return clearDepth / slices.Max(g.Size[:]) }
+func clearBelow(g grid.Grid) float64 { return clearDepth / slices.Max(g.Size[:]) }
 
 // clearWarning names what is too dense to be air, and too clear to diffuse light.
 func (m Medium) clearWarning() []string {
@@ -22,17 +24,17 @@ func (m Medium) clearWarning() []string {
 			clear++
 		}
 	}
-	if 100*clear <= m.Grid.count() {
+	if 100*clear <= m.Grid.Count() {
 		return nil
 	}
 	return []string{fmt.Sprintf("In %.0f%% of the box, light's free path is longer than the box, so it does not diffuse there and the result may be far off. "+
-		"If that is air or a clear liquid, set its mua and mus to 0; otherwise check their unit.", 100*float64(clear)/float64(m.Grid.count()))}
+		"If that is air or a clear liquid, set its mua and mus to 0; otherwise check their unit.", 100*float64(clear)/float64(m.Grid.Count()))}
 }
 
 func (m Medium) inBody(node int) bool { return m.Body == nil || m.Body.Data()[node] != 0 }
 
-// extent returns the sides of the smallest box around the body.
-func (m Medium) extent() [3]float64 {
+// Extent returns the sides of the smallest box around the body.
+func (m Medium) Extent() [3]float64 {
 	if m.Body == nil {
 		return m.Grid.Size
 	}
@@ -51,7 +53,7 @@ func bounds(mask *tensor.Tensor) (low, high [3]int, nodes []int) {
 	for node, value := range mask.Data() {
 		if value != 0 {
 			nodes = append(nodes, node)
-			for axis, i := range unflatten(node, n) {
+			for axis, i := range grid.Unflatten(node, n) {
 				low[axis], high[axis] = min(low[axis], i), max(high[axis], i+1)
 			}
 		}
@@ -59,13 +61,13 @@ func bounds(mask *tensor.Tensor) (low, high [3]int, nodes []int) {
 	return low, high, nodes
 }
 
-// depth returns each node's distance along z from where the body begins above
+// Depth returns each node's distance along z from where the body begins above
 // it, shaped to broadcast against a field.
-func (m Medium) depth() *tensor.Tensor {
+func (m Medium) Depth() *tensor.Tensor {
 	if m.Body == nil {
-		return m.Grid.coordinates(2)
+		return m.Grid.Coordinates(2)
 	}
-	depth, n, h := m.Grid.zeros(), m.Grid.Nodes[2], m.Grid.Spacing()[2]
+	depth, n, h := m.Grid.Zeros(), m.Grid.Nodes[2], m.Grid.Spacing()[2]
 	for first := 0; first < depth.Size(); first += n {
 		top := slices.Index(m.Body.Data()[first:first+n], 1)
 		for k := top; top >= 0 && k < n; k++ {
@@ -75,9 +77,9 @@ func (m Medium) depth() *tensor.Tensor {
 	return depth
 }
 
-// interior returns 1 at the nodes from which the body goes on for the margin
+// Interior returns 1 at the nodes from which the body goes on for the margin
 // along each axis, and 0 elsewhere.
-func (m Medium) interior(margins [3]float64) *tensor.Tensor {
+func (m Medium) Interior(margins [3]float64) *tensor.Tensor {
 	n, h := m.Grid.Nodes, m.Grid.Spacing()
 	mask := tensor.Full(1, n[:]...)
 	for axis, stride := range [3]int{n[1] * n[2], n[2], 1} {
@@ -95,4 +97,21 @@ func (m Medium) interior(margins [3]float64) *tensor.Tensor {
 		}
 	}
 	return mask
+}
+
+// withoutAir returns μa with 0 where nothing scatters, so that one value for a
+// prior's centre does not turn the air into body.
+func (v Volumes) withoutAir(clearBelow float64) *tensor.Tensor {
+	var centre *tensor.Tensor
+	for i := range v.Voxels[0] * v.Voxels[1] * v.Voxels[2] {
+		if v.PerCentimetre*reduced(valueAt(v.Mus, i), valueAt(v.G, i)) > clearBelow {
+			continue
+		}
+		if centre == nil {
+			centre = tensor.Full(v.Mua.Data()[0], v.Voxels[:]...)
+			copy(centre.Data(), v.Mua.Data())
+		}
+		centre.Data()[i] = 0
+	}
+	return cmp.Or(centre, v.Mua)
 }

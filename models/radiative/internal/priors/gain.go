@@ -1,4 +1,4 @@
-package radiative
+package priors
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
 	"github.com/tapegrid/tapegrid/multigrid"
 	"github.com/tapegrid/tapegrid/tensor"
 )
@@ -16,7 +17,7 @@ import (
 // source's power, which a calibration easily has, makes 10% in a vessel's μa
 // and more below it. The medium itself shows such an error: its background
 // seems to rise or fall with depth. Where most of the lit volume is one
-// background, fitGain takes that trend out.
+// background, SourceGain takes that trend out.
 
 const (
 	gainRange = 0.15 // the largest correction
@@ -41,36 +42,33 @@ type probe struct{ datum, given, lost float64 }
 
 func (p probe) predict(gain float64) float64 { return p.given*gain - p.lost }
 
-// fitGain returns the factor on a source that makes the background most
-// nearly a multiple of the prior's centre, or 1 if there is no background.
-// transparent is the medium's solver without absorption.
-func (j *job) fitGain(ctx context.Context, transparent *multigrid.Solver, q *tensor.Tensor, o observation) (float64, error) {
-	given, lost := j.medium.Grid.zeros(), j.medium.Grid.zeros()
+// SourceGain returns the factor on a source that makes the background most
+// nearly a multiple of the prior's centre: 1 if there is no background, and 0
+// if too much is unmeasured to tell. transparent solves without absorption.
+func SourceGain(ctx context.Context, medium scene.Medium, o scene.Observation, transparent *multigrid.Solver, q *tensor.Tensor) (float64, error) {
+	given, lost := medium.Grid.Zeros(), medium.Grid.Zeros()
 	if _, err := transparent.Solve(ctx, given, q); err != nil {
 		return 0, err
 	}
-	if _, err := transparent.Solve(ctx, lost, o.data); err != nil {
+	if _, err := transparent.Solve(ctx, lost, o.Data); err != nil {
 		return 0, err
 	}
-	j.fits.Solves += 2
-	if o.gapShare(j.medium, given) > gapLimit {
-		j.warnings = append(j.warnings, "The source's power could not be checked against the background, because too much light is absorbed where nothing was measured. "+
-			"An error of 2% in it makes about 10% in mua.")
-		return 1, nil
+	if gapShare(medium, o, given) > gapLimit {
+		return 0, nil
 	}
 	var probes []probe
-	for node, sigma := range o.sigma.Data() {
-		unit := o.mask.Data()[node] * j.medium.Absorption.Data()[node] / sigma
-		probes = append(probes, probe{o.mask.Data()[node] * o.data.Data()[node] / sigma, unit * given.Data()[node], unit * lost.Data()[node]})
+	for node, sigma := range o.Sigma.Data() {
+		unit := o.Mask.Data()[node] * medium.Absorption.Data()[node] / sigma
+		probes = append(probes, probe{o.Mask.Data()[node] * o.Data.Data()[node] / sigma, unit * given.Data()[node], unit * lost.Data()[node]})
 	}
 	return bestGain(probes), nil
 }
 
 // gapShare estimates the energy absorbed at nodes without data, as a share of all.
-func (o observation) gapShare(medium Medium, fluence *tensor.Tensor) float64 {
+func gapShare(medium scene.Medium, o scene.Observation, fluence *tensor.Tensor) float64 {
 	missing := 0.0
 	for node, mua := range medium.Absorption.Data() {
-		if o.share != nil && o.share.Data()[node] == 0 {
+		if o.Share != nil && o.Share.Data()[node] == 0 {
 			missing += mua * fluence.Data()[node]
 		}
 	}

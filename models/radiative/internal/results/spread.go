@@ -1,4 +1,4 @@
-package radiative
+package results
 
 import (
 	"cmp"
@@ -12,6 +12,8 @@ import (
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/internal/vec"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/vi"
 )
@@ -29,16 +31,16 @@ const exactDirections = 48
 // which the data are fitted. And far from the source a few directions carry
 // all the variance, which samples measure poorly. So for directions V that the
 // data inform most, J·V·(VᵀMV)⁻¹·VᵀJᵀ is exact, and the samples give the rest.
-func (j *job) responseStd(ctx context.Context, m *model, posterior *vi.Posterior) (tensor.Set, error) {
-	linear, err := ad.Linearize(func(theta ad.Vars) ad.Vars { return m.responses(m.field(theta)) }, posterior.Mean)
+func responseStd(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.Posterior) (tensor.Set, error) {
+	linear, err := ad.Linearize(func(theta ad.Vars) ad.Vars { return m.Responses(m.Field(theta)) }, posterior.Mean)
 	if err != nil {
 		return nil, err
 	}
 	weights := tensor.Set{}
-	for i, o := range j.observations {
-		weight := o.mask.Clone()
-		floats.Div(weight.Data(), o.sigma.Data())
-		weights[numbered("response", i)] = weight
+	for i, o := range sc.Observations {
+		weight := o.Mask.Clone()
+		floats.Div(weight.Data(), o.Sigma.Data())
+		weights[model.Numbered("response", i)] = weight
 	}
 	s := &subspace{linear: linear, parameters: posterior.Mean, weights: weights, whiten: flatten(weights)}
 	s.unit = floats.Max(s.whiten)
@@ -63,7 +65,6 @@ func (j *job) responseStd(ctx context.Context, m *model, posterior *vi.Posterior
 	for i := range variance {
 		variance[i] = math.Sqrt(variance[i]) / s.unit
 	}
-	j.reportSolves += s.solves * len(j.observations)
 	return unflattenSet(variance, weights), nil
 }
 
@@ -77,11 +78,9 @@ type subspace struct {
 	directions, images  [][]float32
 	metric              *mat.SymDense // VᵀMV
 	factor              mat.Cholesky
-	solves              int
 }
 
 func (s *subspace) push(v []float64) ([]float64, error) {
-	s.solves++
 	image := make([]float64, len(s.whiten))
 	err := s.linear.Apply(unflattenSet(image, s.weights), unflattenSet(v, s.parameters))
 	floats.Scale(s.unit, image)
@@ -94,9 +93,8 @@ func (s *subspace) weighted(image []float64) []float64 {
 	return weighted
 }
 
-// grow runs Lanczos's iteration on JᵀWJ from v.
+// grow adds directions by Lanczos's iteration on JᵀWJ.
 func (s *subspace) grow(ctx context.Context, start []float64, limit int) error {
-	s.solves++ // the linearisation
 	s.metric = mat.NewSymDense(max(limit, 1), nil)
 	v := append([]float64{}, start...)
 	for k := 0; k < limit; k++ {
@@ -119,7 +117,6 @@ func (s *subspace) grow(ctx context.Context, start []float64, limit int) error {
 			s.metric.SetSym(i, k, overlap)
 		}
 		s.metric.SetSym(k, k, s.metric.At(k, k)+1)
-		s.solves++
 		floats.Scale(s.unit, weighted)
 		if err := s.linear.ApplyTranspose(unflattenSet(v, s.parameters), unflattenSet(weighted, s.weights)); err != nil {
 			return err

@@ -1,14 +1,15 @@
-package radiative
+package priors
 
 import (
 	"context"
 	"maps"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
 	"github.com/tapegrid/tapegrid/tensor"
-	"github.com/tapegrid/tapegrid/tensor/volume"
 	"github.com/tapegrid/tapegrid/vi"
 )
 
@@ -26,6 +27,8 @@ var (
 )
 
 const (
+	// CoarseNodes is the most that refine works on.
+	CoarseNodes  = 100_000
 	refinePasses = 5
 	// The field's strength c2 is found from weakField on, and not pushed beyond
 	// strongField, where the model grows too curved for MGVI.
@@ -33,19 +36,23 @@ const (
 )
 
 // around returns priors about the values, with deviations that are shares of them.
-func around(values, shares map[string]float64) Priors {
-	priors := Priors{}
+func around(values, shares map[string]float64) Set {
+	priors := Set{}
 	for name, share := range shares {
-		priors[name] = about(values[name], share)
+		priors[name] = About(values[name], share)
 	}
 	return priors
 }
 
 // refine centres the priors on the posterior, by short runs of MGVI on a coarse
 // grid. The mode would not do: it exaggerates c2 without bound.
-func (l *locator) refine(ctx context.Context, fit map[string]float64, top float64) (Priors, error) {
-	fineNodes, fineK := l.medium.Grid.count(), fit["k"]
-	if err := l.coarsen(); err != nil {
+func (l *locator) refine(ctx context.Context, fit map[string]float64, top float64) (Set, error) {
+	fineNodes, fineK := l.scene.Grid.Count(), fit["k"]
+	coarse, err := l.scene.Coarsened(CoarseNodes)
+	if err == nil && coarse.Grid != l.scene.Grid {
+		err = l.use(coarse)
+	}
+	if err != nil {
 		return nil, err
 	}
 	centre, err := l.fitCentre(ctx, fit)
@@ -53,28 +60,29 @@ func (l *locator) refine(ctx context.Context, fit map[string]float64, top float6
 		return nil, err
 	}
 	widths := maps.Clone(defaultWidths)
-	centred := func() Priors {
-		priors := around(fit, widths).with(centre)
+	centred := func() Set {
+		priors := around(fit, widths).With(centre)
 		// A position's error does not grow with its distance from the origin.
 		depth := min(fit["z_cen"], max(fit["z_cen"]-top, fit["w"]/2))
 		priors["z_cen"] = LogNormal{fit["z_cen"], widths["z_cen"] * depth}
-		return l.open(priors).rounded().with(l.given)
+		return l.flatten(priors).Rounded().With(l.Given)
 	}
 	fit["c2"] = weakField
 	start := tensor.Set{}
 	for pass := range refinePasses {
-		p := NewSourcePrior(l.medium.Grid, centred())
-		posterior, err := l.infer(ctx, &p.Prior, p.Source, vi.Options{
-			Iterations: 2, Start: start, Tolerance: sourceTolerance(floats.Sum(l.o.mask.Data())),
+		prior := &vi.Prior{}
+		scalars := centred().Declare(prior, slices.Concat(ProfileParameters, FieldParameters)...)
+		posterior, err := l.infer(ctx, prior, l.model.Source(prior, l.scene.Grid, scalars), vi.Options{
+			Iterations: 2, Start: start, Tolerance: SourceEnergyTolerance(l.o),
 		})
 		if err != nil {
 			return nil, err
 		}
-		if fit, err = p.valuesAt(posterior.Mean); err != nil {
+		if fit, err = scalars.at(posterior.Mean); err != nil {
 			return nil, err
 		}
 		factor := 1.0
-		if _, given := l.given["c2"]; !given {
+		if _, given := l.Given["c2"]; !given {
 			factor = min(strengthFactor(posterior.Mean), max(1, strongField/fit["c2"]))
 		}
 		fit["c2"] *= factor
@@ -85,7 +93,7 @@ func (l *locator) refine(ctx context.Context, fit map[string]float64, top float6
 		}
 	}
 	// More data resolve more of the field, and move the scalars further.
-	finer := float64(fineNodes) / float64(l.medium.Grid.count())
+	finer := float64(fineNodes) / float64(l.scene.Grid.Count())
 	if finer > 1 { // the coarse grid blurs the window's edges
 		fit["k"] = fineK
 	}
@@ -105,31 +113,10 @@ func strengthFactor(mean tensor.Set) float64 {
 	return min(max(math.Sqrt(squared/max(informed, 1)), 0.5), 2)
 }
 
-// coarseNodes is about the most that refine works on.
-const coarseNodes = 100_000
-
-// coarsen averages the medium and the data onto a grid of at most coarseNodes.
-// Each node keeps its noise, so the passes cost as little as on such data.
-func (l *locator) coarsen() (err error) {
-	fine := l.medium.Grid
-	grid, h := fine, fine.Spacing()
-	for cell := min(h[0], h[1], h[2]); grid.count() > coarseNodes; cell *= 1.1 {
-		for axis, n := range fine.Nodes {
-			grid.Nodes[axis] = min(n, max(roundCells(fine.Size[axis]/cell), 16)+1)
-		}
-	}
-	if grid == fine {
-		return nil
-	}
-	s := newSampler(grid, fine.Nodes, l.medium.Absorption, l.medium.Scattering, tensor.Scalar(0), volume.Centimetre, 0, grid.fromGrid(fine))
-	if l.medium, err = s.medium(); err != nil {
-		return err
-	}
-	light := Illumination{Absorbed: l.o.data, Sigma: l.o.sigma, Mask: l.o.mask}
-	if l.o, err = observe(light, s, l.medium.interior([3]float64{}), nil); err != nil {
-		return err
-	}
-	l.depth = l.medium.depth()
-	l.response, err = l.responseOf(l.medium)
-	return err
+// SourceEnergyTolerance is the fall in energy that ends a source's iterations.
+// vi's default is for a model that is right. This one is an approximation, and
+// its mean creeps at about that rate while χ² and the response stand still.
+func SourceEnergyTolerance(o scene.Observation) float64 {
+	data := floats.Sum(o.Mask.Data())
+	return min(data/125, 2*math.Sqrt(data))
 }

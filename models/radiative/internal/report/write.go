@@ -2,6 +2,7 @@ package report
 
 import (
 	"bytes"
+	"cmp"
 	_ "embed"
 	"encoding/base64"
 	"errors"
@@ -58,7 +59,7 @@ func Write(dir string, r Run) error {
 		title = "Absorption reconstruction"
 	}
 	page, err := render("page", map[string]any{
-		"Title": title, "Chi2": r.Chi2, "PerfectChi2": r.perfectChi2(), "Warnings": Warnings(r),
+		"Title": title, "Chi2": r.Chi2, "PerfectChi2": cmp.Or(r.NoiseChi2, 1), "Warnings": r.Warnings,
 		"Parameters": r.Parameters, "Sections": sections, "Facts": r.facts(),
 	})
 	if err != nil {

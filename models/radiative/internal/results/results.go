@@ -1,0 +1,125 @@
+// Package results turns a posterior into maps, figures of merit and warnings.
+package results
+
+import (
+	"context"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
+	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/vi"
+)
+
+// Options say how a posterior is summed up.
+type Options struct {
+	// Linearised takes the response's deviation from the model's Jacobian.
+	Linearised bool
+	// MovingSamples is the number that moved the mean.
+	MovingSamples int
+	// Seed is that of the prior's sample.
+	Seed uint64
+}
+
+// Results are what a run reports.
+type Results struct {
+	// Mean and Std hold all of the model's quantities.
+	Mean, Std tensor.Set
+	// Fields are named as their files are.
+	Fields  tensor.Set
+	Samples []*tensor.Tensor
+	// Chi2 is the reduced χ² of the mean response, and RelativeError its distance
+	// from the noise-free data. NoiseChi2 is the χ² of the true response, and
+	// ExpectedChi2 that of a perfect model's mean.
+	Chi2, NoiseChi2, ExpectedChi2, RelativeError float64
+	Warnings                                     []string
+}
+
+// Collect sums a posterior up.
+func Collect(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.Posterior, options Options) (r Results, err error) {
+	if r.Mean, r.Std, err = posterior.MomentsOf(m.Quantities); err != nil {
+		return r, err
+	}
+	if options.Linearised {
+		responses, err := responseStd(ctx, sc, m, posterior)
+		if err != nil {
+			return r, err
+		}
+		for name, linear := range responses {
+			r.Std[name] = withErrorOfMean(linear, r.Std[name], options.MovingSamples, posterior.Len())
+		}
+	}
+	if r.Fields, err = fields(sc, m, r.Mean, r.Std, options.Seed); err != nil {
+		return r, err
+	}
+	if m.KeepSamples {
+		if r.Samples, err = samplesOf(m.Field, posterior); err != nil {
+			return r, err
+		}
+	}
+	for i, o := range sc.Observations {
+		chi2, relativeError := compare(o, r.Mean[model.Numbered("response", i)])
+		count := float64(len(sc.Observations))
+		r.Chi2, r.NoiseChi2, r.RelativeError = r.Chi2+chi2/count, r.NoiseChi2+o.NoiseChi2/count, r.RelativeError+relativeError/count
+	}
+	if r.ExpectedChi2 = r.NoiseChi2; m.FollowsNoise { // it is the samples that should be as far off as the noise is
+		r.ExpectedChi2 *= min(r.Chi2/posterior.History[len(posterior.History)-1].Chi2, 1)
+	}
+	r.Warnings = slices.Concat(r.fitWarning(sc), r.diffusionWarning(sc), sc.Warnings, m.Warnings, inferenceWarnings(posterior))
+	return r, nil
+}
+
+func samplesOf(field vi.Quantity, posterior *vi.Posterior) (samples []*tensor.Tensor, err error) {
+	tape, err := ad.Record(field, posterior.Mean)
+	for i := 0; err == nil && i < posterior.Len(); i++ {
+		values := tape.NewOutputs()
+		samples, err = append(samples, values[ad.Out]), tape.Eval(values, posterior.Sample(i))
+	}
+	return samples, err
+}
+
+func fields(sc scene.Scene, m model.Model, mean, std tensor.Set, seed uint64) (tensor.Set, error) {
+	theta, err := m.Prior.Sample(seed)
+	if err != nil {
+		return nil, err
+	}
+	sample, err := ad.Eval(m.Field, theta)
+	if err != nil {
+		return nil, err
+	}
+	fields := tensor.Set{
+		"absorption": sc.Absorption, "diffusion": sc.BodyDiffusion(),
+		"prior_sample": sample[ad.Out], m.Name + "_mean": mean[m.Name], m.Name + "_std": std[m.Name],
+	}
+	maps.Copy(fields, m.Known)
+	for i, o := range sc.Observations {
+		response := model.Numbered("response", i)
+		fields[model.Numbered("data", i)], fields[model.Numbered("sigma", i)], fields[model.Numbered("mask", i)] = o.Data, o.Sigma, o.Mask
+		fields[response+"_mean"], fields[response+"_std"] = mean[response], std[response]
+	}
+	return fields, nil
+}
+
+// compare returns the reduced χ² of a response, and its relative L2 distance
+// from the noise-free data, or 0 if those are unknown.
+func compare(o scene.Observation, response *tensor.Tensor) (chi2, relativeError float64) {
+	var count, distance, norm float64
+	for node, predicted := range response.Data() {
+		if o.Mask.Data()[node] == 0 {
+			continue
+		}
+		residual := (o.Data.Data()[node] - predicted) / o.Sigma.Data()[node]
+		chi2, count = chi2+residual*residual, count+1
+		if o.Clean != nil {
+			clean := o.Clean.Data()[node]
+			distance, norm = distance+(predicted-clean)*(predicted-clean), norm+clean*clean
+		}
+	}
+	if norm > 0 {
+		relativeError = math.Sqrt(distance / norm)
+	}
+	return chi2 / count, relativeError
+}

@@ -1,0 +1,80 @@
+package results
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
+	"github.com/tapegrid/tapegrid/vi"
+)
+
+const (
+	// chi2Slack is how far from 1 a reduced χ² may lie, unless chance allows more.
+	chi2Slack = 0.2
+	// diffusiveRatio is the largest μa/μs′ that counts as "well below".
+	diffusiveRatio = 0.1
+	// notableShare of the volume or of the energy makes a doubtful region worth a warning.
+	notableShare = 0.01
+)
+
+func (r Results) fitWarning(sc scene.Scene) []string {
+	data := 0.0
+	for _, o := range sc.Observations {
+		data += floats.Sum(o.Mask.Data())
+	}
+	switch slack := max(chi2Slack, 3*math.Sqrt(2/data)); {
+	case r.Chi2 < r.ExpectedChi2*(1-slack):
+		return []string{fmt.Sprintf("The fit is closer than the noise allows: reduced χ² is %.3g, not near %.2g. "+
+			"The noise level is probably set too high, which makes the uncertainties too wide.", r.Chi2, r.ExpectedChi2)}
+	case r.Chi2 <= 1+slack:
+		return nil
+	}
+	return []string{fmt.Sprintf("The fit is poor: reduced χ² is %.3g, not near 1. The model does not explain the data, so do not trust "+
+		"the uncertainties. Check the noise level, the optical properties and the units, or try more iterations or a finer grid.", r.Chi2)}
+}
+
+func (r Results) diffusionWarning(sc scene.Scene) []string {
+	var responses [][]float64
+	for i := range sc.Observations {
+		responses = append(responses, r.Mean[model.Numbered("response", i)].Data())
+	}
+	var nodes, doubtfulNodes, energy, doubtfulEnergy float64
+	for node, mua := range cmp.Or(r.Mean["mua"], sc.Absorption).Data() {
+		if sc.Observations[0].Mask.Data()[node] == 0 {
+			continue
+		}
+		absorbed := 0.0
+		for _, response := range responses {
+			absorbed += max(response[node], 0)
+		}
+		nodes, energy = nodes+1, energy+absorbed
+		if mua > diffusiveRatio*sc.Scattering.Data()[node]*(1+1e-6) {
+			doubtfulNodes, doubtfulEnergy = doubtfulNodes+1, doubtfulEnergy+absorbed
+		}
+	}
+	if doubtfulNodes <= notableShare*nodes && doubtfulEnergy <= notableShare*energy {
+		return nil
+	}
+	where := fmt.Sprintf("%.3g%% of the fitted volume", math.Ceil(1000*doubtfulNodes/nodes)/10)
+	if energy > 0 {
+		where += fmt.Sprintf(", which absorbs %.0f%% of the energy", 100*doubtfulEnergy/energy)
+	}
+	return []string{"The diffusion approximation is doubtful in " + where + ": there μa is more than a tenth of μs′. " +
+		"Expect systematic errors in and behind those regions."}
+}
+
+// inferenceWarnings are vi's, as sentences. Its doubts of χ² are left out,
+// since only this package knows what χ² resampled noise gives.
+func inferenceWarnings(posterior *vi.Posterior) (warnings []string) {
+	for _, warning := range posterior.Warnings() {
+		if !strings.Contains(warning, "reduced χ²") {
+			warnings = append(warnings, strings.ToUpper(warning[:1])+warning[1:]+".")
+		}
+	}
+	return warnings
+}

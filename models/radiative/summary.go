@@ -1,0 +1,91 @@
+package radiative
+
+import (
+	"cmp"
+
+	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/results"
+	"github.com/tapegrid/tapegrid/tensor/volume"
+	"github.com/tapegrid/tapegrid/vi"
+)
+
+const formatVersion = 1
+
+// Summary is the content of a run's summary.json. Lengths are in cm.
+type Summary struct {
+	FormatVersion int `json:"format_version"`
+	// Chi2 is the reduced χ² of the posterior mean response on the fitted nodes.
+	Chi2 float64 `json:"chi2"`
+	// NoiseChi2 is what a perfect model would reach: 1, or less for a given
+	// sigma, because resampling averages the noise of neighbouring voxels.
+	NoiseChi2 float64 `json:"noise_chi2"`
+	// RelativeError is the relative L2 distance of that response from the
+	// noise-free data. It is known only if the run added the noise.
+	RelativeError float64 `json:"relative_error,omitempty"`
+	// Solves counts the forward and adjoint solves, over all ranks, as an
+	// unbroken run of one process makes them.
+	Solves    int  `json:"solves"`
+	Converged bool `json:"converged"`
+	// Status says why the iterations ended. A run of the first release has none.
+	Status vi.Status `json:"status,omitempty"`
+	// SourceGains are the corrections to the power of known sources that the
+	// background called for, one for each illumination.
+	SourceGains []float64 `json:"source_gains,omitempty"`
+
+	// Grid counts the nodes, which lie Spacing apart in a box of the given
+	// Size. Voxels is the shape of the data.
+	Grid    [3]int      `json:"grid"`
+	Spacing [3]float64  `json:"spacing"`
+	Size    [3]float64  `json:"size"`
+	Unit    volume.Unit `json:"unit"`
+	Voxels  [3]int      `json:"voxels"`
+
+	Settings   Settings             `json:"settings"`
+	Inputs     map[string]string    `json:"inputs,omitempty"`
+	Parameters map[string]Parameter `json:"parameters"`
+	// Centroid holds "x" and "y" of the whole source, profile and field.
+	Centroid map[string]Estimate `json:"centroid,omitempty"`
+	Warnings []string            `json:"warnings"`
+	History  []vi.Iteration      `json:"history"`
+}
+
+// Estimate is a posterior mean and deviation.
+type Estimate struct {
+	Mean float64 `json:"mean"`
+	Std  float64 `json:"std"`
+}
+
+// Parameter holds the posterior and the prior of a scalar.
+type Parameter struct {
+	Mean      float64 `json:"mean"`
+	Std       float64 `json:"std"`
+	PriorMean float64 `json:"prior_mean"`
+	PriorStd  float64 `json:"prior_std"`
+	Unit      string  `json:"unit,omitempty"`
+}
+
+// summarize takes the solves outside the inference.
+func summarize(o Options, in modelInput, m model.Model, posterior *vi.Posterior, r results.Results, solves int) Summary {
+	g := in.scene.Grid
+	s := Summary{
+		FormatVersion: formatVersion, Chi2: r.Chi2, NoiseChi2: r.NoiseChi2, RelativeError: r.RelativeError, Solves: solves,
+		Converged: posterior.Converged, Status: posterior.Status, History: posterior.History, Warnings: append([]string{}, r.Warnings...),
+		Grid: g.Nodes, Spacing: g.Spacing(), Size: g.Size, Unit: volume.Centimetre, Voxels: in.data.voxels(),
+		Settings: o.Settings, Inputs: o.Inputs, Parameters: map[string]Parameter{},
+	}
+	for _, it := range s.History { // the first release's checkpoints have no count
+		s.Solves += cmp.Or(it.Work, len(in.scene.Observations)*(it.Replays+it.Evaluations))
+	}
+	for _, gain := range m.SourceGains {
+		s.SourceGains = append(s.SourceGains, number.Round(cmp.Or(gain, 1), 4))
+	}
+	estimate := func(name string) Estimate { return Estimate{r.Mean[name].Item(), r.Std[name].Item()} }
+	if r.Mean["x"] != nil {
+		s.Centroid = map[string]Estimate{"x": estimate("x"), "y": estimate("y")}
+	}
+	for name, prior := range m.Priors {
+		s.Parameters[name] = Parameter{estimate(name).Mean, estimate(name).Std, prior.Mean, prior.Std, parameterUnits[name]}
+	}
+	return s
+}
