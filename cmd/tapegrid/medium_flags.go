@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/tapegrid/tapegrid/models/radiative/tissue"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/tensor/volume"
 )
@@ -38,8 +39,8 @@ type property struct {
 
 // read returns the medium with coefficients in 1/cm. A property that has a
 // flag of its own replaces the table's.
-func (f *mediumFlags) read(in *volumeReader) (volume.Fields, error) {
-	var medium volume.Fields
+func (f *mediumFlags) read(in *volumeReader) (tissue.Fields, error) {
+	var medium tissue.Fields
 	properties := []property{{"mua", f.mua, &medium.Mua}, {"mus", f.mus, &medium.Mus}, {"g", f.g, &medium.G}}
 	for _, p := range properties {
 		if p.value == "" && f.labels == "" {
@@ -83,20 +84,20 @@ func (p property) read(in *volumeReader) (*tensor.Tensor, error) {
 	return field, nil
 }
 
-func (f *mediumFlags) readLabels(in *volumeReader) (volume.Fields, error) {
+func (f *mediumFlags) readLabels(in *volumeReader) (tissue.Fields, error) {
 	path := f.table
 	if path == "" && slices.Contains([]string{".json", ".jdt", ".jdb", ".bjd"}, strings.ToLower(filepath.Ext(f.labels))) {
 		path = f.labels // an MCX input carries its own table
 	}
 	switch given := []string{f.labels, path}; {
 	case f.labels == "" && path == "":
-		return volume.Fields{}, nil
+		return tissue.Fields{}, nil
 	case slices.Contains(given, ""):
-		return volume.Fields{}, usageErrorf("--labels and --table go together; give both")
+		return tissue.Fields{}, usageErrorf("--labels and --table go together; give both")
 	}
-	table, err := volume.ReadTable(path)
+	table, err := tissue.ReadTable(path)
 	if err != nil {
-		return volume.Fields{}, fmt.Errorf("--table: %w", err)
+		return tissue.Fields{}, fmt.Errorf("--table: %w", err)
 	}
 	for _, warning := range table.Warnings {
 		in.progress.Warnf("%s: %s", path, warning)
@@ -108,7 +109,7 @@ func (f *mediumFlags) readLabels(in *volumeReader) (volume.Fields, error) {
 	}
 	labels, err := in.File("labels", f.labels)
 	if err != nil {
-		return volume.Fields{}, err
+		return tissue.Fields{}, err
 	}
 	medium, err := table.Fields(labels, volume.Centimetre)
 	if err != nil {

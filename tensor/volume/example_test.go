@@ -29,17 +29,3 @@ func Example() {
 	fmt.Println(v.Data.Shape(), v.DType, v.SpacingIn(volume.Centimetre))
 	// Output: [4 3 2] float64 [0.055 0.055 0.2]
 }
-
-func ExampleReadTable() {
-	table, err := volume.ReadTable("testdata/tissues.toml")
-	if err != nil {
-		log.Fatal(err)
-	}
-	labels := tensor.Vector(0, 1, 2)
-	fields, err := table.Fields(labels, volume.Centimetre)
-	if err != nil {
-		log.Fatal(err)
-	}
-	fmt.Println(table.Unit, fields.Mua.Data(), fields.Mus.Data())
-	// Output: mm [0 0.1 2] [0 100 60]
-}

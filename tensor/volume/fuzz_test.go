@@ -3,11 +3,12 @@ package volume
 import (
 	"bytes"
 	"io"
-	"math"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/tapegrid/tapegrid/internal/arrayfile"
+	"github.com/tapegrid/tapegrid/tensor/volume/internal/nifti"
 )
 
 func FuzzNPY(f *testing.F)    { fuzzVolume(f, ".npy") }
@@ -17,6 +18,9 @@ func FuzzNIfTI(f *testing.F)  { fuzzVolume(f, ".nii", ".nii.gz") }
 func FuzzMCX(f *testing.F)    { fuzzVolume(f, ".jnii", ".json", ".jdt") }
 func FuzzBJData(f *testing.F) { fuzzVolume(f, ".bnii", ".jdb", ".bjd") }
 func FuzzMC2(f *testing.F)    { fuzzVolume(f, ".mc2") }
+
+// No compression that is read expands more than LZMA.
+const mostInflation = 8192
 
 func section(content []byte) *io.SectionReader {
 	return io.NewSectionReader(bytes.NewReader(content), 0, int64(len(content)))
@@ -33,7 +37,7 @@ func fuzzVolume(f *testing.F, extensions ...string) {
 		seeds["bad-"+source] = c.content
 	}
 	for source, content := range seeds {
-		if name, selectors, _ := strings.Cut(source, ":"); slices.Contains(extensions, extension(name)) && len(content) < 2000 {
+		if name, selectors, _ := strings.Cut(source, ":"); slices.Contains(extensions, arrayfile.Extension(name)) && len(content) < 2000 {
 			f.Add(content, selectors)
 		}
 	}
@@ -41,60 +45,26 @@ func fuzzVolume(f *testing.F, extensions ...string) {
 		return strings.FieldsFunc(selectors, func(r rune) bool { return r == ':' })
 	}
 	f.Fuzz(func(t *testing.T, content []byte, selectors string) {
-		in := &input{path: "fuzzed" + extensions[0], selectors: split(selectors), threeAxes: len(content)%2 == 0}
-		defer in.close()
+		in := &arrayfile.Input{Path: "fuzzed" + extensions[0], File: section(content), Selectors: split(selectors)}
 		// A few bytes of shapes rightly stand for a volume of any size.
-		arrays, err := in.list(section(content))
-		drawn := err == nil && len(arrays) == 1 && arrays[0].paint != nil
-		if drawn && countValues(arrays[0].shape) > 1e5 {
+		arrays, err := listArrays(in)
+		drawn := err == nil && len(arrays) == 1 && arrays[0].Paint != nil
+		if drawn && arrayfile.CountValues(arrays[0].Shape) > 1e5 {
 			return
 		}
-		in.selectors = split(selectors)
-		v, err := in.read(section(content), true)
+		in.Selectors = split(selectors)
+		v, err := read(in, ReadOptions{Series: true, ThreeAxes: len(content)%2 == 0})
 		if err != nil {
 			return
 		}
-		if v.Data.Size() == 0 || !drawn && v.Data.Size() > maxLZMAInflation*len(content) {
+		if v.Data.Size() == 0 || !drawn && v.Data.Size() > mostInflation*len(content) {
 			t.Errorf("%d bytes gave shape %v", len(content), v.Data.Shape())
 		}
-		if _, known := elementsByName[v.DType]; !known {
+		if _, known := arrayfile.ElementsByName[v.DType]; !known {
 			t.Errorf("dtype %q", v.DType)
 		}
-		check(t, v.checkGeometry())
 		if len(v.Data.Shape()) <= 7 {
-			check(t, writeNIfTI(io.Discard, v))
-		}
-	})
-}
-
-func FuzzCSVTable(f *testing.F)  { fuzzTable(f, ".csv", parseCSVTable) }
-func FuzzTOMLTable(f *testing.F) { fuzzTable(f, ".toml", parseTOMLTable) }
-
-func FuzzMCXTable(f *testing.F) {
-	f.Add(string(mcxInput(`"LengthUnit": 1`)))
-	fuzzTable(f, ".json", func(text string) (*Table, error) { return parseMCXTable("fuzzed.json", section([]byte(text))) })
-}
-
-// fuzzTable wants an error, or media that are physical.
-func fuzzTable(f *testing.F, ext string, parse func(string) (*Table, error)) {
-	seeds := sameTables()
-	for name, c := range badTables {
-		seeds["bad-"+name] = c[0]
-	}
-	for name, text := range seeds {
-		if strings.EqualFold(filepath.Ext(name), ext) {
-			f.Add(text)
-		}
-	}
-	f.Fuzz(func(t *testing.T, text string) {
-		table, err := parse(text)
-		if err != nil {
-			return
-		}
-		for label, p := range table.Media {
-			if !(min(p.Mua, p.Mus, p.N) >= 0 && max(p.Mua, p.Mus, p.N) <= math.MaxFloat64 && math.Abs(p.G) <= 1) {
-				t.Errorf("label %d: %+v", label, p)
-			}
+			check(t, nifti.Format.Writers[".nii"](io.Discard, v.stored()))
 		}
 	})
 }

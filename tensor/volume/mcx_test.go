@@ -95,19 +95,6 @@ func TestVolumeFileIsFoundAndPaintedOver(t *testing.T) {
 	equal(t, "shapes file", v, &Volume{Data: tensor.New([]float64{300, 1, 3, 3}, 2, 1, 2), DType: "uint32", Spacing: []float64{0.2, 0.2, 0.2}, Unit: Millimetre})
 }
 
-func TestMediaAsMCXMeansThem(t *testing.T) {
-	const media = `"Domain": {"Media": [[1e-5, 1e-5, 1, 1.33], [0.02, 9, 0.9, 1.4]]}`
-	matrix := pack(little, "[$D#[U\x02U\x04]", []float64{1e-5, 1e-5, 1, 1.33, 0.02, 9, 0.9, 1.4})
-	for name, content := range map[string][]byte{"in.json": []byte("{" + media + "}"), "in.jdb": bjObject("Domain", bjObject("Media", matrix))} {
-		table, err := ReadTable(save(t, name, content))
-		check(t, err)
-		equal(t, name, table, &Table{Media: map[int]Properties{0: {0, 0, 1, 1.33}, 1: {0.02, 9, 0.9, 1.4}}, Unit: Millimetre, Ambient: 1.33})
-	}
-	table, err := ReadTable(save(t, "in.json", []byte(`{"Session": {"DoMismatch": false}, `+media+"}")))
-	check(t, err)
-	equal(t, "no mismatch", []float64{table.Ambient, table.Media[1].N, float64(len(table.Warnings))}, []float64{0, 0, 1})
-}
-
 func TestNonFiniteValuesInJSON(t *testing.T) {
 	const values = `[NaN, "_NaN_", nan, -nan, null, Infinity, "_Inf_", Inf, -Infinity, "-_Inf_", -inf, 1e2]`
 	for _, data := range []string{values, `{"Data": {"_ArrayType_": "double", "_ArraySize_": 12, "_ArrayData_": ` + values + `}}`} {

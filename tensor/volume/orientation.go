@@ -2,35 +2,22 @@ package volume
 
 import (
 	"fmt"
-	"math"
 
+	"github.com/tapegrid/tapegrid/internal/arrayfile"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
 // Orientation is the placement that a NIfTI header gives its voxels. Passing
 // it on to a result makes that result overlay the input in a viewer.
-type Orientation struct {
-	// NIfTI has two placements, and viewers differ in which they prefer.
-	qform, sform placement
-}
-
-type placement struct {
-	space  int // NIfTI's code for the frame of reference; 0 if unset
-	affine affine
-}
-
-// affine maps (i, j, k, 1) to the position of that voxel's centre.
-type affine [3][4]float64
-
-const alignedSpace = 2
+type Orientation struct{ forms arrayfile.Orientation }
 
 // Affine returns the matrix that maps (i, j, k, 1) to the position of that
 // voxel's centre, in the volume's unit.
 func (o *Orientation) Affine() [3][4]float64 {
-	if o.sform.space > 0 {
-		return o.sform.affine
+	if o.forms.Sform.Space > 0 {
+		return o.forms.Sform.Affine
 	}
-	return o.qform.affine
+	return o.forms.Qform.Affine
 }
 
 // OnVoxels returns data as a volume whose voxels, of any number, fill the same
@@ -57,12 +44,12 @@ func (v *Volume) regrid(data *tensor.Tensor, place func(voxels, samples float64)
 		panic(fmt.Errorf("volume: shape %v cannot cover a volume of shape %v", to, from))
 	}
 	out := &Volume{Data: data, Unit: v.Unit, Orientation: v.orientation()}
-	for axis := range min(len(to), spatialAxes) {
+	for axis := range min(len(to), arrayfile.SpatialAxes) {
 		step, first := place(float64(from[axis]), float64(to[axis]))
 		if axis < len(v.Spacing) {
 			out.Spacing = append(out.Spacing, v.Spacing[axis]*step)
 		}
-		for _, row := range out.Orientation.rows() {
+		for _, row := range out.Orientation.forms.Rows() {
 			row[3] += first * row[axis]
 			row[axis] *= step
 		}
@@ -75,37 +62,15 @@ func (v *Volume) orientation() *Orientation {
 	if v.Orientation != nil {
 		return new(*v.Orientation)
 	}
-	aligned := placement{alignedSpace, diagonal(v.Spacing)}
-	return &Orientation{aligned, aligned}
-}
-
-// diagonal places voxels by their spacing alone; a missing length is 1.
-func diagonal(spacing []float64) affine {
-	a := affine{{1}, {0, 1}, {0, 0, 1}}
-	for axis := range min(len(spacing), spatialAxes) {
-		a[axis][axis] = spacing[axis]
-	}
-	return a
-}
-
-// rows returns the rows of both placements, to be changed alike.
-func (o *Orientation) rows() []*[4]float64 {
-	q, s := &o.qform.affine, &o.sform.affine
-	return []*[4]float64{&q[0], &q[1], &q[2], &s[0], &s[1], &s[2]}
+	aligned := arrayfile.Placement{Space: arrayfile.AlignedSpace, Affine: arrayfile.Diagonal(v.Spacing)}
+	return &Orientation{arrayfile.Orientation{Qform: aligned, Sform: aligned}}
 }
 
 // moveAxisLast follows the dropping of an axis, so that the rest stay in place.
 func (o *Orientation) moveAxisLast(axis int) {
-	for _, row := range o.rows() {
+	for _, row := range o.forms.Rows() {
 		moved := row[axis]
-		copy(row[axis:], row[axis+1:spatialAxes])
-		row[spatialAxes-1] = moved
+		copy(row[axis:], row[axis+1:arrayfile.SpatialAxes])
+		row[arrayfile.SpatialAxes-1] = moved
 	}
 }
-
-// step is the distance between neighbours along an axis.
-func (a affine) step(axis int) float64 {
-	return math.Hypot(math.Hypot(a[0][axis], a[1][axis]), a[2][axis])
-}
-
-func isLength(x float64) bool { return x > 0 && !math.IsInf(x, 0) }

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/tapegrid/tapegrid/internal/arrayfile"
 	"github.com/tapegrid/tapegrid/internal/refdata"
 	"github.com/tapegrid/tapegrid/tensor"
 )
@@ -43,7 +44,7 @@ func TestPeerFiles(t *testing.T) {
 	t.Run("NumPy and nibabel read us", func(t *testing.T) {
 		ours := t.TempDir()
 		write := func(name string, v *Volume) { check(t, Write(filepath.Join(ours, name), v)) }
-		for dtype := range elementsByName {
+		for dtype := range arrayfile.ElementsByName {
 			for ext := range strings.FieldsSeq(".npy .npz .nii .nii.gz") {
 				write(dtype+ext, &Volume{Data: sampleData, DType: dtype, Spacing: []float64{0.055, 0.2, 0.3}, Unit: Centimetre})
 			}

@@ -16,6 +16,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/tapegrid/tapegrid/internal/arrayfile"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -92,11 +93,11 @@ func TestIndexPicksTheSameVolumeInEitherOrder(t *testing.T) {
 			source += fmt.Sprintf(":%d", index[len(index)-1])
 		}
 		// Each value is its own position in the file.
-		positions := make([]int16, int(countValues(shape)))
+		positions := make([]int16, int(arrayfile.CountValues(shape)))
 		for i := range positions {
 			positions[i] = int16(i)
 		}
-		check(t, os.WriteFile(path, npyFile("'<i2'", fortran, "("+strings.ReplaceAll(formatShape(shape), "×", ",")+")", pack(little, positions)), 0o666))
+		check(t, os.WriteFile(path, npyFile("'<i2'", fortran, "("+strings.ReplaceAll(arrayfile.FormatShape(shape), "×", ",")+")", pack(little, positions)), 0o666))
 		want := tensor.FromFunc(func(at []int) float64 {
 			at, lengths, position := slices.Concat(at, index), slices.Clone(shape), 0
 			if fortran == "True" {
@@ -222,12 +223,12 @@ func TestMissingFile(t *testing.T) {
 }
 
 func TestLimitsLieAboveWhatUsersBring(t *testing.T) {
-	claim := func(shape ...int) *array {
-		return &array{shape: shape, element: float64Element, payload: payload{capacity: 1 << 60}}
+	claim := func(shape ...int) *arrayfile.Array {
+		return &arrayfile.Array{Shape: shape, Element: arrayfile.Float64Element, Payload: arrayfile.Payload{Capacity: 1 << 60}}
 	}
-	check(t, claim(1025, 513, 513).check())
-	refused(t, "2^33 values", claim(2048, 2048, 2048).check(), "limit is 2^32")
-	_, err := claim(1<<20, 1<<20, 1<<10).load(nil)
+	check(t, claim(1025, 513, 513).Check())
+	refused(t, "2^33 values", claim(2048, 2048, 2048).Check(), "limit is 2^32")
+	_, err := claim(1<<20, 1<<20, 1<<10).Load(nil)
 	refused(t, "2^50 values", err, "needs 8.0 PiB of memory")
 }
 

@@ -23,6 +23,8 @@ import (
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
+var little = binary.LittleEndian
+
 // TestMain seeds the property tests; -rapid.seed overrides it.
 func TestMain(m *testing.M) {
 	if err := flag.Set("rapid.seed", "1"); err != nil {

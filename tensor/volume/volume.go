@@ -1,18 +1,27 @@
 package volume
 
 import (
-	"fmt"
-	"strings"
+	"slices"
 
+	"github.com/tapegrid/tapegrid/internal/arrayfile"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
 // MaxValues is the most values that one array may hold.
-const MaxValues = 1 << 32
+const MaxValues = arrayfile.MaxValues
 
+// Unit is a unit of length, as a string. The empty Unit means that none is stated.
+// u.Length(x, to) converts a length by moving its decimal point, and
+// u.Coefficient(x, to) a quantity per length, such as μa. Both leave x as it is
+// if either unit is not stated.
+type Unit = arrayfile.Unit
+
+// The units that files and users state: "um", "mm", "cm" and "m".
 const (
-	maxAxes     = 32
-	spatialAxes = 3
+	Micrometre = arrayfile.Micrometre
+	Millimetre = arrayfile.Millimetre
+	Centimetre = arrayfile.Centimetre
+	Metre      = arrayfile.Metre
 )
 
 // Volume is an array with what its file says about it. Only Data is required.
@@ -32,24 +41,34 @@ type Volume struct {
 	Warnings []string
 }
 
-// formatShape writes a shape as 2×3×4.
-func formatShape(shape []int) string {
-	if len(shape) == 0 {
-		return "scalar"
+// Squeeze drops the axes of length 1, and their spacing.
+func (v *Volume) Squeeze() {
+	for axis, length := range slices.Backward(v.Data.Shape()) {
+		if length == 1 && axis < len(v.Spacing) {
+			v.Spacing = slices.Delete(v.Spacing, axis, axis+1)
+		}
+		if length == 1 && axis < arrayfile.SpatialAxes && v.Orientation != nil {
+			v.Orientation.moveAxisLast(axis)
+		}
 	}
-	return strings.ReplaceAll(strings.Trim(fmt.Sprint(shape), "[]"), " ", "×")
+	v.Data = v.Data.Reshape(arrayfile.WithoutOnes(v.Data.Shape())...)
 }
 
-// formatLengths writes lengths as 0.5, 0.5, 2 mm.
-func formatLengths(lengths []float64, unit Unit) string {
-	return strings.TrimSpace(strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.6g", lengths), "[]"), " ", ", ") + " " + string(unit))
+// SpacingIn returns the spacing in the given unit, or nil if there is none.
+// A spacing with no unit is taken to be in that unit already.
+func (v *Volume) SpacingIn(unit Unit) []float64 {
+	var spacing []float64
+	for _, length := range v.Spacing {
+		spacing = append(spacing, v.Unit.Length(length, unit))
+	}
+	return spacing
 }
 
-// countValues returns the product of the lengths, as a float that cannot overflow.
-func countValues(shape []int) float64 {
-	count := 1.0
-	for _, length := range shape {
-		count *= float64(length)
-	}
-	return count
+// Archive is the whole content of an .npz file.
+type Archive struct {
+	// Arrays keep their exact shapes, axes of length 1 included.
+	Arrays tensor.Set
+	// Files are the members that are not arrays, of up to 16 MiB each, such as
+	// "settings.json". numpy.load returns them as bytes.
+	Files map[string][]byte
 }

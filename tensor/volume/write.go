@@ -4,10 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
+	"github.com/tapegrid/tapegrid/internal/arrayfile"
 	"github.com/tapegrid/tapegrid/internal/atomicfile"
-	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/tensor/volume/internal/numpy"
 )
 
 // Write writes v in the format that the extension names: .npy, .npz, .nii or
@@ -18,39 +18,23 @@ func Write(path string, v *Volume) error {
 		return fmt.Errorf("cannot write %s: the volume has no data", path)
 	}
 	return atomicfile.Write(path, func(w io.Writer) error {
-		switch extension(path) {
-		case ".npy":
-			return writeNPY(w, v.Data, v.storedAs())
-		case ".npz":
-			return writeNPZ(w, Archive{Arrays: tensor.Set{"data": v.Data}}, v.storedAs())
-		case ".nii":
-			return writeNIfTI(w, v)
-		case ".nii.gz":
-			return writeGzippedNIfTI(w, v)
+		for _, f := range formats {
+			if write := f.Writers[arrayfile.Extension(path)]; write != nil {
+				return write(w, v.stored())
+			}
 		}
-		return errors.New("the extension names no format that can be written; use .npy, .npz, .nii or .nii.gz")
+		return errors.New("the extension names no format that can be written; use " + writable)
 	})
 }
 
-// storedAs returns v's own type if that loses nothing.
-func (v *Volume) storedAs() element {
-	e, known := elementsByName[v.DType]
-	if !known || !e.holdsAll(v.Data.Data()) {
-		return float64Element
-	}
-	return e
+func (v *Volume) stored() *arrayfile.Volume {
+	return &arrayfile.Volume{Data: v.Data, DType: v.DType, Spacing: v.Spacing, Unit: v.Unit, Orientation: &v.orientation().forms}
 }
 
-func writeValues(w io.Writer, values []float64, e element) error {
-	var raw []byte
-	for chunk := range slices.Chunk(values, chunkValues) {
-		raw = raw[:0]
-		for _, x := range chunk {
-			raw = e.encode(raw, x)
-		}
-		if _, err := w.Write(raw); err != nil {
-			return err
-		}
-	}
-	return nil
+// WriteArchive writes an uncompressed .npz file of float64 arrays. The same
+// content gives the same bytes.
+func WriteArchive(path string, archive Archive) error {
+	return atomicfile.Write(path, func(w io.Writer) error {
+		return numpy.WriteNPZ(w, archive.Arrays, archive.Files, arrayfile.Float64Element)
+	})
 }

@@ -10,10 +10,11 @@ import (
 	"testing"
 
 	"codeberg.org/sbinet/npyio"
-	"gonum.org/v1/gonum/spatial/r3"
 	"pgregory.net/rapid"
 
+	"github.com/tapegrid/tapegrid/internal/arrayfile"
 	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/tensor/volume/internal/numpy"
 )
 
 func TestWritingLosesNothing(t *testing.T) {
@@ -24,20 +25,20 @@ func TestWritingLosesNothing(t *testing.T) {
 		value := rapid.SampledFrom(values[:rapid.IntRange(2, len(values)).Draw(t, "range")])
 		want := &Volume{
 			Data:  tensor.FromFunc(func([]int) float64 { return value.Draw(t, "value") }, shape...),
-			DType: rapid.SampledFrom(slices.Sorted(maps.Keys(elementsByName))).Draw(t, "dtype"),
+			DType: rapid.SampledFrom(slices.Sorted(maps.Keys(arrayfile.ElementsByName))).Draw(t, "dtype"),
 		}
 		path := filepath.Join(dir, "v"+rapid.SampledFrom([]string{".npy", ".NPZ", ".nii"}).Draw(t, "extension"))
 		check(t, Write(path, want))
 		got, err := ReadSeries(path)
 		check(t, err)
-		equal(t, "shape", formatShape(got.Data.Shape()), formatShape(shape))
+		equal(t, "shape", arrayfile.FormatShape(got.Data.Shape()), arrayfile.FormatShape(shape))
 		equal(t, "values", got.Data.Data(), want.Data.Data())
 	})
 }
 
 func TestAnotherLibraryReadsOurNPY(t *testing.T) {
 	var file bytes.Buffer
-	check(t, writeNPY(&file, sampleData, (&Volume{Data: sampleData, DType: "int16"}).storedAs()))
+	check(t, numpy.WriteNPY(&file, sampleData, (&Volume{Data: sampleData, DType: "int16"}).stored().StoredAs()))
 	equal(t, "alignment", (file.Len()-48)%64, 0)
 	reader, err := npyio.NewReader(&file)
 	check(t, err)
@@ -81,30 +82,6 @@ func TestArchiveKeepsShapesAndDetectsDamage(t *testing.T) {
 	check(t, err)
 	_, err = ReadArchive(save(t, "flipped.npz", bytes.Replace(raw, pack(little, 0.1), pack(little, 0.2), 1)))
 	refused(t, "changed value", err, "checksum")
-}
-
-func TestQformSurvivesAnyRotation(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		component := rapid.IntRange(-3, 3)
-		axis := r3.Vec{X: float64(component.Draw(t, "x")), Y: float64(component.Draw(t, "y")), Z: float64(component.Draw(t, "z"))}
-		if r3.Norm(axis) == 0 {
-			axis.X = 1
-		}
-		rotation := r3.NewRotation(math.Pi/6*float64(rapid.IntRange(0, 11).Draw(t, "angle")), axis)
-		want := affine{{3: 5}, {3: -6}, {3: 7}}
-		for i, step := range []r3.Vec{{X: 0.5}, {Y: rapid.SampledFrom([]float64{2, -2}).Draw(t, "handedness")}, {Z: 3}} {
-			step = rotation.Rotate(step)
-			want[0][i], want[1][i], want[2][i] = step.X, step.Y, step.Z
-		}
-		header := niftiHeader{QformCode: 1}
-		header.setQform(want)
-		header = header.narrow().widen()
-		for row, got := range header.qform() {
-			for column := range got {
-				near(t, "entry", got[column], want[row][column], 1e-5)
-			}
-		}
-	})
 }
 
 func TestResultsCoverTheBoxOfTheInput(t *testing.T) {
