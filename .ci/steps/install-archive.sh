@@ -6,7 +6,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 # Trimming paths would recompile every dependency.
-go run ./internal/release -version v0.0.0-check -trimpath=false -out "$scratch"
+go run ./cmd/tapegrid/internal/release -version v0.0.0-check -trimpath=false -out "$scratch"
 cd "$scratch"
 sha256sum --check ./*.sha256
 tar -xzf ./*.tar.gz

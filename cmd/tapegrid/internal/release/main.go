@@ -1,7 +1,7 @@
 // Release builds the archives that users download: the command for one
 // platform, with the manual and the licences. Run it from the repository's root:
 //
-//	go run ./internal/release -version v0.1.0 -targets linux/amd64,windows/amd64
+//	go run ./cmd/tapegrid/internal/release -version v0.1.0 -targets linux/amd64,windows/amd64
 package main
 
 import (

@@ -22,7 +22,7 @@ func TestReadmeShowsThisProgram(t *testing.T) {
 		}
 		return strings.ReplaceAll(string(text), "\r\n", "\n")
 	}
-	if !strings.Contains(read("../../README.md"), "```go\n"+read("main.go")+"```") {
+	if !strings.Contains(read("../../../README.md"), "```go\n"+read("main.go")+"```") {
 		t.Error("the README's Go program differs from main.go")
 	}
 }
