@@ -17,7 +17,6 @@ func vecKernels() {
 	elementwise("div", "a b", "", 4, func(v []lanes) lanes { return div(v[0], v[1]) })
 	elementwise("fill", "", "s", 4, func(v []lanes) lanes { return v[0] })
 	elementwise("scale", "a", "s", 4, func(v []lanes) lanes { return mul(v[0], v[1]) })
-	elementwise("shift", "a", "s", 4, func(v []lanes) lanes { return add(v[0], v[1]) })
 	elementwise("axpy", "x y", "s", 4, func(v []lanes) lanes { return v[1].plusProduct(v[0], v[2]) })
 	elementwise("mulAdd", "a b c", "", 4, func(v []lanes) lanes { return v[2].plusProduct(v[0], v[1]) })
 	elementwise("mulZero", "a b", "", 4, func(v []lanes) lanes { return mulZero(v[0], v[1]) })

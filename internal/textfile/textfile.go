@@ -20,19 +20,6 @@ import (
 // MaxBytes bounds a table or a settings file.
 const MaxBytes = 16 << 20
 
-// Read returns the decoded text of a file. Errors start with the path.
-func Read(path string) (string, error) {
-	raw, err := ReadBytes(path)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
-	}
-	text, err := Decode(raw)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
-	}
-	return text, nil
-}
-
 // ReadBytes returns a file of up to MaxBytes. Errors leave out the path.
 func ReadBytes(path string) ([]byte, error) {
 	file, err := os.Open(path)

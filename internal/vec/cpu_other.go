@@ -13,7 +13,6 @@ func mulAVX2(dst, a, b []float64)                                           { pa
 func divAVX2(dst, a, b []float64)                                           { panic(noAssembly) }
 func fillAVX2(dst []float64, s float64)                                     { panic(noAssembly) }
 func scaleAVX2(dst, a []float64, s float64)                                 { panic(noAssembly) }
-func shiftAVX2(dst, a []float64, s float64)                                 { panic(noAssembly) }
 func axpyAVX2(dst, x, y []float64, s float64)                               { panic(noAssembly) }
 func mulAddAVX2(dst, a, b, c []float64)                                     { panic(noAssembly) }
 func mulZeroAVX2(dst, a, b []float64)                                       { panic(noAssembly) }

@@ -23,9 +23,6 @@ func fillAVX2(dst []float64, s float64)
 func scaleAVX2(dst []float64, a []float64, s float64)
 
 //go:noescape
-func shiftAVX2(dst []float64, a []float64, s float64)
-
-//go:noescape
 func axpyAVX2(dst []float64, x []float64, y []float64, s float64)
 
 //go:noescape

@@ -353,63 +353,6 @@ test36:
 	VZEROUPPER
 	RET
 
-// func shiftAVX2(dst []float64, a []float64, s float64)
-// Requires: AVX, AVX2, SSE2
-TEXT ·shiftAVX2(SB), NOSPLIT, $0-56
-	MOVQ         dst_base+0(FP), AX
-	MOVQ         a_base+24(FP), CX
-	MOVSD        s+48(FP), X0
-	VBROADCASTSD X0, Y0
-	MOVQ         dst_len+8(FP), BX
-	XORQ         DX, DX
-	JMP          test38
-
-loop37:
-	VMOVUPD (CX)(DX*8), Y1
-	VMOVUPD 32(CX)(DX*8), Y2
-	VMOVUPD 64(CX)(DX*8), Y3
-	VMOVUPD 96(CX)(DX*8), Y4
-	VADDPD  Y0, Y1, Y1
-	VADDPD  Y0, Y2, Y2
-	VADDPD  Y0, Y3, Y3
-	VADDPD  Y0, Y4, Y4
-	VMOVUPD Y1, (AX)(DX*8)
-	VMOVUPD Y2, 32(AX)(DX*8)
-	VMOVUPD Y3, 64(AX)(DX*8)
-	VMOVUPD Y4, 96(AX)(DX*8)
-	ADDQ    $0x10, DX
-	SUBQ    $0x10, BX
-
-test38:
-	CMPQ BX, $0x10
-	JGE  loop37
-	JMP  test40
-
-loop39:
-	VMOVUPD (CX)(DX*8), Y1
-	VADDPD  Y0, Y1, Y1
-	VMOVUPD Y1, (AX)(DX*8)
-	ADDQ    $0x04, DX
-	SUBQ    $0x04, BX
-
-test40:
-	CMPQ BX, $0x04
-	JGE  loop39
-	JMP  test42
-
-loop41:
-	VBROADCASTSD (CX)(DX*8), Y1
-	VADDPD       Y0, Y1, Y1
-	VMOVSD       X1, (AX)(DX*8)
-	ADDQ         $0x01, DX
-	SUBQ         $0x01, BX
-
-test42:
-	CMPQ BX, $0x01
-	JGE  loop41
-	VZEROUPPER
-	RET
-
 // func axpyAVX2(dst []float64, x []float64, y []float64, s float64)
 // Requires: AVX, AVX2, FMA3, SSE2
 TEXT ·axpyAVX2(SB), NOSPLIT, $0-80
@@ -420,9 +363,9 @@ TEXT ·axpyAVX2(SB), NOSPLIT, $0-80
 	VBROADCASTSD X0, Y0
 	MOVQ         dst_len+8(FP), SI
 	XORQ         BX, BX
-	JMP          test44
+	JMP          test38
 
-loop43:
+loop37:
 	VMOVUPD     (CX)(BX*8), Y1
 	VMOVUPD     32(CX)(BX*8), Y2
 	VMOVUPD     64(CX)(BX*8), Y3
@@ -442,12 +385,12 @@ loop43:
 	ADDQ        $0x10, BX
 	SUBQ        $0x10, SI
 
-test44:
+test38:
 	CMPQ SI, $0x10
-	JGE  loop43
-	JMP  test46
+	JGE  loop37
+	JMP  test40
 
-loop45:
+loop39:
 	VMOVUPD     (CX)(BX*8), Y1
 	VMOVUPD     (DX)(BX*8), Y2
 	VFMADD231PD Y0, Y1, Y2
@@ -455,12 +398,12 @@ loop45:
 	ADDQ        $0x04, BX
 	SUBQ        $0x04, SI
 
-test46:
+test40:
 	CMPQ SI, $0x04
-	JGE  loop45
-	JMP  test48
+	JGE  loop39
+	JMP  test42
 
-loop47:
+loop41:
 	VBROADCASTSD (CX)(BX*8), Y1
 	VBROADCASTSD (DX)(BX*8), Y2
 	VFMADD231PD  Y0, Y1, Y2
@@ -468,9 +411,9 @@ loop47:
 	ADDQ         $0x01, BX
 	SUBQ         $0x01, SI
 
-test48:
+test42:
 	CMPQ SI, $0x01
-	JGE  loop47
+	JGE  loop41
 	VZEROUPPER
 	RET
 
@@ -483,9 +426,9 @@ TEXT ·mulAddAVX2(SB), NOSPLIT, $0-96
 	MOVQ c_base+72(FP), BX
 	MOVQ dst_len+8(FP), DI
 	XORQ SI, SI
-	JMP  test50
+	JMP  test44
 
-loop49:
+loop43:
 	VMOVUPD     (CX)(SI*8), Y0
 	VMOVUPD     32(CX)(SI*8), Y1
 	VMOVUPD     64(CX)(SI*8), Y2
@@ -509,12 +452,12 @@ loop49:
 	ADDQ        $0x10, SI
 	SUBQ        $0x10, DI
 
-test50:
+test44:
 	CMPQ DI, $0x10
-	JGE  loop49
-	JMP  test52
+	JGE  loop43
+	JMP  test46
 
-loop51:
+loop45:
 	VMOVUPD     (CX)(SI*8), Y0
 	VMOVUPD     (DX)(SI*8), Y1
 	VMOVUPD     (BX)(SI*8), Y2
@@ -523,12 +466,12 @@ loop51:
 	ADDQ        $0x04, SI
 	SUBQ        $0x04, DI
 
-test52:
+test46:
 	CMPQ DI, $0x04
-	JGE  loop51
-	JMP  test54
+	JGE  loop45
+	JMP  test48
 
-loop53:
+loop47:
 	VBROADCASTSD (CX)(SI*8), Y0
 	VBROADCASTSD (DX)(SI*8), Y1
 	VBROADCASTSD (BX)(SI*8), Y2
@@ -537,9 +480,9 @@ loop53:
 	ADDQ         $0x01, SI
 	SUBQ         $0x01, DI
 
-test54:
+test48:
 	CMPQ DI, $0x01
-	JGE  loop53
+	JGE  loop47
 	VZEROUPPER
 	RET
 
@@ -551,9 +494,9 @@ TEXT ·mulZeroAVX2(SB), NOSPLIT, $0-72
 	MOVQ b_base+48(FP), DX
 	MOVQ dst_len+8(FP), SI
 	XORQ BX, BX
-	JMP  test56
+	JMP  test50
 
-loop55:
+loop49:
 	VMOVUPD (CX)(BX*8), Y0
 	VMOVUPD 32(CX)(BX*8), Y1
 	VMOVUPD 64(CX)(BX*8), Y2
@@ -589,12 +532,12 @@ loop55:
 	ADDQ    $0x10, BX
 	SUBQ    $0x10, SI
 
-test56:
+test50:
 	CMPQ SI, $0x10
-	JGE  loop55
-	JMP  test58
+	JGE  loop49
+	JMP  test52
 
-loop57:
+loop51:
 	VMOVUPD (CX)(BX*8), Y0
 	VMOVUPD (DX)(BX*8), Y1
 	VCMPPD  $0x04, constants<>+0(SB), Y0, Y2
@@ -606,12 +549,12 @@ loop57:
 	ADDQ    $0x04, BX
 	SUBQ    $0x04, SI
 
-test58:
+test52:
 	CMPQ SI, $0x04
-	JGE  loop57
-	JMP  test60
+	JGE  loop51
+	JMP  test54
 
-loop59:
+loop53:
 	VBROADCASTSD (CX)(BX*8), Y0
 	VBROADCASTSD (DX)(BX*8), Y1
 	VCMPPD       $0x04, constants<>+0(SB), Y0, Y2
@@ -623,9 +566,9 @@ loop59:
 	ADDQ         $0x01, BX
 	SUBQ         $0x01, SI
 
-test60:
+test54:
 	CMPQ SI, $0x01
-	JGE  loop59
+	JGE  loop53
 	VZEROUPPER
 	RET
 
@@ -638,9 +581,9 @@ TEXT ·mulZeroAddAVX2(SB), NOSPLIT, $0-96
 	MOVQ c_base+72(FP), BX
 	MOVQ dst_len+8(FP), DI
 	XORQ SI, SI
-	JMP  test62
+	JMP  test56
 
-loop61:
+loop55:
 	VMOVUPD (CX)(SI*8), Y0
 	VMOVUPD 32(CX)(SI*8), Y1
 	VMOVUPD (DX)(SI*8), Y2
@@ -664,12 +607,12 @@ loop61:
 	ADDQ    $0x08, SI
 	SUBQ    $0x08, DI
 
-test62:
+test56:
 	CMPQ DI, $0x08
-	JGE  loop61
-	JMP  test64
+	JGE  loop55
+	JMP  test58
 
-loop63:
+loop57:
 	VMOVUPD (CX)(SI*8), Y0
 	VMOVUPD (DX)(SI*8), Y1
 	VMOVUPD (BX)(SI*8), Y2
@@ -683,12 +626,12 @@ loop63:
 	ADDQ    $0x04, SI
 	SUBQ    $0x04, DI
 
-test64:
+test58:
 	CMPQ DI, $0x04
-	JGE  loop63
-	JMP  test66
+	JGE  loop57
+	JMP  test60
 
-loop65:
+loop59:
 	VBROADCASTSD (CX)(SI*8), Y0
 	VBROADCASTSD (DX)(SI*8), Y1
 	VBROADCASTSD (BX)(SI*8), Y2
@@ -702,9 +645,9 @@ loop65:
 	ADDQ         $0x01, SI
 	SUBQ         $0x01, DI
 
-test66:
+test60:
 	CMPQ DI, $0x01
-	JGE  loop65
+	JGE  loop59
 	VZEROUPPER
 	RET
 
@@ -716,9 +659,9 @@ TEXT ·divZeroAVX2(SB), NOSPLIT, $0-72
 	MOVQ b_base+48(FP), DX
 	MOVQ dst_len+8(FP), SI
 	XORQ BX, BX
-	JMP  test68
+	JMP  test62
 
-loop67:
+loop61:
 	VMOVUPD (CX)(BX*8), Y0
 	VMOVUPD 32(CX)(BX*8), Y1
 	VMOVUPD 64(CX)(BX*8), Y2
@@ -746,12 +689,12 @@ loop67:
 	ADDQ    $0x10, BX
 	SUBQ    $0x10, SI
 
-test68:
+test62:
 	CMPQ SI, $0x10
-	JGE  loop67
-	JMP  test70
+	JGE  loop61
+	JMP  test64
 
-loop69:
+loop63:
 	VMOVUPD (CX)(BX*8), Y0
 	VMOVUPD (DX)(BX*8), Y1
 	VCMPPD  $0x04, constants<>+0(SB), Y0, Y2
@@ -761,12 +704,12 @@ loop69:
 	ADDQ    $0x04, BX
 	SUBQ    $0x04, SI
 
-test70:
+test64:
 	CMPQ SI, $0x04
-	JGE  loop69
-	JMP  test72
+	JGE  loop63
+	JMP  test66
 
-loop71:
+loop65:
 	VBROADCASTSD (CX)(BX*8), Y0
 	VBROADCASTSD (DX)(BX*8), Y1
 	VCMPPD       $0x04, constants<>+0(SB), Y0, Y2
@@ -776,9 +719,9 @@ loop71:
 	ADDQ         $0x01, BX
 	SUBQ         $0x01, SI
 
-test72:
+test66:
 	CMPQ SI, $0x01
-	JGE  loop71
+	JGE  loop65
 	VZEROUPPER
 	RET
 
@@ -791,9 +734,9 @@ TEXT ·selectAVX2(SB), NOSPLIT, $0-96
 	MOVQ b_base+72(FP), BX
 	MOVQ dst_len+8(FP), DI
 	XORQ SI, SI
-	JMP  test74
+	JMP  test68
 
-loop73:
+loop67:
 	VMOVUPD   (CX)(SI*8), Y0
 	VMOVUPD   32(CX)(SI*8), Y1
 	VMOVUPD   (DX)(SI*8), Y2
@@ -809,12 +752,12 @@ loop73:
 	ADDQ      $0x08, SI
 	SUBQ      $0x08, DI
 
-test74:
+test68:
 	CMPQ DI, $0x08
-	JGE  loop73
-	JMP  test76
+	JGE  loop67
+	JMP  test70
 
-loop75:
+loop69:
 	VMOVUPD   (CX)(SI*8), Y0
 	VMOVUPD   (DX)(SI*8), Y1
 	VMOVUPD   (BX)(SI*8), Y2
@@ -824,12 +767,12 @@ loop75:
 	ADDQ      $0x04, SI
 	SUBQ      $0x04, DI
 
-test76:
+test70:
 	CMPQ DI, $0x04
-	JGE  loop75
-	JMP  test78
+	JGE  loop69
+	JMP  test72
 
-loop77:
+loop71:
 	VBROADCASTSD (CX)(SI*8), Y0
 	VBROADCASTSD (DX)(SI*8), Y1
 	VBROADCASTSD (BX)(SI*8), Y2
@@ -839,9 +782,9 @@ loop77:
 	ADDQ         $0x01, SI
 	SUBQ         $0x01, DI
 
-test78:
+test72:
 	CMPQ DI, $0x01
-	JGE  loop77
+	JGE  loop71
 	VZEROUPPER
 	RET
 
@@ -852,9 +795,9 @@ TEXT ·tanhAVX2(SB), NOSPLIT, $0-48
 	MOVQ a_base+24(FP), CX
 	MOVQ dst_len+8(FP), BX
 	XORQ DX, DX
-	JMP  test80
+	JMP  test74
 
-loop79:
+loop73:
 	VMOVUPD      (CX)(DX*8), Y0
 	VMOVUPD      32(CX)(DX*8), Y1
 	VANDPD       constants<>+32(SB), Y0, Y2
@@ -921,12 +864,12 @@ loop79:
 	ADDQ         $0x08, DX
 	SUBQ         $0x08, BX
 
-test80:
+test74:
 	CMPQ BX, $0x08
-	JGE  loop79
-	JMP  test82
+	JGE  loop73
+	JMP  test76
 
-loop81:
+loop75:
 	VMOVUPD      (CX)(DX*8), Y0
 	VANDPD       constants<>+32(SB), Y0, Y1
 	VMOVUPD      constants<>+64(SB), Y2
@@ -962,12 +905,12 @@ loop81:
 	ADDQ         $0x04, DX
 	SUBQ         $0x04, BX
 
-test82:
+test76:
 	CMPQ BX, $0x04
-	JGE  loop81
-	JMP  test84
+	JGE  loop75
+	JMP  test78
 
-loop83:
+loop77:
 	VBROADCASTSD (CX)(DX*8), Y0
 	VANDPD       constants<>+32(SB), Y0, Y1
 	VMOVUPD      constants<>+64(SB), Y2
@@ -1003,9 +946,9 @@ loop83:
 	ADDQ         $0x01, DX
 	SUBQ         $0x01, BX
 
-test84:
+test78:
 	CMPQ BX, $0x01
-	JGE  loop83
+	JGE  loop77
 	VZEROUPPER
 	RET
 
@@ -1016,9 +959,9 @@ TEXT ·sqrtAVX2(SB), NOSPLIT, $0-48
 	MOVQ a_base+24(FP), CX
 	MOVQ dst_len+8(FP), BX
 	XORQ DX, DX
-	JMP  test86
+	JMP  test80
 
-loop85:
+loop79:
 	VMOVUPD (CX)(DX*8), Y0
 	VMOVUPD 32(CX)(DX*8), Y1
 	VMOVUPD 64(CX)(DX*8), Y2
@@ -1034,33 +977,33 @@ loop85:
 	ADDQ    $0x10, DX
 	SUBQ    $0x10, BX
 
-test86:
+test80:
 	CMPQ BX, $0x10
-	JGE  loop85
-	JMP  test88
+	JGE  loop79
+	JMP  test82
 
-loop87:
+loop81:
 	VMOVUPD (CX)(DX*8), Y0
 	VSQRTPD Y0, Y0
 	VMOVUPD Y0, (AX)(DX*8)
 	ADDQ    $0x04, DX
 	SUBQ    $0x04, BX
 
-test88:
+test82:
 	CMPQ BX, $0x04
-	JGE  loop87
-	JMP  test90
+	JGE  loop81
+	JMP  test84
 
-loop89:
+loop83:
 	VBROADCASTSD (CX)(DX*8), Y0
 	VSQRTPD      Y0, Y0
 	VMOVSD       X0, (AX)(DX*8)
 	ADDQ         $0x01, DX
 	SUBQ         $0x01, BX
 
-test90:
+test84:
 	CMPQ BX, $0x01
-	JGE  loop89
+	JGE  loop83
 	VZEROUPPER
 	RET
 
@@ -1071,9 +1014,9 @@ TEXT ·expAVX2(SB), NOSPLIT, $0-48
 	MOVQ a_base+24(FP), CX
 	MOVQ dst_len+8(FP), BX
 	XORQ DX, DX
-	JMP  test92
+	JMP  test86
 
-loop91:
+loop85:
 	VMOVUPD      (CX)(DX*8), Y0
 	VMOVUPD      32(CX)(DX*8), Y1
 	VMOVUPD      64(CX)(DX*8), Y2
@@ -1203,12 +1146,12 @@ loop91:
 	ADDQ         $0x10, DX
 	SUBQ         $0x10, BX
 
-test92:
+test86:
 	CMPQ BX, $0x10
-	JGE  loop91
-	JMP  test94
+	JGE  loop85
+	JMP  test88
 
-loop93:
+loop87:
 	VMOVUPD      (CX)(DX*8), Y0
 	VMOVUPD      constants<>+704(SB), Y1
 	VMINPD       Y0, Y1, Y0
@@ -1245,12 +1188,12 @@ loop93:
 	ADDQ         $0x04, DX
 	SUBQ         $0x04, BX
 
-test94:
+test88:
 	CMPQ BX, $0x04
-	JGE  loop93
-	JMP  test96
+	JGE  loop87
+	JMP  test90
 
-loop95:
+loop89:
 	VBROADCASTSD (CX)(DX*8), Y0
 	VMOVUPD      constants<>+704(SB), Y1
 	VMINPD       Y0, Y1, Y0
@@ -1287,9 +1230,9 @@ loop95:
 	ADDQ         $0x01, DX
 	SUBQ         $0x01, BX
 
-test96:
+test90:
 	CMPQ BX, $0x01
-	JGE  loop95
+	JGE  loop89
 	VZEROUPPER
 	RET
 
@@ -1300,9 +1243,9 @@ TEXT ·logAVX2(SB), NOSPLIT, $0-48
 	MOVQ a_base+24(FP), CX
 	MOVQ dst_len+8(FP), BX
 	XORQ DX, DX
-	JMP  test98
+	JMP  test92
 
-loop97:
+loop91:
 	VMOVUPD     (CX)(DX*8), Y0
 	VMOVUPD     32(CX)(DX*8), Y1
 	VCMPPD      $0x11, constants<>+768(SB), Y0, Y2
@@ -1382,12 +1325,12 @@ loop97:
 	ADDQ        $0x08, DX
 	SUBQ        $0x08, BX
 
-test98:
+test92:
 	CMPQ BX, $0x08
-	JGE  loop97
-	JMP  test100
+	JGE  loop91
+	JMP  test94
 
-loop99:
+loop93:
 	VMOVUPD     (CX)(DX*8), Y0
 	VCMPPD      $0x11, constants<>+768(SB), Y0, Y1
 	VMULPD      constants<>+800(SB), Y0, Y2
@@ -1429,12 +1372,12 @@ loop99:
 	ADDQ        $0x04, DX
 	SUBQ        $0x04, BX
 
-test100:
+test94:
 	CMPQ BX, $0x04
-	JGE  loop99
-	JMP  test102
+	JGE  loop93
+	JMP  test96
 
-loop101:
+loop95:
 	VBROADCASTSD (CX)(DX*8), Y0
 	VCMPPD       $0x11, constants<>+768(SB), Y0, Y1
 	VMULPD       constants<>+800(SB), Y0, Y2
@@ -1476,9 +1419,9 @@ loop101:
 	ADDQ         $0x01, DX
 	SUBQ         $0x01, BX
 
-test102:
+test96:
 	CMPQ BX, $0x01
-	JGE  loop101
+	JGE  loop95
 	VZEROUPPER
 	RET
 
@@ -1489,9 +1432,9 @@ TEXT ·log1pAVX2(SB), NOSPLIT, $0-48
 	MOVQ a_base+24(FP), CX
 	MOVQ dst_len+8(FP), BX
 	XORQ DX, DX
-	JMP  test104
+	JMP  test98
 
-loop103:
+loop97:
 	VMOVUPD     (CX)(DX*8), Y0
 	VMOVUPD     32(CX)(DX*8), Y1
 	VADDPD      constants<>+608(SB), Y0, Y2
@@ -1587,12 +1530,12 @@ loop103:
 	ADDQ        $0x08, DX
 	SUBQ        $0x08, BX
 
-test104:
+test98:
 	CMPQ BX, $0x08
-	JGE  loop103
-	JMP  test106
+	JGE  loop97
+	JMP  test100
 
-loop105:
+loop99:
 	VMOVUPD     (CX)(DX*8), Y0
 	VADDPD      constants<>+608(SB), Y0, Y1
 	VCMPPD      $0x11, constants<>+768(SB), Y1, Y2
@@ -1642,12 +1585,12 @@ loop105:
 	ADDQ        $0x04, DX
 	SUBQ        $0x04, BX
 
-test106:
+test100:
 	CMPQ BX, $0x04
-	JGE  loop105
-	JMP  test108
+	JGE  loop99
+	JMP  test102
 
-loop107:
+loop101:
 	VBROADCASTSD (CX)(DX*8), Y0
 	VADDPD       constants<>+608(SB), Y0, Y1
 	VCMPPD       $0x11, constants<>+768(SB), Y1, Y2
@@ -1697,9 +1640,9 @@ loop107:
 	ADDQ         $0x01, DX
 	SUBQ         $0x01, BX
 
-test108:
+test102:
 	CMPQ BX, $0x01
-	JGE  loop107
+	JGE  loop101
 	VZEROUPPER
 	RET
 
@@ -1713,9 +1656,9 @@ TEXT ·sumAVX2(SB), NOSPLIT, $0-32
 	VMOVUPD constants<>+0(SB), Y3
 	MOVQ    a_len+8(FP), DX
 	XORQ    CX, CX
-	JMP     test110
+	JMP     test104
 
-loop109:
+loop103:
 	VMOVUPD (AX)(CX*8), Y4
 	VMOVUPD 32(AX)(CX*8), Y5
 	VMOVUPD 64(AX)(CX*8), Y6
@@ -1727,31 +1670,31 @@ loop109:
 	ADDQ    $0x10, CX
 	SUBQ    $0x10, DX
 
-test110:
+test104:
 	CMPQ DX, $0x10
-	JGE  loop109
-	JMP  test112
+	JGE  loop103
+	JMP  test106
 
-loop111:
+loop105:
 	VMOVUPD (AX)(CX*8), Y4
 	VADDPD  Y4, Y0, Y0
 	ADDQ    $0x04, CX
 	SUBQ    $0x04, DX
 
-test112:
+test106:
 	CMPQ DX, $0x04
-	JGE  loop111
-	JMP  test114
+	JGE  loop105
+	JMP  test108
 
-loop113:
+loop107:
 	VMOVSD (AX)(CX*8), X8
 	VADDPD Y8, Y1, Y1
 	ADDQ   $0x01, CX
 	SUBQ   $0x01, DX
 
-test114:
+test108:
 	CMPQ         DX, $0x01
-	JGE          loop113
+	JGE          loop107
 	VADDPD       Y2, Y0, Y0
 	VADDPD       Y3, Y1, Y1
 	VADDPD       Y1, Y0, Y0
@@ -1773,9 +1716,9 @@ TEXT ·dotAVX2(SB), NOSPLIT, $0-56
 	VMOVUPD constants<>+0(SB), Y3
 	MOVQ    a_len+8(FP), BX
 	XORQ    DX, DX
-	JMP     test116
+	JMP     test110
 
-loop115:
+loop109:
 	VMOVUPD     (AX)(DX*8), Y4
 	VMOVUPD     32(AX)(DX*8), Y5
 	VMOVUPD     64(AX)(DX*8), Y6
@@ -1791,33 +1734,33 @@ loop115:
 	ADDQ        $0x10, DX
 	SUBQ        $0x10, BX
 
-test116:
+test110:
 	CMPQ BX, $0x10
-	JGE  loop115
-	JMP  test118
+	JGE  loop109
+	JMP  test112
 
-loop117:
+loop111:
 	VMOVUPD     (AX)(DX*8), Y4
 	VMOVUPD     (CX)(DX*8), Y5
 	VFMADD231PD Y5, Y4, Y0
 	ADDQ        $0x04, DX
 	SUBQ        $0x04, BX
 
-test118:
+test112:
 	CMPQ BX, $0x04
-	JGE  loop117
-	JMP  test120
+	JGE  loop111
+	JMP  test114
 
-loop119:
+loop113:
 	VMOVSD      (AX)(DX*8), X12
 	VMOVSD      (CX)(DX*8), X13
 	VFMADD231PD Y13, Y12, Y1
 	ADDQ        $0x01, DX
 	SUBQ        $0x01, BX
 
-test120:
+test114:
 	CMPQ         BX, $0x01
-	JGE          loop119
+	JGE          loop113
 	VADDPD       Y2, Y0, Y0
 	VADDPD       Y3, Y1, Y1
 	VADDPD       Y1, Y0, Y0
@@ -1837,9 +1780,9 @@ TEXT ·widenAVX2(SB), NOSPLIT, $0-56
 	XORQ         DX, DX
 	MOVSD        s+48(FP), X0
 	VBROADCASTSD X0, Y0
-	JMP          test122
+	JMP          test116
 
-loop121:
+loop115:
 	VCVTPS2PD (CX)(DX*4), Y1
 	VCVTPS2PD 16(CX)(DX*4), Y2
 	VCVTPS2PD 32(CX)(DX*4), Y3
@@ -1855,9 +1798,9 @@ loop121:
 	ADDQ      $0x10, DX
 	SUBQ      $0x10, BX
 
-test122:
+test116:
 	CMPQ BX, $0x10
-	JGE  loop121
+	JGE  loop115
 	VZEROUPPER
 	RET
 
@@ -1876,9 +1819,9 @@ TEXT ·addColumnsAVX2(SB), NOSPLIT, $0-128
 	VBROADCASTSD 8(DI), Y1
 	VBROADCASTSD 16(DI), Y2
 	VBROADCASTSD 24(DI), Y3
-	JMP          test124
+	JMP          test118
 
-loop123:
+loop117:
 	VMOVUPD     (AX)(R8*8), Y4
 	VMOVUPD     32(AX)(R8*8), Y5
 	VMOVUPD     64(AX)(R8*8), Y6
@@ -1922,9 +1865,9 @@ loop123:
 	ADDQ        $0x10, R8
 	SUBQ        $0x10, R9
 
-test124:
+test118:
 	CMPQ R9, $0x10
-	JGE  loop123
+	JGE  loop117
 	VZEROUPPER
 	RET
 
@@ -1947,9 +1890,9 @@ TEXT ·dotColumnsAVX2(SB), NOSPLIT, $0-128
 	VMOVUPD constants<>+0(SB), Y5
 	VMOVUPD constants<>+0(SB), Y6
 	VMOVUPD constants<>+0(SB), Y7
-	JMP     test126
+	JMP     test120
 
-loop125:
+loop119:
 	VMOVUPD     (AX)(R8*8), Y8
 	VMOVUPD     32(AX)(R8*8), Y9
 	VCVTPS2PD   (CX)(R8*4), Y10
@@ -1971,9 +1914,9 @@ loop125:
 	ADDQ        $0x08, R8
 	SUBQ        $0x08, R9
 
-test126:
+test120:
 	CMPQ         R9, $0x08
-	JGE          loop125
+	JGE          loop119
 	VADDPD       Y1, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X0, X1, X1
@@ -2007,12 +1950,12 @@ TEXT ·copyRowsAVX2(SB), NOSPLIT, $0-80
 	MOVQ dstStride+64(FP), SI
 	MOVQ srcStride+72(FP), DI
 
-repeat127:
+repeat121:
 	XORQ R8, R8
 	MOVQ BX, R9
-	JMP  test129
+	JMP  test123
 
-loop128:
+loop122:
 	VMOVUPD (CX)(R8*8), Y0
 	VMOVUPD 32(CX)(R8*8), Y1
 	VMOVUPD 64(CX)(R8*8), Y2
@@ -2024,27 +1967,27 @@ loop128:
 	ADDQ    $0x10, R8
 	SUBQ    $0x10, R9
 
-test129:
+test123:
 	CMPQ R9, $0x10
-	JGE  loop128
-	JMP  test131
+	JGE  loop122
+	JMP  test125
 
-loop130:
+loop124:
 	VMOVUPD (CX)(R8*8), Y0
 	VMOVUPD Y0, (AX)(R8*8)
 	ADDQ    $0x04, R8
 	SUBQ    $0x04, R9
 
-test131:
+test125:
 	CMPQ    R9, $0x04
-	JGE     loop130
+	JGE     loop124
 	LEAQ    -4(R8)(R9*1), R8
 	VMOVUPD (CX)(R8*8), Y0
 	VMOVUPD Y0, (AX)(R8*8)
 	LEAQ    (AX)(SI*8), AX
 	LEAQ    (CX)(DI*8), CX
 	DECQ    DX
-	JG      repeat127
+	JG      repeat121
 	VZEROUPPER
 	RET
 
@@ -2058,13 +2001,13 @@ TEXT ·fillRowsAVX2(SB), NOSPLIT, $0-80
 	MOVQ dstStride+64(FP), SI
 	MOVQ srcStride+72(FP), DI
 
-repeat132:
+repeat126:
 	XORQ         R8, R8
 	MOVQ         BX, R9
 	VBROADCASTSD (CX), Y0
-	JMP          test134
+	JMP          test128
 
-loop133:
+loop127:
 	VMOVUPD Y0, (AX)(R8*8)
 	VMOVUPD Y0, 32(AX)(R8*8)
 	VMOVUPD Y0, 64(AX)(R8*8)
@@ -2072,25 +2015,25 @@ loop133:
 	ADDQ    $0x10, R8
 	SUBQ    $0x10, R9
 
-test134:
+test128:
 	CMPQ R9, $0x10
-	JGE  loop133
-	JMP  test136
+	JGE  loop127
+	JMP  test130
 
-loop135:
+loop129:
 	VMOVUPD Y0, (AX)(R8*8)
 	ADDQ    $0x04, R8
 	SUBQ    $0x04, R9
 
-test136:
+test130:
 	CMPQ    R9, $0x04
-	JGE     loop135
+	JGE     loop129
 	LEAQ    -4(R8)(R9*1), R8
 	VMOVUPD Y0, (AX)(R8*8)
 	LEAQ    (AX)(SI*8), AX
 	LEAQ    (CX)(DI*8), CX
 	DECQ    DX
-	JG      repeat132
+	JG      repeat126
 	VZEROUPPER
 	RET
 
@@ -2104,12 +2047,12 @@ TEXT ·addRowsAVX2(SB), NOSPLIT, $0-80
 	MOVQ dstStride+64(FP), SI
 	MOVQ srcStride+72(FP), DI
 
-repeat137:
+repeat131:
 	XORQ R8, R8
 	MOVQ BX, R9
-	JMP  test139
+	JMP  test133
 
-loop138:
+loop132:
 	VMOVUPD (AX)(R8*8), Y0
 	VMOVUPD 32(AX)(R8*8), Y1
 	VMOVUPD 64(AX)(R8*8), Y2
@@ -2125,37 +2068,37 @@ loop138:
 	ADDQ    $0x10, R8
 	SUBQ    $0x10, R9
 
-test139:
+test133:
 	CMPQ R9, $0x10
-	JGE  loop138
-	JMP  test141
+	JGE  loop132
+	JMP  test135
 
-loop140:
+loop134:
 	VMOVUPD (AX)(R8*8), Y0
 	VADDPD  (CX)(R8*8), Y0, Y0
 	VMOVUPD Y0, (AX)(R8*8)
 	ADDQ    $0x04, R8
 	SUBQ    $0x04, R9
 
-test141:
+test135:
 	CMPQ R9, $0x04
-	JGE  loop140
-	JMP  test143
+	JGE  loop134
+	JMP  test137
 
-loop142:
+loop136:
 	VMOVSD (AX)(R8*8), X0
 	VADDSD (CX)(R8*8), X0, X0
 	VMOVSD X0, (AX)(R8*8)
 	ADDQ   $0x01, R8
 	SUBQ   $0x01, R9
 
-test143:
+test137:
 	CMPQ R9, $0x01
-	JGE  loop142
+	JGE  loop136
 	LEAQ (AX)(SI*8), AX
 	LEAQ (CX)(DI*8), CX
 	DECQ DX
-	JG   repeat137
+	JG   repeat131
 	VZEROUPPER
 	RET
 
@@ -2169,43 +2112,43 @@ TEXT ·sumRowsAVX2(SB), NOSPLIT, $0-80
 	MOVQ dstStride+64(FP), SI
 	MOVQ srcStride+72(FP), DI
 
-repeat144:
+repeat138:
 	XORQ    R8, R8
 	MOVQ    BX, R9
 	VMOVUPD constants<>+0(SB), Y0
 	VMOVUPD constants<>+0(SB), Y1
-	JMP     test146
+	JMP     test140
 
-loop145:
+loop139:
 	VADDPD (CX)(R8*8), Y0, Y0
 	VADDPD 32(CX)(R8*8), Y1, Y1
 	ADDQ   $0x08, R8
 	SUBQ   $0x08, R9
 
-test146:
+test140:
 	CMPQ         R9, $0x08
-	JGE          loop145
+	JGE          loop139
 	VADDPD       Y1, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X0, X1, X1
 	VHADDPD      X1, X1, X1
-	JMP          test148
+	JMP          test142
 
-loop147:
+loop141:
 	VADDSD (CX)(R8*8), X1, X1
 	ADDQ   $0x01, R8
 	SUBQ   $0x01, R9
 
-test148:
+test142:
 	CMPQ   R9, $0x01
-	JGE    loop147
+	JGE    loop141
 	VMOVSD (AX), X0
 	VADDSD X1, X0, X0
 	VMOVSD X0, (AX)
 	LEAQ   (AX)(SI*8), AX
 	LEAQ   (CX)(DI*8), CX
 	DECQ   DX
-	JG     repeat144
+	JG     repeat138
 	VZEROUPPER
 	RET
 
@@ -2216,9 +2159,9 @@ TEXT ·evensAVX2(SB), NOSPLIT, $0-48
 	MOVQ src_base+24(FP), CX
 	MOVQ dst_len+8(FP), BX
 	XORQ DX, DX
-	JMP  test150
+	JMP  test144
 
-loop149:
+loop143:
 	VMOVUPD   (CX), Y0
 	VMOVUPD   32(CX), Y1
 	VUNPCKLPD Y1, Y0, Y0
@@ -2228,9 +2171,9 @@ loop149:
 	ADDQ      $0x04, DX
 	SUBQ      $0x04, BX
 
-test150:
+test144:
 	CMPQ BX, $0x04
-	JGE  loop149
+	JGE  loop143
 	VZEROUPPER
 	RET
 
@@ -2241,9 +2184,9 @@ TEXT ·spreadAVX2(SB), NOSPLIT, $0-48
 	MOVQ src_base+24(FP), CX
 	MOVQ src_len+32(FP), BX
 	XORQ DX, DX
-	JMP  test152
+	JMP  test146
 
-loop151:
+loop145:
 	VPERMPD   $0xd8, (CX)(DX*8), Y0
 	VUNPCKLPD constants<>+0(SB), Y0, Y1
 	VMOVUPD   Y1, (AX)
@@ -2253,9 +2196,9 @@ loop151:
 	ADDQ      $0x04, DX
 	SUBQ      $0x04, BX
 
-test152:
+test146:
 	CMPQ BX, $0x04
-	JGE  loop151
+	JGE  loop145
 	VZEROUPPER
 	RET
 

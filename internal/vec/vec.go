@@ -84,18 +84,6 @@ func Scale(dst, a []float64, s float64) {
 	}
 }
 
-// Shift sets dst to a + s.
-func Shift(dst, a []float64, s float64) {
-	a = fit(a, dst)
-	if useAVX2 {
-		shiftAVX2(dst, a, s)
-		return
-	}
-	for i := range dst {
-		dst[i] = a[i] + s
-	}
-}
-
 // Axpy sets dst to s·x + y.
 func Axpy(dst []float64, s float64, x, y []float64) {
 	x, y = fit(x, dst), fit(y, dst)

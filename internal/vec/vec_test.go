@@ -20,7 +20,6 @@ var kernels = []struct {
 	{"Div", func(d, a, b, _ []float64) { Div(d, a, b) }, func(a, b, _ float64) float64 { return a / b }},
 	{"Fill", func(d, _, _, _ []float64) { Fill(d, scalar) }, func(_, _, _ float64) float64 { return scalar }},
 	{"Scale", func(d, a, _, _ []float64) { Scale(d, a, scalar) }, func(a, _, _ float64) float64 { return a * scalar }},
-	{"Shift", func(d, a, _, _ []float64) { Shift(d, a, scalar) }, func(a, _, _ float64) float64 { return a + scalar }},
 	{"Axpy", func(d, a, b, _ []float64) { Axpy(d, scalar, a, b) }, func(a, b, _ float64) float64 { return scalar*a + b }},
 	{"MulAdd", MulAdd, func(a, b, c float64) float64 { return a*b + c }},
 	{"MulZero", func(d, a, b, _ []float64) { MulZero(d, a, b) }, func(a, b, _ float64) float64 { return mulZero(a, b) }},
