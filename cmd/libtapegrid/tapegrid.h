@@ -20,7 +20,7 @@ extern "C" {
 enum {
   TAPEGRID_OK = 0,
   TAPEGRID_INVALID = 1,       /* bad input, or too little memory for it */
-  TAPEGRID_NOT_CONVERGED = 2, /* a missed tolerance or accuracy, or divergence */
+  TAPEGRID_NOT_CONVERGED = 2, /* the residual or the accuracy was not reached, or divergence */
   TAPEGRID_INTERNAL = 3       /* a bug in the library */
 };
 
@@ -39,8 +39,8 @@ typedef struct {
   double parameter;
 } tapegrid_boundary;
 
-/* Members after the spacing may be left zero. With neither cycles nor a
- * tolerance, a solve is right to 1e-6 in the relative 2-norm, or is an error. */
+/* Members after the spacing may be left zero. With neither cycles nor a tolerance
+ * on the residual, a solve is right to 1e-6 in the relative 2-norm, or is an error. */
 typedef struct {
   int64_t version;               /* TAPEGRID_SETTINGS_VERSION */
   int64_t axes;                  /* 1 to 3 */
@@ -50,7 +50,7 @@ typedef struct {
   tapegrid_boundary boundary;    /* of the faces and of the mask's surface */
   tapegrid_boundary faces[3][2]; /* exceptions, by axis and then low or high end */
   int64_t cycles;                /* a fixed number of V-cycles, or */
-  double tolerance;              /* the relative residual to reach */
+  double tolerance;              /* the relative residual to reach, in the 2-norm */
   int64_t method;                /* how to reach it */
   int64_t max_iterations;        /* and within how many; 200 by default */
 } tapegrid_settings;

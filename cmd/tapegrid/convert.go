@@ -50,7 +50,7 @@ that has none.
 
 // applyTo returns v with the spacing and unit that the flags give.
 func (f *volumeFlags) applyTo(v *volume.Volume, p *progress) (*volume.Volume, error) {
-	if len(f.spacing) == 2 && len(v.Data.Shape()) == 3 { // two lengths make a slice a plane
+	if len(f.spacing) == 2 && len(v.Data.Shape()) == 3 { // two lengths ask for a single slice as a 2D array
 		v.Squeeze()
 	}
 	spacing, err := f.spacingFor(min(len(v.Data.Shape()), 3))

@@ -34,8 +34,8 @@ func usageErrorf(format string, args ...any) error {
 	return usageError{fmt.Errorf(format, args...)}
 }
 
-// failure is an error of the work itself. Cobra's own errors have no type, so
-// whatever lacks this mark counts as misuse.
+// failure marks an error that arose while a command ran. Cobra's own errors
+// have no type to test for, so an error without this mark counts as misuse.
 type failure struct{ error }
 
 func (e failure) Unwrap() error { return e.error }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -120,7 +119,7 @@ func (v *priorsValue) parameter(key string) (string, error) {
 }
 
 func (p priorSetting) check(name string) error {
-	if math.IsNaN(p.Mean) || math.IsInf(p.Mean, 0) || !(p.Std > 0) || math.IsInf(p.Std, 0) {
+	if !isFinite(p.Mean) || !isFinite(p.Std) || p.Std <= 0 {
 		return fmt.Errorf("the prior of %s needs a finite mean and a positive std, got %g and %g", name, p.Mean, p.Std)
 	}
 	return nil

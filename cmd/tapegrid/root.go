@@ -1,19 +1,9 @@
 package main
 
-import (
-	"github.com/spf13/cobra"
-)
+import "github.com/spf13/cobra"
 
 func newRootCommand() *cobra.Command {
-	var commands []*cobra.Command
-	// One line for each subcommand.
-	commands = append(commands, newSimulateCommand())
-	commands = append(commands, newValidateCommand())
-	commands = append(commands, newInfoCommand(), newConvertCommand())
-	commands = append(commands, newReconstructCommand())
-	commands = append(commands, newSolveCommand())
-
-	return rootOf(commands...)
+	return rootOf(newSimulateCommand(), newValidateCommand(), newInfoCommand(), newConvertCommand(), newReconstructCommand(), newSolveCommand())
 }
 
 // rootOf gives commands what they share: settings files, --quiet, completion

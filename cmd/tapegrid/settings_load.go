@@ -200,7 +200,7 @@ func (l *settingsLoader) set(name string, value any) error {
 }
 
 // paths reads a path or a number, or a list of them. Text that names an
-// existing file is taken to the letter, whatever else it looks like.
+// existing file is that path, even if it looks like a list or a URL.
 func (l *settingsLoader) paths(value any) ([]string, error) {
 	list, isList := value.([]any)
 	if !isList {
@@ -228,7 +228,7 @@ func (l *settingsLoader) paths(value any) ([]string, error) {
 func (l *settingsLoader) assign(flag *pflag.Flag, items []string) error {
 	text := strings.Join(items, ",")
 	if text == "false" && flag.DefValue == "false" && flag.Annotations[exclusiveAnnotation] != nil {
-		return nil // switched off, it excludes nothing
+		return nil // setting it would make cobra refuse the flags that it excludes
 	}
 	list, isList := flag.Value.(pflag.SliceValue)
 	var err error

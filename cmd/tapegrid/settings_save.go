@@ -54,7 +54,7 @@ func anchor(dir, path string) string {
 // alwaysPaths are the flags that take no number, so that 2024 names a file.
 var alwaysPaths = []string{"out", "source-from", "data", "labels", "table", "beam-image", "report"}
 
-// anchorFlag lets a number pass, if the flag takes one.
+// anchorFlag is anchor, but leaves a number as it is if the flag takes one.
 func anchorFlag(flag *pflag.Flag, dir, value string) string {
 	if _, isNumber := parseNumber(value); isNumber && !slices.Contains(alwaysPaths, flag.Name) {
 		return value
@@ -77,8 +77,8 @@ func realDir(dir string) (string, error) {
 
 func isNumberList(text string) bool {
 	return !slices.ContainsFunc(strings.Split(text, ","), func(item string) bool {
-		_, err := strconv.ParseFloat(strings.TrimSpace(item), 64)
-		return err != nil
+		_, isNumber := parseNumber(item)
+		return !isNumber
 	})
 }
 

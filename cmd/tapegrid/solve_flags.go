@@ -32,6 +32,7 @@ func addSolveFlags(cmd *cobra.Command) *solveFlags {
 		adjoint:  choiceValue{value: "hand", choices: []string{"hand", "auto"}},
 		method:   choiceValue{value: "cg", choices: []string{"cg", "cycles"}},
 	}
+	f.grid.squeeze = true
 	flags := cmd.Flags()
 	flags.StringVar(&f.diffusion, "diffusion", "", "D: a `file` or one number")
 	for axis, name := range axisDiffusionFlags {
@@ -157,11 +158,11 @@ func (f *solveFlags) readProblem(cmd *cobra.Command, in *volumeReader) (p multig
 	// The flags name the axes of the files, those of length 1 included.
 	for axis, d := range alongAxis {
 		switch {
-		case axis < len(in.stored) && in.stored[axis] > 1:
+		case axis < len(in.fileShape) && in.fileShape[axis] > 1:
 			p.AxisDiffusion = append(p.AxisDiffusion, cmp.Or(d, p.Diffusion))
 		case d == nil:
-		case axis < len(in.stored):
-			return p, nil, usageErrorf("--%s is given, but that axis of the %s grid has length 1; leave it out", axisDiffusionFlags[axis], joinNumbers(in.stored, "×"))
+		case axis < len(in.fileShape):
+			return p, nil, usageErrorf("--%s is given, but that axis of the %s grid has length 1; leave it out", axisDiffusionFlags[axis], joinNumbers(in.fileShape, "×"))
 		default:
 			return p, nil, usageErrorf("--%s is given, but the grid has only %d axes", axisDiffusionFlags[axis], len(q.Shape()))
 		}

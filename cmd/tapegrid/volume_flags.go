@@ -17,12 +17,12 @@ import (
 type volumeFlags struct {
 	spacing lengthsValue
 	unit    choiceValue
-	// squeeze drops axes of length 1: on nodes, unlike on voxels, they have no extent.
+	// squeeze drops axes of length 1, for a grid of nodes: one node spans no length.
 	squeeze bool
 }
 
 func addVolumeFlags(cmd *cobra.Command) *volumeFlags {
-	f := &volumeFlags{unit: choiceValue{value: "cm", choices: []string{"mm", "cm"}}, squeeze: cmd.Name() == "solve"}
+	f := &volumeFlags{unit: choiceValue{value: "cm", choices: []string{"mm", "cm"}}}
 	cmd.Flags().Var(&f.spacing, "spacing", "grid spacing in --unit: one length, or one for each axis (default: the header's)")
 	f.unit.declare(cmd, "unit", "unit of lengths, and of coefficients as its inverse")
 	return f

@@ -15,7 +15,8 @@ import (
 	"github.com/tapegrid/tapegrid/tensor/volume"
 )
 
-// Headers hold lengths in float32, and often rounded.
+// headerTolerance is the relative difference at which lengths count as equal.
+// Headers hold them in float32, and often rounded.
 const headerTolerance = 1e-4
 
 // volumeReader reads the volumes of one command, which share a grid, and
@@ -25,8 +26,8 @@ type volumeReader struct {
 	progress *progress
 	files    []namedVolume
 	warned   map[string]bool
-	// stored is the files' shape before axes of length 1 were dropped.
-	stored []int
+	// fileShape is the shape before axes of length 1 were dropped.
+	fileShape []int
 
 	allowNonFinite bool // for a caller that checks the part that it reads
 }
@@ -73,8 +74,8 @@ func (r *volumeReader) File(flag, source string) (*tensor.Tensor, error) {
 		return nil, fmt.Errorf("--%s: %w", flag, err)
 	}
 	if r.flags.squeeze {
-		if len(v.Data.Shape()) > len(r.stored) {
-			r.stored = v.Data.Shape()
+		if len(v.Data.Shape()) > len(r.fileShape) {
+			r.fileShape = v.Data.Shape()
 		}
 		v.Squeeze()
 	}
@@ -173,8 +174,8 @@ func (r *volumeReader) SpacingIn(unit volume.Unit) ([]float64, error) {
 		axes = len(r.files[0].Data.Shape())
 	}
 	spacing, err := r.flags.spacingFor(axes)
-	if err != nil && len(r.flags.spacing) == len(r.stored) { // it also covers the axes that were dropped
-		unsqueezed := volume.Volume{Data: r.files[0].Data.Reshape(r.stored...), Spacing: slices.Clone(r.flags.spacing)}
+	if err != nil && len(r.flags.spacing) == len(r.fileShape) { // it also covers the axes that were dropped
+		unsqueezed := volume.Volume{Data: r.files[0].Data.Reshape(r.fileShape...), Spacing: slices.Clone(r.flags.spacing)}
 		unsqueezed.Squeeze()
 		spacing, err = unsqueezed.Spacing, nil
 	}
@@ -193,9 +194,9 @@ func (r *volumeReader) SpacingIn(unit volume.Unit) ([]float64, error) {
 	return (&volume.Volume{Spacing: spacing, Unit: r.flags.Unit()}).SpacingIn(unit), nil
 }
 
-// spaced returns the files that state a spacing. Ones without a unit are what
-// programs write when they are told nothing.
-func (r *volumeReader) spaced() []namedVolume {
+// withSpacing returns the files that state a spacing. A spacing of 1 with no
+// unit does not count, since programs write that by default.
+func (r *volumeReader) withSpacing() []namedVolume {
 	return slices.DeleteFunc(slices.Clone(r.files), func(file namedVolume) bool {
 		return len(file.Spacing) == 0 || file.Unit == "" && floats.Min(file.Spacing) == 1 && floats.Max(file.Spacing) == 1
 	})
@@ -210,7 +211,7 @@ func describeSpacing(spacing []float64, unit volume.Unit) string {
 }
 
 func (r *volumeReader) headerSpacing() ([]float64, error) {
-	files, unit := r.spaced(), r.flags.Unit()
+	files, unit := r.withSpacing(), r.flags.Unit()
 	if len(files) == 0 {
 		return nil, usageErrorf("--spacing is needed, since no file states its voxel size with a unit; give it in %s", unit)
 	}
@@ -231,7 +232,7 @@ func (r *volumeReader) headerSpacing() ([]float64, error) {
 // header's numbers in another unit, which can only be a slip.
 func (r *volumeReader) compareHeaders(spacing []float64) error {
 	unit := r.flags.Unit()
-	for _, file := range r.spaced() {
+	for _, file := range r.withSpacing() {
 		switch header := describeSpacing(file.Spacing, file.Unit); {
 		case sameLengths(file.SpacingIn(unit), spacing):
 		case sameLengths(file.Spacing, spacing):
@@ -247,7 +248,7 @@ func (r *volumeReader) compareHeaders(spacing []float64) error {
 // warnOfUnits is needed because a header says nothing about the unit of the
 // values, and NIfTI cannot say cm at all.
 func (r *volumeReader) warnOfUnits() {
-	for _, file := range r.spaced() {
+	for _, file := range r.withSpacing() {
 		if unit := r.flags.Unit(); file.Unit != "" && file.Unit != unit {
 			r.warnOnce("the header of %s is in %s, but --unit is %s: its lengths are converted, while flags are taken in %[3]s and coefficients in 1/%[3]s",
 				file.name, file.Unit, unit)
@@ -261,7 +262,7 @@ func (r *volumeReader) Reference() *volume.Volume {
 	if len(r.files) == 0 {
 		return nil
 	}
-	for _, file := range slices.Concat(r.spaced(), r.files) {
+	for _, file := range slices.Concat(r.withSpacing(), r.files) {
 		if file.Orientation != nil {
 			return file.Volume
 		}

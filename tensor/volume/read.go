@@ -119,7 +119,7 @@ func choose(in *arrayfile.Input, arrays []*arrayfile.Array) (*arrayfile.Array, e
 		return nil, errors.New("it holds no array")
 	}
 	if len(in.Selectors) > 0 {
-		if a := named(in, arrays); a != nil {
+		if a := findByName(in, arrays); a != nil {
 			return a, nil
 		}
 		name := in.Selectors[0]
@@ -144,10 +144,10 @@ func choose(in *arrayfile.Input, arrays []*arrayfile.Array) (*arrayfile.Array, e
 	return nil, fmt.Errorf("it holds no real array, only %s", describe(arrays))
 }
 
-// named uses up the most selectors that spell a name, which may hold colons,
+// findByName uses up the most selectors that spell a name, which may hold colons,
 // and accents composed either way. Of namesakes it takes the last, as NumPy
 // and MATLAB do.
-func named(in *arrayfile.Input, arrays []*arrayfile.Array) *arrayfile.Array {
+func findByName(in *arrayfile.Input, arrays []*arrayfile.Array) *arrayfile.Array {
 	for n := len(in.Selectors); n > 0; n-- {
 		name := strings.Join(in.Selectors[:n], ":")
 		for _, spell := range []func(string) string{strings.Clone, norm.NFC.String} {

@@ -9,7 +9,7 @@ from typing import Any
 
 
 class NotConvergedError(RuntimeError):
-    """A solve missed its tolerance, or diverged."""
+    """A solve missed its tolerance on the residual, or diverged."""
 
 
 class CStats(ctypes.Structure):

@@ -53,7 +53,7 @@ class Options(TypedDict, total=False):
     boundary: Boundary
     faces: Mapping[Face, Boundary]
     cycles: int | None
-    tolerance: float | None
+    tolerance: float | None  # a relative residual
     method: Method
     max_iterations: int | None
 
@@ -68,7 +68,7 @@ class Settings:
     boundary: Boundary
     faces: tuple[tuple[Boundary, ...], ...]  # by axis, then by end
     cycles: int
-    tolerance: float
+    tolerance: float  # a relative residual
     method: Method
     max_iterations: int
 

@@ -54,7 +54,7 @@ class Solver:
 
     Raises:
         TypeError, ValueError: for bad input, here and in the methods.
-        NotConvergedError: from the methods, if a solve misses its tolerance or that accuracy, or diverges.
+        NotConvergedError: from the methods, if a solve misses that residual or accuracy, or diverges.
     """
 
     def __init__(

@@ -36,7 +36,7 @@ def solve(
 
     Raises:
         TypeError, ValueError: for a wrong type, shape or option.
-        jax.errors.JaxRuntimeError, ValueError: as JAX chooses, for bad numbers or a missed tolerance, at the latest
+        jax.errors.JaxRuntimeError, ValueError: as JAX chooses, for bad numbers or a missed residual, at the latest
             when the result is read.
     """
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:

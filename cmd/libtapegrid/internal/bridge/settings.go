@@ -28,7 +28,7 @@ type layout struct {
 	Boundary              boundary
 	Faces                 [3][2]boundary
 	Cycles                int64
-	Tolerance             float64
+	Tolerance             float64 // a relative residual
 	Method, MaxIterations int64
 }
 
