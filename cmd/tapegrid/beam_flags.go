@@ -54,10 +54,12 @@ func (f *beamFlags) build(size [3]float64, unit volume.Unit) (transport.Beam, er
 	}
 	beam := study.DefaultBeam(profile, size)
 	if f.image != "" {
-		var err error
-		if beam.Image, err = study.ReadBeamImage(f.image); err != nil {
+		image, err := study.ReadBeamVolume(f.image)
+		if err != nil {
 			return beam, fmt.Errorf("--beam-image: %w", err)
 		}
+		newProgress(f.cmd).WarnAbout(f.image, image.Warnings)
+		beam.Image = image.Data
 	}
 	return f.adjust(beam, unit)
 }

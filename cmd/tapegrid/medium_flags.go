@@ -99,9 +99,7 @@ func (f *mediumFlags) readLabels(in *volumeReader) (tissue.Fields, error) {
 	if err != nil {
 		return tissue.Fields{}, fmt.Errorf("--table: %w", err)
 	}
-	for _, warning := range table.Warnings {
-		in.progress.Warnf("%s: %s", path, warning)
-	}
+	in.progress.WarnAbout(path, table.Warnings)
 	if unit := in.flags.Unit(); table.Unit == "" {
 		table.Unit = unit
 	} else if table.Unit != unit && in.flags.unit.given {

@@ -81,6 +81,13 @@ func (p *progress) Warnf(format string, args ...any) {
 	p.line("warning: " + fmt.Sprintf(format, args...))
 }
 
+// WarnAbout shows the warnings that reading a file gave.
+func (p *progress) WarnAbout(file string, warnings []string) {
+	for _, warning := range warnings {
+		p.Warnf("%s: %s", file, warning)
+	}
+}
+
 // Close takes an unfinished bar off the terminal.
 func (p *progress) Close() {
 	p.mu.Lock()

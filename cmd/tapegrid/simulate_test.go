@@ -119,3 +119,18 @@ func TestSimulateRefusesBadInput(t *testing.T) {
 		}
 	}
 }
+
+func TestBeamImageOfOneRowShowsItsWarnings(t *testing.T) {
+	t.Chdir(t.TempDir())
+	if err := volume.Write("row.npy", &volume.Volume{Data: tensor.Full(1, 1, 4)}); err != nil {
+		t.Fatal(err)
+	}
+	content, _ := os.ReadFile("row.npy")
+	if err := os.WriteFile("row.npy", append(content, "extra"...), 0o666); err != nil {
+		t.Fatal(err)
+	}
+	_, log := runStudy(t, exitDone, "simulate --mua 1 --mus 9 --g 0 --shape 3,3,2 --spacing 1 --beam-image row.npy --photons 100 --out set")
+	if !strings.Contains(log, "warning: row.npy: ") || !strings.Contains(log, "5 more bytes") {
+		t.Errorf("the log is %q", log)
+	}
+}

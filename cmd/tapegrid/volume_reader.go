@@ -55,9 +55,7 @@ func readVolume(source string, series bool, p *progress) (*volume.Volume, error)
 	if err != nil {
 		return nil, err
 	}
-	for _, warning := range v.Warnings {
-		p.Warnf("%s: %s", source, warning)
-	}
+	p.WarnAbout(source, v.Warnings)
 	return v, nil
 }
 

@@ -36,6 +36,8 @@ type ReadOptions struct {
 	Series bool
 	// ThreeAxes keeps a volume of three axes so, even if some have length 1.
 	ThreeAxes bool
+	// TwoAxes keeps an array of shape 1×N or N×1 so. It is not for use with ThreeAxes.
+	TwoAxes bool
 }
 
 // ReadWith is like [Read], but can keep more axes.
@@ -79,6 +81,7 @@ func read(in *arrayfile.Input, options ReadOptions) (*Volume, error) {
 	if arrayfile.CountValues(a.Shape) == 0 {
 		return nil, fmt.Errorf("%s is empty: its shape is %s", a.Subject(), arrayfile.FormatShape(a.Shape))
 	}
+	stored := a.Shape
 	space := squeezeShape(a, options.ThreeAxes)
 	index, err := parseIndex(in, a, space, options.Series)
 	if err != nil {
@@ -97,7 +100,9 @@ func read(in *arrayfile.Input, options ReadOptions) (*Volume, error) {
 	if a.Meta.Orientation != nil {
 		v.Orientation = &Orientation{*a.Meta.Orientation}
 	}
-	if axes := len(data.Shape()); axes <= space && (axes < arrayfile.SpatialAxes || !options.ThreeAxes) {
+	if options.TwoAxes && len(stored) >= 2 && stored[0]*stored[1] == data.Size() {
+		v.Data, v.Spacing = data.Reshape(stored[:2]...), v.Spacing[:min(len(v.Spacing), 2)]
+	} else if axes := len(data.Shape()); axes <= space && (axes < arrayfile.SpatialAxes || !options.ThreeAxes) {
 		v.Squeeze()
 	}
 	return v, nil

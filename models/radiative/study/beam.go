@@ -46,12 +46,17 @@ func DefaultBeam(profile transport.Profile, size [3]float64) transport.Beam {
 // [volume.Read] opens or from a PNG or JPEG picture. A picture's grey value is
 // the intensity; x runs to the right and y downwards, as seen along the beam.
 func ReadBeamImage(path string) (*tensor.Tensor, error) {
+	v, err := ReadBeamVolume(path)
+	if err != nil {
+		return nil, err
+	}
+	return v.Data, nil
+}
+
+// ReadBeamVolume is like [ReadBeamImage], but keeps the file's warnings.
+func ReadBeamVolume(path string) (*volume.Volume, error) {
 	if !slices.Contains([]string{".png", ".jpg", ".jpeg"}, strings.ToLower(filepath.Ext(path))) {
-		array, err := volume.Read(path)
-		if err != nil {
-			return nil, err
-		}
-		return array.Data, nil
+		return volume.ReadWith(path, volume.ReadOptions{TwoAxes: true})
 	}
 	content, err := os.ReadFile(path)
 	if err != nil {
@@ -71,7 +76,7 @@ func ReadBeamImage(path string) (*tensor.Tensor, error) {
 	if err != nil {
 		return nil, unreadable(err)
 	}
-	return tensor.FromFunc(func(pixel []int) float64 {
+	return &volume.Volume{Data: tensor.FromFunc(func(pixel []int) float64 {
 		return float64(color.Gray16Model.Convert(picture.At(pixel[0], pixel[1])).(color.Gray16).Y) / 0xffff
-	}, header.Width, header.Height), nil
+	}, header.Width, header.Height)}, nil
 }

@@ -135,3 +135,17 @@ func TestReadBeamImage(t *testing.T) {
 	_, err = ReadBeamImage(path)
 	expectError(t, err, "not a whole PNG")
 }
+
+func TestBeamArraysKeepTwoAxes(t *testing.T) {
+	for _, name := range []string{"beam.npy", "beam.nii"} {
+		for _, c := range [][2][]int{{{1, 4}, {1, 4}}, {{4, 1}, {4, 1}}, {{1, 1}, {1, 1}}, {{1, 4, 1}, {1, 4}}, {{1, 3, 4}, {3, 4}}} {
+			path := filepath.Join(t.TempDir(), name)
+			check(t, volume.Write(path, &volume.Volume{Data: tensor.Full(2, c[0]...)}))
+			got, err := ReadBeamImage(path)
+			check(t, err)
+			if !reflect.DeepEqual(got, tensor.Full(2, c[1]...)) {
+				t.Errorf("%s of shape %v: got shape %v, want %v", name, c[0], got.Shape(), c[1])
+			}
+		}
+	}
+}
