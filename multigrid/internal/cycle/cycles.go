@@ -3,6 +3,7 @@ package cycle
 import (
 	"context"
 
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
 )
@@ -11,7 +12,7 @@ import (
 type Cycles struct {
 	finest *level[float64]
 	cells  *cells
-	spares spares[system]
+	spares par.Stock[*system]
 }
 
 // NewCycles builds the hierarchy. It keeps no reference to the medium.
@@ -22,7 +23,7 @@ func NewCycles(m *stencil.Medium, plan []stencil.Step, family kernel.Family) *Cy
 
 // Solve cycles from zero. It writes dst, which may be q, unless it fails.
 func (c *Cycles) Solve(ctx context.Context, dst, q []float64, r Request) (Result, error) {
-	s := c.spares.take(func(workers int) *system {
+	s := reuse(&c.spares, func(workers int) *system {
 		s := newSystem(c.finest, c.cells, workers)
 		s.addCoarseGrids(workers)
 		return s
@@ -36,7 +37,7 @@ func (c *Cycles) Solve(ctx context.Context, dst, q []float64, r Request) (Result
 		return result, err
 	}
 	s.store(dst)
-	c.spares.give(s)
+	c.spares.Give(s)
 	return result, nil
 }
 

@@ -21,10 +21,10 @@ type Krylov struct {
 
 	geometric *level[float32] // nil if the medium defeats it
 	algebraic func() (*aggregates, error)
-	spares    spares[krylovWork]
+	spares    par.Stock[*krylovWork]
 
 	roughPlan   func() roughPlan
-	roughSpares spares[roughWork]
+	roughSpares par.Stock[*roughWork]
 }
 
 type krylovWork struct {
@@ -48,7 +48,7 @@ func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family ker
 	k.algebraic = sync.OnceValues(func() (*aggregates, error) { return newAggregates(k.exact.expanded(), k.scale) })
 	k.roughPlan = sync.OnceValue(k.planRough)
 	if survey.Contrasting && !k.geometricSuits() {
-		k.geometric, k.spares.idle = nil, nil
+		k.geometric, k.spares = nil, par.Stock[*krylovWork]{}
 		if _, err := k.algebraic(); err != nil {
 			return nil, err
 		}
@@ -61,7 +61,7 @@ func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family ker
 // before it.
 func (k *Krylov) geometricSuits() bool {
 	const trial, reduction = 8, 1e-4
-	w := k.spares.take(k.newWork)
+	w := reuse(&k.spares, k.newWork)
 	ones := make([]float64, stencil.Size(w.shape))
 	for i := range ones {
 		ones[i] = 1
@@ -71,7 +71,7 @@ func (k *Krylov) geometricSuits() bool {
 	}
 	var result Result
 	err := iterate(context.Background(), w.system, k.geometricWork(w), Request{Limit: trial, Tolerance: reduction}, &result, true)
-	k.spares.give(w)
+	k.spares.Give(w)
 	return err == nil && result.Residual <= reduction
 }
 
@@ -110,7 +110,7 @@ func (k *Krylov) algebraicWork(w *krylovWork) (*gradients[float64], error) {
 
 // Solve writes its best solution to dst, which may be q, unless it fails.
 func (k *Krylov) Solve(ctx context.Context, dst, q []float64, r Request) (Result, error) {
-	w := k.spares.take(k.newWork)
+	w := reuse(&k.spares, k.newWork)
 	if err := w.load(q, r.Transposed); err != nil {
 		return Result{}, err
 	}
@@ -120,7 +120,7 @@ func (k *Krylov) Solve(ctx context.Context, dst, q []float64, r Request) (Result
 	}
 	w.store(dst)
 	if result.Residual <= r.Tolerance {
-		k.spares.give(w)
+		k.spares.Give(w)
 	}
 	return result, nil
 }

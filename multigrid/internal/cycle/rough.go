@@ -36,11 +36,11 @@ func (k *Krylov) solveRoughly(dst, q []float64, plan roughPlan, transposed bool)
 	if plan.cycles == 0 {
 		return 0
 	}
-	w := k.roughSpares.take(k.newRoughWork)
+	w := reuse(&k.roughSpares, k.newRoughWork)
 	if !w.solve(dst, q, k.scale*plan.gain, plan.cycles, transposed) {
 		return 0
 	}
-	k.roughSpares.give(w)
+	k.roughSpares.Give(w)
 	return plan.cycles
 }
 

@@ -3,7 +3,6 @@ package cycle
 import (
 	"errors"
 	"math"
-	"sync"
 
 	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
@@ -183,38 +182,18 @@ func (s *system) store(dst []float64) {
 	}})
 }
 
-// spares keeps the vectors of finished solves for the next ones. Unlike a
-// sync.Pool it survives garbage collection, which would otherwise make
-// inference allocate whole grids again and again.
-type spares[W any] struct {
-	mutex   sync.Mutex
-	workers int
-	idle    []*W
+// reuse returns the vectors of a finished solve, or new ones if none have room
+// for all workers. Give back only vectors whose values are finite: the kernels
+// read padding, and multiply it by zero.
+func reuse[W interface{ madeFor() int }](spares *par.Stock[W], create func(workers int) W) W {
+	for w, ok := spares.Take(); ok; w, ok = spares.Take() {
+		if w.madeFor() >= par.Workers() {
+			return w
+		}
+	}
+	return create(par.Workers())
 }
 
-func (p *spares[W]) take(create func(workers int) *W) *W {
-	p.mutex.Lock()
-	if workers := par.Workers(); workers > p.workers {
-		p.workers, p.idle = workers, nil
-	}
-	workers := p.workers
-	var w *W
-	if n := len(p.idle); n > 0 {
-		w, p.idle = p.idle[n-1], p.idle[:n-1]
-	}
-	p.mutex.Unlock()
-	if w == nil {
-		w = create(workers)
-	}
-	return w
-}
-
-// give takes back vectors that hold only finite values: the kernels read
-// padding, and multiply it by zero.
-func (p *spares[W]) give(w *W) {
-	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	p.idle = append(p.idle, w)
-}
+func (g *grid[T]) madeFor() int { return g.wavefront.workers }
 
 func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }

@@ -27,6 +27,7 @@ type wavefront struct {
 	batch        int // small planes are taken several at a time
 	tiles, tile  int // a large plane is cut into tiles, which take a trip each
 	skew         int // how far each stage's tile lags behind
+	workers      int // that it may use; a small grid has edges for fewer
 	edges        []edge
 }
 
@@ -53,7 +54,7 @@ const (
 )
 
 func newWavefront(l *layout, elementSize, workers int) wavefront {
-	w := wavefront{planes: l.planes(), half: l.half, skew: kernel.Group}
+	w := wavefront{planes: l.planes(), half: l.half, skew: kernel.Group, workers: workers}
 	if l.shape[1] > 1 {
 		w.skew = roundUp(l.row/2+1, kernel.Group)
 	}
