@@ -30,7 +30,7 @@ func noise(rng *rand.Rand, shape []int) *tensor.Tensor {
 	return randomField(rng, shape, func(u float64) float64 { return 2*u - 1 })
 }
 
-// box is a Dirichlet box with rough coefficients.
+// box is a Dirichlet box with random coefficients.
 func box(rng *rand.Rand, contrast float64, shape ...int) sample {
 	s := sample{shape: shape, surface: math.Inf(1), beta: map[multigrid.Face]float64{}}
 	s.Diffusion = randomField(rng, shape, func(u float64) float64 { return math.Pow(contrast, u) })

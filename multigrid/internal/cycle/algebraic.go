@@ -12,7 +12,7 @@ import (
 type aggregates struct {
 	*amg.Hierarchy
 	scale float64
-	// slot places each free red node in a sheaf, in the order of the planes.
+	// slot places each free red node in a planeStack, in the order of the planes.
 	slot       []int32
 	planeStart []int
 }

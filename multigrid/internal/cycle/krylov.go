@@ -30,8 +30,8 @@ type Krylov struct {
 type krylovWork struct {
 	*system
 	workers   int
-	geometric *gradients[float32]
-	algebraic *gradients[float64]
+	geometric *conjugateGradient[float32]
+	algebraic *conjugateGradient[float64]
 }
 
 // Survey is what a look at the coefficients found.
@@ -88,21 +88,21 @@ func (k *Krylov) newWork(workers int) *krylovWork {
 	return w
 }
 
-func (k *Krylov) geometricWork(w *krylovWork) *gradients[float32] {
+func (k *Krylov) geometricWork(w *krylovWork) *conjugateGradient[float32] {
 	if w.geometric == nil {
-		w.geometric = newGradients(k.geometric, k.scale, geometricSweeps, w.workers)
+		w.geometric = newConjugateGradient(k.geometric, k.scale, geometricSweeps, w.workers)
 		w.geometric.addCoarseGrids(w.workers)
 	}
 	return w.geometric
 }
 
-func (k *Krylov) algebraicWork(w *krylovWork) (*gradients[float64], error) {
+func (k *Krylov) algebraicWork(w *krylovWork) (*conjugateGradient[float64], error) {
 	if w.algebraic == nil {
 		levels, err := k.algebraic()
 		if err != nil {
 			return nil, err
 		}
-		w.algebraic = newGradients(k.exact, 1, algebraicSweeps, w.workers)
+		w.algebraic = newConjugateGradient(k.exact, 1, algebraicSweeps, w.workers)
 		w.algebraic.below = levels.below(w.algebraic.grid)
 	}
 	return w.algebraic, nil
@@ -150,7 +150,7 @@ func (k *Krylov) solve(ctx context.Context, w *krylovWork, r Request) (result Re
 // iterate goes on from result until the true residual meets the tolerance or
 // stalls, or the limit is reached. If it is impatient it also stops when it is
 // slow.
-func iterate[T kernel.Float](ctx context.Context, s *system, g *gradients[T], r Request, result *Result, impatient bool) error {
+func iterate[T kernel.Float](ctx context.Context, s *system, g *conjugateGradient[T], r Request, result *Result, impatient bool) error {
 	const window, expected = 6, 0.1 // slow is less than a digit in six steps
 	var history []float64
 	var truth, norm float64

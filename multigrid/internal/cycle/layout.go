@@ -71,30 +71,30 @@ func halves[T kernel.Float](l *layout, array []T, plane int) [2][]T {
 	return [2][]T{array[l.start(plane, 0):][:l.half], array[l.start(plane, 1):][:l.half]}
 }
 
-// sheaf is a stack of equal slices, one per plane and per ghost plane.
-type sheaf[T kernel.Float] struct {
+// planeStack is a stack of equal slices, one per plane and per ghost plane.
+type planeStack[T kernel.Float] struct {
 	data          []T
 	width, stride int
 }
 
-func newSheaf[T kernel.Float](planes, width int) sheaf[T] {
-	return sheaf[T]{allocate[T]((planes + 2) * width), width, width}
+func newPlaneStack[T kernel.Float](planes, width int) planeStack[T] {
+	return planeStack[T]{allocate[T]((planes + 2) * width), width, width}
 }
 
-// zeroSheaf is zero everywhere, in the memory of the planes that are read at once.
-func zeroSheaf[T kernel.Float](planes, width int) sheaf[T] {
-	return sheaf[T]{data: allocate[T](planes * width), width: width}
+// zeroPlaneStack is zero everywhere, in the memory of the planes that are read at once.
+func zeroPlaneStack[T kernel.Float](planes, width int) planeStack[T] {
+	return planeStack[T]{data: allocate[T](planes * width), width: width}
 }
 
-// from returns all from an offset in a plane on, or nil if the sheaf is empty.
-func (s sheaf[T]) from(plane, offset int) []T {
+// from returns all from an offset in a plane on, or nil if the planeStack is empty.
+func (s planeStack[T]) from(plane, offset int) []T {
 	if s.data == nil {
 		return nil
 	}
 	return s.data[(plane+1)*s.stride+offset:]
 }
 
-func (s sheaf[T]) plane(i int) []T { return s.data[(i+1)*s.stride:][:s.width] }
+func (s planeStack[T]) plane(i int) []T { return s.data[(i+1)*s.stride:][:s.width] }
 
 // rowOf returns where a row's even and odd nodes start within a plane.
 func rowOf[T kernel.Float](l *layout, plane [2][]T, row int) (even, odd []T) {

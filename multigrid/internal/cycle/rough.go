@@ -12,17 +12,17 @@ import (
 // roughPlan describes a rough solve: V-cycles in single precision with nothing
 // around them. Up to rounding it is linear, and its transpose is exact.
 type roughPlan struct {
-	cycles int     // 0 if the medium needs too many
-	gain   float64 // makes up for what the coarse grids correct too little
+	cycles         int     // 0 if the medium needs too many
+	overcorrection float64 // makes up for what the coarse grids correct too little
 }
 
 const (
 	mostRoughCycles = 3
-	// roughError is the relative error, before the gain, that a plan may leave.
+	// roughError is the relative error, before the overcorrection, that a plan may leave.
 	roughError = 0.15
 )
 
-// roughOrder is that on the finest grid, where a second sweep gains little.
+// roughOrder is that on the finest grid, where a second sweep helps little.
 var roughOrder = schedule{pre: []colour{red, black}, post: []colour{red, black}}
 
 // Rough writes a solution that is good to about a tenth, and returns its
@@ -37,7 +37,7 @@ func (k *Krylov) solveRoughly(dst, q []float64, plan roughPlan, transposed bool)
 		return 0
 	}
 	w := reuse(&k.roughSpares, k.newRoughWork)
-	if !w.solve(dst, q, k.scale*plan.gain, plan.cycles, transposed) {
+	if !w.solve(dst, q, k.scale*plan.overcorrection, plan.cycles, transposed) {
 		return 0
 	}
 	k.roughSpares.Give(w)
@@ -87,7 +87,7 @@ type roughPlane struct {
 
 func (k *Krylov) newRoughWork(workers int) *roughWork {
 	w := &roughWork{grid: newGrid(k.geometric, workers), cells: k.cells, sums: make([]float64, k.geometric.planes())}
-	w.q = [2]sheaf[float32]{w.newSheaf(), w.newSheaf()}
+	w.q = [2]planeStack[float32]{w.newPlaneStack(), w.newPlaneStack()}
 	w.addCoarseGrids(workers)
 	for range w.wavefront.edges {
 		w.scratch = append(w.scratch, roughPlane{allocate[float64](w.area()), allocate[float32](w.area())})
@@ -95,8 +95,8 @@ func (k *Krylov) newRoughWork(workers int) *roughWork {
 	return w
 }
 
-// solve multiplies the solution by gain, and reports whether it is finite.
-func (w *roughWork) solve(dst, q []float64, gain float64, cycles int, transposed bool) bool {
+// solve multiplies the solution by overcorrection, and reports whether it is finite.
+func (w *roughWork) solve(dst, q []float64, overcorrection float64, cycles int, transposed bool) bool {
 	w.pass(stage{whole: func(_, plane int) {
 		source := q[plane*w.area():][:w.area()]
 		w.sums[plane] = vec.Dot(source, source)
@@ -119,7 +119,7 @@ func (w *roughWork) solve(dst, q []float64, gain float64, cycles int, transposed
 		w.correct(coarseOrder)
 		pending = w.ascend(order)
 	}
-	w.pass(append(pending, w.store(dst, gain/scale, transposed))...)
+	w.pass(append(pending, w.store(dst, overcorrection/scale, transposed))...)
 	return finite(total(w.sums))
 }
 

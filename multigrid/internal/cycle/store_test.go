@@ -10,12 +10,12 @@ import (
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
 )
 
-// layered is two materials on the planes before rough, and random from there on.
-func layered(shape [3]int, rough int) *stencil.Medium {
+// layered is two materials on the planes before firstRandom, and random from there on.
+func layered(shape [3]int, firstRandom int) *stencil.Medium {
 	rng, d := rand.New(rand.NewPCG(1, 1)), make([]float64, stencil.Size(shape))
 	for node := range d {
 		d[node] = float64(1 + min(1, node%shape[2]/7))
-		if node/(shape[1]*shape[2]) >= rough {
+		if node/(shape[1]*shape[2]) >= firstRandom {
 			d[node] += rng.Float64()
 		}
 	}
@@ -32,11 +32,11 @@ func TestOnlyRepeatingCoefficientsGetATable(t *testing.T) {
 	for _, family := range kernel.Available() {
 		for _, shape := range [][3]int{{65, 24, 33}, {130, 1, 300}} {
 			// The last case gives up its table after storing most planes in it.
-			for rough, wantTable := range map[int]bool{shape[0]: true, shape[0] - 1: true, 0: false, 4 * shape[0] / 5: false} {
-				m := layered(shape, rough)
+			for firstRandom, wantTable := range map[int]bool{shape[0]: true, shape[0] - 1: true, 0: false, 4 * shape[0] / 5: false} {
+				m := layered(shape, firstRandom)
 				got := build[float64](m, recipe{plan: m.Plan([3]float64{1, 1, 1}), scale: 1, family: family})
 				if (got.Table != nil) != wantTable {
-					t.Errorf("%s, shape %v, rough from %d: a table is %v, want %v", family, shape, rough, !wantTable, wantTable)
+					t.Errorf("%s, shape %v, random from %d: a table is %v, want %v", family, shape, firstRandom, !wantTable, wantTable)
 				}
 				want, inverse := newLevel(shape, got.kernels), make([]float64, got.area())
 				want.allocateArrays()
@@ -47,7 +47,7 @@ func TestOnlyRepeatingCoefficientsGetATable(t *testing.T) {
 				}
 				for i, array := range got.expanded().arrays() {
 					if !slices.Equal(*array, *want.arrays()[i]) {
-						t.Errorf("%s, shape %v, rough from %d: array %d has changed", family, shape, rough, i)
+						t.Errorf("%s, shape %v, random from %d: array %d has changed", family, shape, firstRandom, i)
 					}
 				}
 			}

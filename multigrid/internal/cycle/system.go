@@ -74,7 +74,7 @@ type system struct {
 
 func newSystem(l *level[float64], c *cells, workers int) *system {
 	s := &system{grid: newGrid(l, workers), cells: c, sums: make([]float64, l.planes())}
-	s.q = [2]sheaf[float64]{s.newSheaf(), s.newSheaf()}
+	s.q = [2]planeStack[float64]{s.newPlaneStack(), s.newPlaneStack()}
 	for range s.wavefront.edges {
 		s.scratch = append(s.scratch, allocate[float64](l.half))
 	}

@@ -39,10 +39,10 @@ type grid[T kernel.Float] struct {
 	*level[T]
 	wavefront wavefront
 	u         []T
-	q         [2]sheaf[T] // by colour
+	q         [2]planeStack[T] // by colour
 	// defect may be left out for a schedule that relaxes the defect's colour
 	// first after the correction. It then takes the place of those values.
-	defect sheaf[T]
+	defect planeStack[T]
 	below  corrector // nil on the coarsest grid
 }
 
@@ -101,7 +101,7 @@ func (g *grid[T]) relaxFromZero(c colour) stage {
 }
 
 // findDefect writes it to dst, or over the solution if dst is empty.
-func (g *grid[T]) findDefect(c colour, dst sheaf[T]) stage {
+func (g *grid[T]) findDefect(c colour, dst planeStack[T]) stage {
 	return stage{stretch: func(b block) {
 		if run, plane, offset := g.freeRun(b, c); run.Length > 0 {
 			g.kernels.Defect(dst.from(plane, offset), &g.Stencil, g.u, run, g.q[c].from(plane, offset))
@@ -128,7 +128,7 @@ func (g *grid[T]) qOf(plane int) [2][]T {
 	return [2][]T{g.q[plane&1].plane(plane), g.q[1-plane&1].plane(plane)}
 }
 
-func (g *grid[T]) newSheaf() sheaf[T] { return newSheaf[T](g.planes(), g.half) }
+func (g *grid[T]) newPlaneStack() planeStack[T] { return newPlaneStack[T](g.planes(), g.half) }
 
 // newGrid allocates the solution; the caller adds what else it needs.
 func newGrid[T kernel.Float](l *level[T], workers int) *grid[T] {
@@ -141,9 +141,9 @@ func (g *grid[T]) addCoarseGrids(workers int) {
 		return
 	}
 	coarse := newGrid(g.down.coarse, workers)
-	coarse.q = [2]sheaf[T]{coarse.newSheaf(), coarse.newSheaf()}
+	coarse.q = [2]planeStack[T]{coarse.newPlaneStack(), coarse.newPlaneStack()}
 	if g.defect.data != nil {
-		coarse.defect = coarse.newSheaf()
+		coarse.defect = coarse.newPlaneStack()
 	}
 	coarse.addCoarseGrids(workers)
 	below := &geometric[T]{fine: g, coarse: coarse}

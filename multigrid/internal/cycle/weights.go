@@ -35,11 +35,11 @@ func weightingOfCycles(g *stencil.Geometry) weighting {
 }
 
 // weights says how much of each coarse node the two fine nodes beside it take.
-// The sheaves are laid out like the result of their axis's step. They are empty
+// The stacks are laid out like the result of their axis's step. They are empty
 // for linear interpolation.
 type weights[T kernel.Float] struct {
-	below, above sheaf[T]
-	packed       sheaf[T] // stands for both
+	below, above planeStack[T]
+	packed       planeStack[T] // stands for both
 }
 
 // width is that of a plane of weights.
@@ -53,9 +53,9 @@ func (t *transfer[T]) allocateWeights() {
 		switch {
 		case !halved, t.weighting == linear, t.weighting == lean && axis == 0:
 		case t.weighting == lean:
-			t.weights[axis].packed = newSheaf[T](planes, width)
+			t.weights[axis].packed = newPlaneStack[T](planes, width)
 		default:
-			t.weights[axis].below, t.weights[axis].above = newSheaf[T](planes, width), newSheaf[T](planes, width)
+			t.weights[axis].below, t.weights[axis].above = newPlaneStack[T](planes, width), newPlaneStack[T](planes, width)
 		}
 	}
 }
@@ -67,7 +67,7 @@ func (t *transfer[T]) storeWeightsInX() {
 		return
 	}
 	planes, width := t.coarse.planes(), t.width(0)
-	w := weights[T]{below: newSheaf[T](planes, width), above: newSheaf[T](planes, width)}
+	w := weights[T]{below: newPlaneStack[T](planes, width), above: newPlaneStack[T](planes, width)}
 	par.For(t.fine.planes()/2, 8, func(lo, hi int) {
 		k, window := t.fine.kernels, kernel.Stencil[T]{Inverse: make([]T, 2*width), Coupling: [3][]T{make([]T, 2*width)}}
 		for i := lo; i < hi; i++ {
@@ -121,9 +121,9 @@ func (t *transfer[T]) weightsInX(plane, half int, room [2][]T) (share, rest []T)
 	return room[0], room[1]
 }
 
-// weightsWithin returns sheaves that hold a coarse plane's weights along y or
+// weightsWithin returns stacks that hold a coarse plane's weights along y or
 // z, which may lie in room.
-func (t *transfer[T]) weightsWithin(axis, plane int, room [2][]T) (below, above sheaf[T]) {
+func (t *transfer[T]) weightsWithin(axis, plane int, room [2][]T) (below, above planeStack[T]) {
 	w := &t.weights[axis]
 	if w.packed.data == nil {
 		return w.below, w.above
@@ -131,7 +131,7 @@ func (t *transfer[T]) weightsWithin(axis, plane int, room [2][]T) (below, above 
 	next := [3]int{1: t.stride, 2: 1}[axis]
 	clear(room[1][:next])
 	t.fine.kernels.UnpackWeights(room[0], room[1][next:], w.packed.plane(plane))
-	return sheaf[T]{data: room[1]}, sheaf[T]{data: room[0]}
+	return planeStack[T]{data: room[1]}, planeStack[T]{data: room[0]}
 }
 
 // newRoom returns space for the weights that one call works out.

@@ -14,8 +14,8 @@ func TestLeanWeightsCycleLikeStoredOnes(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
 	for _, family := range kernel.Available() {
 		for _, shape := range [][3]int{{65, 24, 33}, {64, 25, 32}, {130, 1, 300}, {1, 1, 50}, {4, 3, 6}} {
-			for _, rough := range []int{0, shape[0]} {
-				m, q := layered(shape, rough), make([]float64, stencil.Size(shape))
+			for _, firstRandom := range []int{0, shape[0]} {
+				m, q := layered(shape, firstRandom), make([]float64, stencil.Size(shape))
 				m.Mask, m.Sides[0][1].Fixed = make([]float64, len(q)), true
 				for i := range q {
 					if q[i] = rng.Float64(); rng.IntN(400) > 0 {
@@ -36,12 +36,12 @@ func TestLeanWeightsCycleLikeStoredOnes(t *testing.T) {
 				got, want := cycle(finest), cycle(hierarchy(stored))
 				for i := range want {
 					if !(math.Abs(got[i]-want[i]) <= 1e-14) {
-						t.Fatalf("%s, shape %v, rough from %d: node %d is %v, want %v", family, shape, rough, i, got[i], want[i])
+						t.Fatalf("%s, shape %v, random from %d: node %d is %v, want %v", family, shape, firstRandom, i, got[i], want[i])
 					}
 				}
 				*finest = *finest.expanded()
 				if !slices.Equal(cycle(finest), got) {
-					t.Errorf("%s, shape %v, rough from %d: a table and arrays give different bits", family, shape, rough)
+					t.Errorf("%s, shape %v, random from %d: a table and arrays give different bits", family, shape, firstRandom)
 				}
 			}
 		}

@@ -10,9 +10,9 @@ import (
 type crossSection struct {
 	area, leak []float64 // of a node's cell, and β/h summed over its Robin faces
 	free       []bool
-	// gain turns half the harmonic mean of D into the coupling to the next
+	// faceFactor turns half the harmonic mean of D into the coupling to the next
 	// node. It is 0 where there is none.
-	gain [3][]float64
+	faceFactor [3][]float64
 }
 
 func (m *Medium) crossSection(y, z Line) *crossSection {
@@ -20,18 +20,18 @@ func (m *Medium) crossSection(y, z Line) *crossSection {
 	s := &crossSection{area: make([]float64, n), leak: make([]float64, n), free: make([]bool, n)}
 	var scale [3]float64
 	for axis, h := range m.Spacing {
-		s.gain[axis], scale[axis] = make([]float64, n), 2/(h*h)
+		s.faceFactor[axis], scale[axis] = make([]float64, n), 2/(h*h)
 	}
 	for j, height := range y.Width {
 		for k, width := range z.Width {
 			at := j*len(z.Width) + k
 			s.area[at], s.leak[at], s.free[at] = height*width, y.Leak[j]*width+z.Leak[k]*height, y.Free[j] && z.Free[k]
-			s.gain[0][at] = scale[0] * height * width
+			s.faceFactor[0][at] = scale[0] * height * width
 			if j < len(y.Width)-1 {
-				s.gain[1][at] = scale[1] * width
+				s.faceFactor[1][at] = scale[1] * width
 			}
 			if k < len(z.Width)-1 {
-				s.gain[2][at] = scale[2] * height
+				s.faceFactor[2][at] = scale[2] * height
 			}
 		}
 	}
@@ -49,12 +49,12 @@ func (m *Medium) Planes(lo, hi int) Stream {
 			for axis, c := range p.Coupling {
 				switch {
 				case axis > 0 && m.Shape[axis] > 1:
-					m.couple(c[:len(c)-strides[axis]], axis, first, section.gain[axis])
+					m.couple(c[:len(c)-strides[axis]], axis, first, section.faceFactor[axis])
 					if x.Width[i] != 1 {
 						vec.Scale(c, c, x.Width[i])
 					}
 				case axis == 0 && i < m.Shape[0]-1:
-					m.couple(c, axis, first, section.gain[axis])
+					m.couple(c, axis, first, section.faceFactor[axis])
 				default:
 					clear(c)
 				}
@@ -95,13 +95,13 @@ func (m *Medium) weigh(p *Plane, first int, s *crossSection, width, leak float64
 
 // couple fills dst with the couplings from consecutive nodes to their next
 // neighbours along an axis.
-func (m *Medium) couple(dst []float64, axis, first int, gain []float64) {
+func (m *Medium) couple(dst []float64, axis, first int, faceFactor []float64) {
 	stride := Strides(m.Shape)[axis]
 	near, far := m.Diffusion[axis][first:], m.Diffusion[axis][first+stride:]
 	vec.Add(dst, near, far)
 	vec.Div(dst, far, dst)
 	vec.Mul(dst, dst, near)
-	vec.Mul(dst, dst, gain)
+	vec.Mul(dst, dst, faceFactor)
 	if m.Mask == nil {
 		return
 	}
@@ -112,9 +112,9 @@ func (m *Medium) couple(dst []float64, axis, first int, gain []float64) {
 		case nearInside == farInside || math.IsInf(surface, 1):
 			dst[k] = 0
 		case nearInside:
-			dst[k] = gain[k] / (1/near[k] + surface)
+			dst[k] = faceFactor[k] / (1/near[k] + surface)
 		default:
-			dst[k] = gain[k] / (1/far[k] + surface)
+			dst[k] = faceFactor[k] / (1/far[k] + surface)
 		}
 	}
 }

@@ -6,22 +6,22 @@ import (
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
 )
 
-// gradients runs preconditioned conjugate gradients on the black nodes alone.
+// conjugateGradient runs the preconditioned iteration on the black nodes alone.
 //
 // Relaxing red last makes every red equation hold, in the solution and in
 // each search direction. So the vectors are half as long, and the product with
 // the operator is one more half-sweep of the cycle's own pass.
-type gradients[T kernel.Float] struct {
+type conjugateGradient[T kernel.Float] struct {
 	// The grid's u is the preconditioned residual z, its black q the residual,
 	// and its defect, after a cycle, −A·z.
 	*grid[T]
 	order, coarseOrder schedule
 	operatorScale      float64
-	zero               sheaf[T]
+	zero               planeStack[T]
 
-	direction, change, update sheaf[T] // p, −A·p, and what x has yet to gain
-	curvature                 float64  // p·A·p, or 0 before the first step
-	refreshed                 bool     // p is no longer orthogonal to the residual
+	direction, change, update planeStack[T] // p, −A·p, and what is yet to be added to x
+	curvature                 float64       // p·A·p, or 0 before the first step
+	refreshed                 bool          // p is no longer orthogonal to the residual
 	sums                      [4][]float64
 }
 
@@ -38,13 +38,13 @@ func symmetric(sweeps int) schedule {
 	return s
 }
 
-func newGradients[T kernel.Float](l *level[T], operatorScale float64, sweeps, workers int) *gradients[T] {
-	g := &gradients[T]{grid: newGrid(l, workers), order: symmetric(sweeps), coarseOrder: symmetric(coarseSweeps), operatorScale: operatorScale}
+func newConjugateGradient[T kernel.Float](l *level[T], operatorScale float64, sweeps, workers int) *conjugateGradient[T] {
+	g := &conjugateGradient[T]{grid: newGrid(l, workers), order: symmetric(sweeps), coarseOrder: symmetric(coarseSweeps), operatorScale: operatorScale}
 	// With no residual on red, its first relaxation would only give zero.
 	g.order.pre = g.order.pre[1:]
-	g.zero = zeroSheaf[T](g.wavefront.batch, l.half)
-	g.q = [2]sheaf[T]{red: g.zero, black: g.newSheaf()}
-	g.defect, g.direction, g.change, g.update = g.newSheaf(), g.newSheaf(), g.newSheaf(), g.newSheaf()
+	g.zero = zeroPlaneStack[T](g.wavefront.batch, l.half)
+	g.q = [2]planeStack[T]{red: g.zero, black: g.newPlaneStack()}
+	g.defect, g.direction, g.change, g.update = g.newPlaneStack(), g.newPlaneStack(), g.newPlaneStack(), g.newPlaneStack()
 	for i := range g.sums {
 		g.sums[i] = make([]float64, l.planes())
 	}
@@ -57,7 +57,7 @@ func singleScale(norm float64) float64 { return powerOfTwo((1 << 24) / norm) }
 
 // start forgets the last solve, and sets the solution to zero. It finds the
 // residual without the system's operator, so its relative size is an estimate.
-func (g *gradients[T]) start(s *system) (estimate, norm float64) {
+func (g *conjugateGradient[T]) start(s *system) (estimate, norm float64) {
 	g.curvature = 0
 	k, scale := g.kernels, singleScale(s.norm)
 	g.pass(stage{whole: func(_, plane int) {
@@ -76,14 +76,14 @@ func (g *gradients[T]) start(s *system) (estimate, norm float64) {
 }
 
 // resume forgets the last solve, and goes on from the system's solution.
-func (g *gradients[T]) resume(s *system) (truth, norm float64) {
+func (g *conjugateGradient[T]) resume(s *system) (truth, norm float64) {
 	g.curvature = 0
 	return g.takeResidual(s, func(plane int) { clear(g.update.plane(plane)) })
 }
 
 // refresh hands the progress to the system, and replaces the residual, which
 // has drifted by rounding, with the true one in double precision.
-func (g *gradients[T]) refresh(s *system) (truth, norm float64) {
+func (g *conjugateGradient[T]) refresh(s *system) (truth, norm float64) {
 	g.refreshed = true
 	scale := g.operatorScale / singleScale(s.norm)
 	return g.takeResidual(s, func(plane int) {
@@ -94,7 +94,7 @@ func (g *gradients[T]) refresh(s *system) (truth, norm float64) {
 }
 
 // takeResidual returns the true relative residual, and the norm of its copy.
-func (g *gradients[T]) takeResidual(s *system, setBlack func(plane int)) (truth, norm float64) {
+func (g *conjugateGradient[T]) takeResidual(s *system, setBlack func(plane int)) (truth, norm float64) {
 	scale := singleScale(s.norm)
 	s.pass(stage{whole: func(_, plane int) { setBlack(plane) }}, s.smooth([]colour{red})[0], s.measure(func(plane int, defect []float64) {
 		r := g.q[black].plane(plane)
@@ -106,7 +106,7 @@ func (g *gradients[T]) takeResidual(s *system, setBlack func(plane int)) (truth,
 
 // step takes one iteration and returns the norm of the new residual, or NaN,
 // with nothing changed, if rounding has made a step impossible.
-func (g *gradients[T]) step() float64 {
+func (g *conjugateGradient[T]) step() float64 {
 	zr, zAz, zAp, pr := g.precondition()
 	// This β keeps directions conjugate even if the preconditioner varies.
 	beta := 0.0
@@ -133,7 +133,7 @@ func (g *gradients[T]) step() float64 {
 
 // precondition runs a cycle on the residual and returns the inner products
 // that a step needs.
-func (g *gradients[T]) precondition() (zr, zAz, zAp, pr float64) {
+func (g *conjugateGradient[T]) precondition() (zr, zAz, zAp, pr float64) {
 	k := g.kernels
 	g.pass(g.descend(g.order, true)...)
 	g.correct(g.coarseOrder)
