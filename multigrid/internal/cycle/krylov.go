@@ -23,18 +23,18 @@ type Krylov struct {
 	geometric  *level[float32] // nil if the medium defeats it
 	algebraic  func() (*aggregates, error)
 	aggregated atomic.Pointer[aggregates] // those, once they are built
-	spares     spares[krylovWork]
+	spares     par.Stock[*krylovWork]
 	bytes      float64 // as [Bytes] estimates them
 
 	roughPlan   func() roughPlan
-	roughSpares spares[roughWork]
+	roughSpares par.Stock[*roughWork]
 }
 
 type krylovWork struct {
 	*system
 	workers   int
-	geometric *gradients[float32]
-	algebraic *gradients[float64]
+	geometric *conjugateGradient[float32]
+	algebraic *conjugateGradient[float64]
 }
 
 // Survey is what a look at the coefficients found.
@@ -55,7 +55,7 @@ func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family ker
 	})
 	k.roughPlan = sync.OnceValue(k.planRough)
 	if survey.Contrasting && !k.geometricSuits() {
-		k.geometric, k.spares.idle = nil, nil
+		k.geometric, k.spares = nil, par.Stock[*krylovWork]{}
 		if _, err := k.algebraic(); err != nil {
 			return nil, err
 		}
@@ -68,7 +68,7 @@ func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family ker
 // before it.
 func (k *Krylov) geometricSuits() bool {
 	const trial, reduction = 8, 1e-4
-	w := k.spares.take(k.newWork)
+	w := reuse(&k.spares, k.newWork)
 	ones := make([]float64, stencil.Size(w.shape))
 	for i := range ones {
 		ones[i] = 1
@@ -78,7 +78,7 @@ func (k *Krylov) geometricSuits() bool {
 	}
 	var result Result
 	err := iterate(context.Background(), w.system, k.geometricWork(w), Request{Limit: trial, Tolerance: reduction}, &result, true)
-	k.spares.give(w)
+	k.spares.Give(w)
 	return err == nil && result.Residual <= reduction
 }
 
@@ -95,21 +95,21 @@ func (k *Krylov) newWork(workers int) *krylovWork {
 	return w
 }
 
-func (k *Krylov) geometricWork(w *krylovWork) *gradients[float32] {
+func (k *Krylov) geometricWork(w *krylovWork) *conjugateGradient[float32] {
 	if w.geometric == nil {
-		w.geometric = newGradients(k.geometric, k.scale, geometricSweeps, w.workers)
+		w.geometric = newConjugateGradient(k.geometric, k.scale, geometricSweeps, w.workers)
 		w.geometric.addCoarseGrids(w.workers)
 	}
 	return w.geometric
 }
 
-func (k *Krylov) algebraicWork(w *krylovWork) (*gradients[float64], error) {
+func (k *Krylov) algebraicWork(w *krylovWork) (*conjugateGradient[float64], error) {
 	if w.algebraic == nil {
 		levels, err := k.algebraic()
 		if err != nil {
 			return nil, err
 		}
-		w.algebraic = newGradients(k.exact, 1, algebraicSweeps, w.workers)
+		w.algebraic = newConjugateGradient(k.exact, 1, algebraicSweeps, w.workers)
 		w.algebraic.below = levels.below(w.algebraic.grid)
 	}
 	return w.algebraic, nil
@@ -117,7 +117,7 @@ func (k *Krylov) algebraicWork(w *krylovWork) (*gradients[float64], error) {
 
 // Solve writes its best solution to dst, which may be q, unless it fails.
 func (k *Krylov) Solve(ctx context.Context, dst, q []float64, r Request) (Result, error) {
-	w := k.spares.take(k.newWork)
+	w := reuse(&k.spares, k.newWork)
 	if err := w.load(q, r.Transposed); err != nil {
 		return Result{}, err
 	}
@@ -127,7 +127,7 @@ func (k *Krylov) Solve(ctx context.Context, dst, q []float64, r Request) (Result
 	}
 	w.store(dst)
 	if result.Residual <= r.Tolerance {
-		k.spares.give(w)
+		k.spares.Give(w)
 	}
 	return result, nil
 }
@@ -157,7 +157,7 @@ func (k *Krylov) solve(ctx context.Context, w *krylovWork, r Request) (result Re
 // iterate goes on from result until the true residual meets the tolerance or
 // stalls, or the limit is reached. If it is impatient it also stops when it is
 // slow.
-func iterate[T kernel.Float](ctx context.Context, s *system, g *gradients[T], r Request, result *Result, impatient bool) error {
+func iterate[T kernel.Float](ctx context.Context, s *system, g *conjugateGradient[T], r Request, result *Result, impatient bool) error {
 	const window, expected = 6, 0.1 // slow is less than a digit in six steps
 	var history []float64
 	var truth, norm float64

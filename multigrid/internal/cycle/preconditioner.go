@@ -35,7 +35,7 @@ func (p *Preconditioner) Apply(dst, q []float64, transposed bool) (err error) {
 	switch {
 	case k == nil:
 		_, err = p.double.Solve(context.Background(), dst, q, Request{Transposed: transposed, Limit: 1})
-	case k.geometric == nil || slices.Max(k.exact.shape[:]) > longestSingle || k.solveRoughly(dst, q, roughPlan{cycles: 1, gain: 1}, transposed) == 0:
+	case k.geometric == nil || slices.Max(k.exact.shape[:]) > longestSingle || k.solveRoughly(dst, q, roughPlan{cycles: 1, overcorrection: 1}, transposed) == 0:
 		_, err = k.Solve(context.Background(), dst, q, Request{Transposed: transposed, Limit: 30, Tolerance: 0.05})
 	}
 	return err
