@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"runtime"
 	"slices"
-	"strings"
 
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/tensor/volume"
@@ -23,32 +22,33 @@ const (
 
 func samplePrefix(folder string, sample int) string { return fmt.Sprintf("%s/%d/", folder, sample) }
 
-// state is all of a checkpoint but its arrays.
-type state struct {
+// header is all of a checkpoint but its arrays.
+type header struct {
 	FormatVersion int `json:"format_version"`
 	identity
-	Samples      int         `json:"samples"`
-	EarlySamples []int       `json:"early_samples"`
-	FinalSamples int         `json:"final_samples"`
-	Iterations   int         `json:"iterations"`
-	Tolerance    float64     `json:"tolerance"`
-	CGLimit      int         `json:"cg_limit"`
-	Converged    bool        `json:"converged"`
-	Status       Status      `json:"status"`
-	Mirrored     bool        `json:"mirrored"`
-	Parameters   []string    `json:"parameters"`
-	History      []Iteration `json:"history"`
+	Samples      int             `json:"samples"`
+	EarlySamples []int           `json:"early_samples"`
+	FinalSamples int             `json:"final_samples"`
+	Iterations   int             `json:"iterations"`
+	Tolerance    float64         `json:"tolerance"`
+	CGLimit      int             `json:"cg_limit"`
+	Converged    bool            `json:"converged"`
+	Status       Status          `json:"status"`
+	Mirrored     bool            `json:"mirrored"`
+	Parameters   []string        `json:"parameters"`
+	History      []Iteration     `json:"history"`
+	MethodState  json.RawMessage `json:"method_state,omitempty"`
 }
 
 func (r *run) save(p *Posterior) error {
 	if r.Checkpoint.Path == "" {
 		return nil
 	}
-	text, err := json.MarshalIndent(state{
+	text, err := json.MarshalIndent(header{
 		FormatVersion: checkpointVersion, identity: r.identity,
 		Samples: r.Samples, EarlySamples: append([]int{}, r.EarlySamples...), FinalSamples: r.FinalSamples,
 		Iterations: r.Iterations, Tolerance: r.Tolerance, CGLimit: r.CGLimit,
-		Converged: p.Converged, Status: p.Status, Mirrored: p.residuals.mirrored, Parameters: p.parameters.names(), History: p.History,
+		Converged: p.Converged, Status: p.Status, Mirrored: p.residuals.mirrored, Parameters: p.parameters.names(), History: p.History, MethodState: p.own,
 	}, "", " ")
 	if err != nil {
 		return err
@@ -84,13 +84,13 @@ func Load(path string) (*Posterior, error) {
 	return p, err
 }
 
-func readCheckpoint(path string) (*Posterior, state, error) {
+func readCheckpoint(path string) (*Posterior, header, error) {
 	archive, err := volume.ReadArchive(path)
 	if err != nil {
-		return nil, state{}, fmt.Errorf("cannot read the checkpoint: %w", err)
+		return nil, header{}, fmt.Errorf("cannot read the checkpoint: %w", err)
 	}
 	// The version comes first, because a newer one may mean anything by the rest.
-	var s state
+	var s header
 	err = json.Unmarshal(archive.Files[stateMember], &struct {
 		Version *int `json:"format_version"`
 	}{&s.FormatVersion})
@@ -111,29 +111,14 @@ func readCheckpoint(path string) (*Posterior, state, error) {
 	return p, s, nil
 }
 
-func (s state) posterior(arrays tensor.Set) (*Posterior, error) {
+func (s header) posterior(arrays tensor.Set) (*Posterior, error) {
 	if len(s.History) == 0 || len(s.Parameters) == 0 {
 		return nil, errors.New("it lists no iteration, or no parameter")
 	}
-	last := len(s.History) - 1
 	for i, it := range s.History {
-		if it.Index != i || it.Final && (i < last || i < 2) {
-			return nil, errors.New("its iterations are out of order")
+		if it.Index != i || it.Final && (i < len(s.History)-1 || i < 2) || it.Samples < 0 || it.Samples%2 != 0 {
+			return nil, errors.New("its iterations are out of order, or have impossible numbers of samples")
 		}
-	}
-	stored := s.History[last:]
-	if s.History[last].Final {
-		stored = s.History[last-1:]
-	}
-	samples, vectors := 0, 1
-	for _, it := range stored {
-		if it.Samples < 0 || it.Samples%2 != 0 || it.Samples > 2*len(arrays) {
-			return nil, fmt.Errorf("%d arrays cannot be %d samples", len(arrays), it.Samples)
-		}
-		samples, vectors = samples+it.Samples, vectors+it.Samples/residuals{mirrored: s.Mirrored}.stride()
-	}
-	if vectors*len(s.Parameters) != len(arrays) {
-		return nil, fmt.Errorf("%d arrays cannot be %d samples of %s", len(arrays), samples, strings.Join(s.Parameters, ", "))
 	}
 	var parameters layout
 	for _, name := range s.Parameters {
@@ -143,18 +128,18 @@ func (s state) posterior(arrays tensor.Set) (*Posterior, error) {
 		}
 		parameters = parameters.with(name, mean.Shape())
 	}
-	p, err := assemble(parameters, s.History, s.Mirrored, func(prefix string) ([]float64, error) {
-		return takeVector(arrays, parameters, prefix)
-	})
+	p, err := s.assemble(parameters, func(prefix string) ([]float64, error) { return takeVector(arrays, parameters, prefix) })
 	if err != nil {
 		return nil, err
 	}
-	if s.FormatVersion == 1 { // it has no status, and took creeping for convergence
-		o := Options{Method: s.Method, Samples: s.Samples, EarlySamples: s.EarlySamples, Iterations: s.Iterations, Tolerance: s.Tolerance}
-		s.Status = o.status(s.History)
+	if len(arrays) > 0 {
+		return nil, fmt.Errorf("%s belongs to no sample", arrays.Names()[0])
 	}
-	p.setStatus(s.Status)
-	if s.FormatVersion == 1 && s.Method == MGVI && samples > 0 { // it holds both halves of each pair
+	if s.FormatVersion == 1 { // it has no status, and took creeping for convergence
+		o := Options{Samples: s.Samples, EarlySamples: s.EarlySamples, Iterations: s.Iterations, Tolerance: s.Tolerance}
+		p.setStatus(o.status(s.History))
+	}
+	if s.FormatVersion == 1 && s.Method == MGVI && p.residuals.count() > 0 { // it holds both halves of each pair
 		pairs := residuals{mirrored: true}
 		for pair := range slices.Chunk(p.residuals.vectors, 2) {
 			pairs.vectors = append(pairs.vectors, pair[0])
@@ -181,24 +166,23 @@ func takeVector(arrays tensor.Set, parameters layout, prefix string) ([]float64,
 	return vector, nil
 }
 
-// assemble returns the posterior that a history ends in. It gets each vector by its prefix.
-func assemble(parameters layout, history []Iteration, mirrored bool, get func(prefix string) ([]float64, error)) (*Posterior, error) {
+// assemble returns the posterior that a header describes. It gets each vector by its prefix.
+func (s header) assemble(parameters layout, get func(prefix string) ([]float64, error)) (*Posterior, error) {
 	mean, err := get(meanPrefix)
 	if err != nil {
 		return nil, err
 	}
-	p := newPosterior(parameters, mean, residuals{}, history, Unfinished)
-	fill := func(rs *residuals, folder string, count int) {
-		rs.mirrored = mirrored
-		for i := 0; i < count && err == nil; i += rs.stride() {
-			var vector []float64
-			vector, err = get(samplePrefix(folder, i))
-			rs.vectors = append(rs.vectors, vector)
+	p := newPosterior(parameters, state{mean: mean, own: s.MethodState}, s.History, s.Status)
+	fill := func(folder string, it Iteration) (rs residuals) {
+		rs.mirrored = s.Mirrored
+		for i := 0; i < it.Samples && err == nil; i += rs.stride() {
+			rs.vectors = append(rs.vectors, nil)
+			rs.vectors[len(rs.vectors)-1], err = get(samplePrefix(folder, i))
 		}
+		return rs
 	}
-	fill(&p.residuals, residualFolder, history[len(history)-1].Samples)
-	if p.drewFinal() {
-		fill(&p.moving, movingFolder, history[len(history)-2].Samples)
+	if p.residuals = fill(residualFolder, s.History[len(s.History)-1]); p.drewFinal() {
+		p.moving = fill(movingFolder, s.History[len(s.History)-2])
 	}
 	return p, err
 }

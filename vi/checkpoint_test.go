@@ -166,11 +166,12 @@ func TestVersion1StillOpensAndResumes(t *testing.T) {
 func TestDamagedCheckpointsAreRefused(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "run.npz")
 	for want, damage := range map[string]func(volume.Archive){
-		"format 3":         func(a volume.Archive) { a.Files[stateMember] = []byte(`{"format_version": 3, "seed": "x"}`) },
-		"not a checkpoint": func(a volume.Archive) { delete(a.Files, stateMember) },
-		"no iteration":     func(a volume.Archive) { a.Files[stateMember] = []byte(`{"format_version": 1}`) },
-		"cannot be 2":      func(a volume.Archive) { delete(a.Arrays, "residual/1/a") },
-		"residual/0/a":     func(a volume.Archive) { a.Arrays["residual/0/a"] = tensor.Zeros(3) },
+		"format 3":                          func(a volume.Archive) { a.Files[stateMember] = []byte(`{"format_version": 3, "seed": "x"}`) },
+		"not a checkpoint":                  func(a volume.Archive) { delete(a.Files, stateMember) },
+		"no iteration":                      func(a volume.Archive) { a.Files[stateMember] = []byte(`{"format_version": 1}`) },
+		"residual/1/a is missing":           func(a volume.Archive) { delete(a.Arrays, "residual/1/a") },
+		"residual/2/a belongs to no sample": func(a volume.Archive) { a.Arrays["residual/2/a"] = a.Arrays["residual/1/a"] },
+		"residual/0/a":                      func(a volume.Archive) { a.Arrays["residual/0/a"] = tensor.Zeros(3) },
 	} {
 		archive := must(volume.ReadArchive(fixture))
 		damage(archive)

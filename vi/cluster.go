@@ -2,9 +2,9 @@ package vi
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"unsafe"
 
 	"github.com/tapegrid/tapegrid/internal/mpi"
@@ -73,52 +73,42 @@ func (c *Cluster) agree(failure error) error {
 }
 
 // onRoot runs f on rank 0 and returns its error on all ranks.
-func (c *Cluster) onRoot(f func() error) error {
-	var failure error
+func (c *Cluster) onRoot(f func() error) (failure error) {
 	if c.Rank() == 0 {
 		failure = f()
 	}
 	return c.shareError(failure, 0)
 }
 
-func (c *Cluster) shareFloats(values []float64, root int) error {
-	if c.alone() {
+// share copies root's values over those of the other ranks. T holds no pointers.
+func share[T any](c *Cluster, values []T, root int) error {
+	if c.alone() || len(values) == 0 {
 		return nil
 	}
-	return c.link.Broadcast(unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 8*len(values)), root)
+	return c.link.Broadcast(unsafe.Slice((*byte)(unsafe.Pointer(&values[0])), int(unsafe.Sizeof(values[0]))*len(values)), root)
 }
 
 // shareBytes returns root's data, whose length the others need not know.
 func (c *Cluster) shareBytes(data []byte, root int) ([]byte, error) {
-	if c.alone() {
-		return data, nil
-	}
-	length := binary.LittleEndian.AppendUint64(nil, uint64(len(data)))
-	if err := c.link.Broadcast(length, root); err != nil {
+	length := []int{len(data)}
+	if err := share(c, length, root); err != nil {
 		return nil, err
 	}
 	if c.Rank() != root {
-		data = make([]byte, binary.LittleEndian.Uint64(length))
+		data = make([]byte, length[0])
 	}
-	return data, c.link.Broadcast(data, root)
+	return data, share(c, data, root)
 }
 
 // errorKinds keep their identity between ranks, so that all take the same branch.
-var errorKinds = []error{context.Canceled, context.DeadlineExceeded, ErrStop, ErrCheckpointExists}
+var errorKinds = []error{nil, context.Canceled, context.DeadlineExceeded, ErrStop, ErrCheckpointExists}
 
 // shareError returns root's failure on all ranks.
 func (c *Cluster) shareError(failure error, root int) error {
-	if c.alone() {
-		return failure
-	}
 	var message []byte
 	if failure != nil {
-		message = append([]byte{0}, failure.Error()...)
-		for i, kind := range errorKinds {
-			if errors.Is(failure, kind) {
-				message[0] = byte(i + 1)
-			}
-		}
+		kind := slices.IndexFunc(errorKinds, func(kind error) bool { return errors.Is(failure, kind) })
+		message = append([]byte{byte(max(0, kind))}, failure.Error()...)
 	}
 	message, err := c.shareBytes(message, root)
 	switch {
@@ -127,11 +117,7 @@ func (c *Cluster) shareError(failure error, root int) error {
 	case c.Rank() == root:
 		return failure
 	}
-	remote := remoteError{text: fmt.Sprintf("rank %d: %s", root, message[1:])}
-	if message[0] > 0 {
-		remote.kind = errorKinds[message[0]-1]
-	}
-	return remote
+	return remoteError{fmt.Sprintf("rank %d: %s", root, message[1:]), errorKinds[message[0]]}
 }
 
 type remoteError struct {

@@ -9,8 +9,7 @@ import (
 )
 
 func counted(counts *tensor.Tensor) []input {
-	isCount := func(n float64) bool { return n >= 0 && finite(n) && n == math.Floor(n) }
-	return []input{{"counts", counts, "whole numbers from 0 up", isCount}}
+	return []input{{"counts", counts, "whole numbers from 0 up", func(n float64) bool { return n >= 0 && finite(n) && n == math.Floor(n) }}}
 }
 
 func binaryOutcomes(outcomes *tensor.Tensor) []input {
@@ -29,18 +28,15 @@ const largestChi2 = 1e100
 func Poisson(rate ad.Value, counts *tensor.Tensor) Likelihood {
 	return build("Poisson", rate, counted(counts), func() term {
 		const floor = 1e-200 // keeps the slope finite where the rate is 0
-		return term{
-			coordinates: []ad.Value{ops.Scale(ops.Sqrt(ops.Shift(rate, floor)), 2)},
-			reweighted:  true,
-			whenRounded: "the rate has rounded to 0 though the count is not, so they have lost their pull and the result is wrong: give vi.PoissonLog the logarithm of the rate",
-			judge: func(n, t, _ float64) verdict {
-				rate := t * t / 4
-				v, curvature := judgeCount(n, rate, math.Log(rate))
-				// A longer step than Fisher's would take a rate that is linear below 0.
-				v.dt, v.wt, v.rounded = 2*(rate-n)/t, max(1, curvature/rate), n > 0 && rate < 1e3*floor
-				return v
-			},
-		}
+		const warning = "the rate has rounded to 0 though the count is not, so they have lost their pull and the result is wrong: give vi.PoissonLog the logarithm of the rate"
+		t := ops.Scale(ops.Sqrt(ops.Shift(rate, floor)), 2)
+		return term{whenRounded: warning, form: weighted(t, func(n, t, _ float64) datumFit {
+			rate := t * t / 4
+			v, curvature := countFit(n, rate, math.Log(rate))
+			// A longer step than Fisher's would take a rate that is linear below 0.
+			v.dt, v.wt, v.rounded = 2*(rate-n)/t, max(1, curvature/rate), n > 0 && rate < 1e3*floor
+			return v
+		})}
 	})
 }
 
@@ -48,23 +44,19 @@ func Poisson(rate ad.Value, counts *tensor.Tensor) Likelihood {
 // the rate would round to 0.
 func PoissonLog(logRate ad.Value, counts *tensor.Tensor) Likelihood {
 	return build("PoissonLog", logRate, counted(counts), func() term {
-		return term{
-			coordinates: []ad.Value{ops.Add(ops.Scale(ops.Exp(ops.Scale(logRate, 0.5)), 2), ops.Scale(logRate, leastSlope))},
-			predictor:   ad.StopGradient(logRate),
-			reweighted:  true,
-			judge: func(n, _, logRate float64) verdict {
-				rate, slope := math.Exp(logRate), math.Exp(logRate/2)+leastSlope
-				v, curvature := judgeCount(n, rate, logRate)
-				v.dt, v.wt = (rate-n)/slope, max(curvature/(slope*slope), leastWeight)
-				return v
-			},
-		}
+		t := ops.Add(ops.Scale(ops.Exp(ops.Scale(logRate, 0.5)), 2), ops.Scale(logRate, leastSlope))
+		return term{predictor: ad.StopGradient(logRate), form: weighted(t, func(n, _, logRate float64) datumFit {
+			rate, slope := math.Exp(logRate), math.Exp(logRate/2)+leastSlope
+			v, curvature := countFit(n, rate, logRate)
+			v.dt, v.wt = (rate-n)/slope, max(curvature/(slope*slope), leastWeight)
+			return v
+		})}
 	})
 }
 
-// judgeCount also returns the curvature in the log-rate with which one step
-// lands on the count. The energy is 0 there, so large counts cost no digits.
-func judgeCount(n, rate, logRate float64) (v verdict, curvature float64) {
+// countFit also returns the curvature in the log-rate with which one Newton step
+// takes the rate to the count. The energy is 0 there, so large counts cost no digits.
+func countFit(n, rate, logRate float64) (v datumFit, curvature float64) {
 	v.energy, v.chi2, curvature = rate, rate, rate
 	if n > 0 {
 		logRatio := logRate - math.Log(n)
@@ -76,7 +68,7 @@ func judgeCount(n, rate, logRate float64) (v verdict, curvature float64) {
 		}
 		v.energy, v.probeOffset, v.chi2 = rate-n-n*logRatio, n-n*math.Log(n), (n-rate)*((n-rate)/rate)
 	}
-	v.chi2, v.surprise = min(v.chi2, largestChi2), 2*v.energy
+	v.chi2, v.robustChi2 = min(v.chi2, largestChi2), 2*v.energy
 	return v, curvature
 }
 
@@ -87,24 +79,21 @@ func Bernoulli(probability ad.Value, outcomes *tensor.Tensor) Likelihood {
 		// These keep the slope finite where the probability rounds to 1, and to 0.
 		const margin, floor = 1e-15, 1e-200
 		least := ops.Where(ad.Const(outcomes), ad.Scalar(floor), ad.Scalar(margin))
-		return term{
-			coordinates: []ad.Value{ops.Scale(ops.Asin(ops.Sqrt(ops.Add(ops.Scale(probability, 1-2*margin), least))), 2)},
-			reweighted:  true,
-			whenRounded: "the probability has rounded to 0 or 1 against the outcome, so they have lost their pull and the result is wrong: give vi.BernoulliLogit the logit",
-			judge: func(y, t, _ float64) verdict {
-				sin, cos := math.Sincos(t / 2) // their squares are the probabilities of 1 and 0
-				var v verdict
-				if y == 0 {
-					sin, cos = cos, -sin
-					v.rounded = sin*sin < 100*margin
-				} else {
-					v.rounded, v.probeOffset = sin*sin < 1e3*floor, -math.Log1p(margin/(sin*sin))
-				}
-				v.energy, v.dt, v.chi2 = -2*math.Log(sin), -cos/sin, min(cos*cos/(sin*sin), largestChi2)
-				v.surprise, v.wt = 2*v.energy, outcomeWeight(2*math.Log(sin/math.Abs(cos)), sin*cos)
-				return v
-			},
-		}
+		const warning = "the probability has rounded to 0 or 1 against the outcome, so they have lost their pull and the result is wrong: give vi.BernoulliLogit the logit"
+		t := ops.Scale(ops.Asin(ops.Sqrt(ops.Add(ops.Scale(probability, 1-2*margin), least))), 2)
+		return term{whenRounded: warning, form: weighted(t, func(y, t, _ float64) datumFit {
+			sin, cos := math.Sincos(t / 2) // their squares are the probabilities of 1 and 0
+			var v datumFit
+			if y == 0 {
+				sin, cos = cos, -sin
+				v.rounded = sin*sin < 100*margin
+			} else {
+				v.rounded, v.probeOffset = sin*sin < 1e3*floor, -math.Log1p(margin/(sin*sin))
+			}
+			v.energy, v.dt, v.chi2 = -2*math.Log(sin), -cos/sin, min(cos*cos/(sin*sin), largestChi2)
+			v.robustChi2, v.wt = 2*v.energy, outcomeWeight(2*math.Log(sin/math.Abs(cos)), sin*cos)
+			return v
+		})}
 	})
 }
 
@@ -114,20 +103,15 @@ func BernoulliLogit(logit ad.Value, outcomes *tensor.Tensor) Likelihood {
 	return build("BernoulliLogit", logit, binaryOutcomes(outcomes), func() term {
 		const far = 600 // beyond it only leastSlope counts
 		arc := ops.Atan(ops.Sinh(ops.Scale(ops.Clip(logit, ad.Scalar(-far), ad.Scalar(far)), 0.5)))
-		return term{
-			coordinates: []ad.Value{ops.Add(arc, ops.Scale(logit, leastSlope))},
-			predictor:   ad.StopGradient(logit),
-			reweighted:  true,
-			judge: func(y, _, logit float64) verdict {
-				sign := 2*y - 1
-				odds, slope := sign*logit, 0.5/math.Cosh(logit/2)+leastSlope
-				energy := max(-odds, 0) + math.Log1p(math.Exp(-math.Abs(odds)))
-				return verdict{
-					energy: energy, dt: -sign / (1 + math.Exp(odds)) / slope, wt: outcomeWeight(odds, slope),
-					chi2: min(math.Exp(-odds), largestChi2), surprise: 2 * energy,
-				}
-			},
-		}
+		return term{predictor: ad.StopGradient(logit), form: weighted(ops.Add(arc, ops.Scale(logit, leastSlope)), func(y, _, logit float64) datumFit {
+			sign := 2*y - 1
+			odds, slope := sign*logit, 0.5/math.Cosh(logit/2)+leastSlope
+			energy := max(-odds, 0) + math.Log1p(math.Exp(-math.Abs(odds)))
+			return datumFit{
+				energy: energy, dt: -sign / (1 + math.Exp(odds)) / slope, wt: outcomeWeight(odds, slope),
+				chi2: min(math.Exp(-odds), largestChi2), robustChi2: 2 * energy,
+			}
+		})}
 	})
 }
 

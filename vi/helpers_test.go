@@ -9,9 +9,9 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 	"github.com/tapegrid/tapegrid/ad"
-	"github.com/tapegrid/tapegrid/internal/krylov"
 	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/vi/internal/krylov"
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -42,7 +42,7 @@ func wantClose(t *testing.T, what string, got, want []float64, tolerance float64
 
 func wantSameBits(t *testing.T, got, want *Posterior) {
 	t.Helper()
-	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmp.AllowUnexported(Posterior{}, residuals{}, block{}, tensor.Tensor{})); diff != "" {
+	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmp.AllowUnexported(Posterior{}, state{}, residuals{}, block{}, tensor.Tensor{})); diff != "" {
 		t.Errorf("the posteriors differ:\n%.2000s", diff)
 	}
 }
@@ -80,10 +80,14 @@ type local struct {
 	Gradient, Metric []float64
 }
 
+func problemOf(prior *Prior, model Model, start []float64) problem {
+	return problem{context.Background(), model, prior.parameters, start, nil, &meter{options: &Options{}}}
+}
+
 func localAt(prior *Prior, model Model, x, v []float64, variant variant) local {
-	p := must(newProblem(context.Background(), model, prior.parameters, x, variant))
+	p := must(newTarget(problemOf(prior, model, x), variant))
 	p.reweighted = false
-	o := newObjective(p, nil, residuals{}, nil)
+	o := newObjective(p, residuals{}, nil)
 	s := must(o.evaluate(x, true))
 	product := make([]float64, len(v))
 	must(0, krylov.Shifted(1, o.fisher)(product, v))

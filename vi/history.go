@@ -18,7 +18,7 @@ type Iteration struct {
 	Energy float64 `json:"energy"`
 	// Decrease is what moving the mean took off the energy.
 	Decrease float64 `json:"decrease"`
-	// Promised is what the slope at the last step said was still to gain.
+	// Promised is the decrease that the last Newton step predicted.
 	Promised float64 `json:"promised,omitempty"`
 	// Chi2 is the reduced χ² of all data, and DataChi2 that of each term of a [Sum].
 	Chi2     float64   `json:"chi2"`
@@ -48,7 +48,7 @@ type Solve struct {
 	// Purpose is "mean" for a Newton step, "pair N" for the linear solve of
 	// samples 2N and 2N+1, "sample N" for geoVI's update of one, "line
 	// search" for a Newton step along which the energy would not fall, and
-	// "last step" for one that gained little only because its solve failed.
+	// "last step" for one that lowered the energy little only because its solve failed.
 	Purpose   string `json:"purpose"`
 	Steps     int    `json:"steps"`
 	Converged bool   `json:"converged"`
@@ -61,24 +61,19 @@ const (
 	purposePair     = "pair"
 )
 
-// failed reports whether a solve for the purpose did not converge.
-func (it Iteration) failed(purpose string) bool {
-	return slices.ContainsFunc(it.Solves, func(s Solve) bool { return !s.Converged && strings.HasPrefix(s.Purpose, purpose) })
+// anyFailed reports whether a solve for the purpose did not converge.
+func anyFailed(solves []Solve, purpose string) bool {
+	return slices.ContainsFunc(solves, func(s Solve) bool { return !s.Converged && strings.HasPrefix(s.Purpose, purpose) })
 }
 
 func (it Iteration) String() string {
-	converged := 0
-	for _, solve := range it.Solves {
-		if solve.Converged {
-			converged++
-		}
-	}
+	converged := slices.DeleteFunc(slices.Clone(it.Solves), func(s Solve) bool { return !s.Converged })
 	energy := fmt.Sprintf("%.6g", it.Energy)
 	if !it.Final {
 		energy += fmt.Sprintf(" (down %.3g)", it.Decrease)
 	}
 	return fmt.Sprintf("%s: %d samples, energy %s, χ² %.4f, %d products, %d of %d solves converged",
-		iterationName(it.Index, it.Final), it.Samples, energy, it.Chi2, it.Products, converged, len(it.Solves))
+		iterationName(it.Index, it.Final), it.Samples, energy, it.Chi2, it.Products, len(converged), len(it.Solves))
 }
 
 func iterationName(index int, final bool) string {

@@ -3,8 +3,10 @@ package vi
 import (
 	"slices"
 
-	"github.com/tapegrid/tapegrid/internal/krylov"
+	"github.com/tapegrid/tapegrid/internal/huge"
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/vi/internal/krylov"
 )
 
 // layout places named tensors side by side in one vector.
@@ -39,11 +41,10 @@ func (l layout) with(name string, shape []int) layout {
 }
 
 func (l layout) find(name string) (block, bool) {
-	i := slices.IndexFunc(l, func(b block) bool { return b.name == name })
-	if i < 0 {
-		return block{}, false
+	if i := slices.IndexFunc(l, func(b block) bool { return b.name == name }); i >= 0 {
+		return l[i], true
 	}
-	return l[i], true
+	return block{}, false
 }
 
 func (l layout) names() []string {
@@ -70,6 +71,20 @@ func (l layout) view(vector []float64) tensor.Set {
 	return set
 }
 
+// scratch is a stock of vectors that are lent at one length.
+type scratch struct {
+	par.Stock[[]float64]
+	length int
+}
+
+// borrow returns a vector with any content, to give back.
+func (s *scratch) borrow() []float64 {
+	if vector, ok := s.Take(); ok && cap(vector) >= s.length {
+		return vector[:s.length]
+	}
+	return huge.Floats(s.length)
+}
+
 // blocks are some of the tensors of a layout.
 type blocks []block
 
@@ -79,6 +94,11 @@ func (bs blocks) clear(vector []float64) {
 	}
 }
 
-func (bs blocks) has(b block) bool {
-	return slices.ContainsFunc(bs, func(other block) bool { return other.name == b.name })
+func (l layout) named(names []string) blocks {
+	return l.filter(func(b block) bool { return slices.Contains(names, b.name) })
+}
+
+// without returns the blocks that are not among some.
+func (l layout) without(some blocks) blocks {
+	return l.filter(func(b block) bool { return !slices.ContainsFunc(some, func(c block) bool { return c.name == b.name }) })
 }

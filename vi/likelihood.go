@@ -21,20 +21,30 @@ type Likelihood struct{ terms []term }
 // A term maps its prediction to coordinates in which the Fisher metric is the
 // identity. With their Jacobian J, the metric of the parameters is JᵀJ.
 type term struct {
-	kind        string
+	form
+	variants map[variant]form // replace the form for some purposes
+	kind     string
+	inputs   []input // the data come first
+	// predictor, if there is one, is given to fit in place of u. It carries no
+	// derivative, and serves a term whose t loses its digits in the tails.
+	predictor   ad.Value
+	sigma       *tensor.Tensor // the noise, if it is known
+	whenRounded string         // the warning for a rounded datumFit
+}
+
+func (t term) data() *tensor.Tensor { return t.inputs[0].values }
+
+// form is a choice of coordinates, with the energy as a function of them.
+type form struct {
 	coordinates []ad.Value // t and perhaps u, each of the data's shape
-	inputs      []input    // the data come first
-	// predictor, if there is one, takes the place of u in judge. It is a
-	// value without a slope, for a term whose t cannot hold the tails.
-	predictor ad.Value
-	judge     func(datum, t, u float64) verdict
+	fit         func(datum, t, u float64) datumFit
+	reweighted  bool // fit sets wt and wu
+	infersNoise bool
+}
 
-	reweighted  bool   // the verdicts have weights
-	hasNoise    bool   // the data's scatter was stated, and may be overstated
-	whenRounded string // what to tell the user of a rounded verdict
-
-	// variants replace the coordinates and the judge for some purposes.
-	variants map[variant]term
+// weighted is the form with the one coordinate t, whose fit sets wt.
+func weighted(t ad.Value, fit func(datum, t, u float64) datumFit) form {
+	return form{coordinates: []ad.Value{t}, fit: fit, reweighted: true}
 }
 
 type variant int
@@ -47,26 +57,26 @@ const (
 	leastSquares
 )
 
-// verdict is what one datum says of its coordinates t and u.
-type verdict struct {
+// datumFit is one datum's energy, with its derivatives in the coordinates t and u.
+type datumFit struct {
 	energy, dt, du float64
-	// wt and wu are the curvatures for a Newton step. The metric's 1 is right
-	// only on average over the noise. These lead to the datum from anywhere.
+	// wt and wu are the curvatures for a Newton step, chosen so that it reaches
+	// the datum from afar. The metric's 1 is right only on average over the noise.
 	wt, wu float64
-	// surprise is chi2 with light tails, so that one outlier raises no alarm.
-	chi2, surprise float64
+	// robustChi2 is chi2 with light tails, so that one outlier raises no alarm.
+	chi2, robustChi2 float64
 	// rounded means that the prediction has lost the digits that the energy needs.
 	rounded bool
-	// probeOffset is added to the energy that identifies a model in a
-	// checkpoint. Format 1 fixed its constant, and a floor under probabilities.
+	// probeOffset restores the constant and the floor under probabilities that the
+	// energy had in checkpoint format 1, whose probe energy must still match.
 	probeOffset float64
 }
 
 // leastWeight keeps a curvature from vanishing.
 const leastWeight = 1e-200
 
-func judgeGaussian(_, t, _ float64) verdict {
-	return verdict{energy: t * t / 2, dt: t, chi2: t * t, surprise: t * t}
+func gaussianFit(_, t, _ float64) datumFit {
+	return datumFit{energy: t * t / 2, dt: t, chi2: t * t, robustChi2: t * t}
 }
 
 // input is a constant of a term, with the rule that its values must meet.
@@ -84,7 +94,7 @@ func noise(sigma *tensor.Tensor) input   { return input{"sigma", sigma, "positiv
 // deviation sigma is one value, or has the data's shape.
 func Gaussian(prediction ad.Value, data, sigma *tensor.Tensor) Likelihood {
 	return build("Gaussian", prediction, []input{measured(data), noise(sigma)}, func() term {
-		return term{coordinates: []ad.Value{whitenByConstant(prediction, data, sigma)}, judge: judgeGaussian, hasNoise: true}
+		return term{form: form{coordinates: []ad.Value{whitenByConstant(prediction, data, sigma)}, fit: gaussianFit}, sigma: sigma}
 	})
 }
 
@@ -93,32 +103,23 @@ func Gaussian(prediction ad.Value, data, sigma *tensor.Tensor) Likelihood {
 func GaussianUnknownNoise(prediction, sigma ad.Value, data *tensor.Tensor) Likelihood {
 	return build("GaussianUnknownNoise", prediction, []input{measured(data)}, func() term {
 		whitened, logSigma := whiten(prediction, data, ad.StopGradient(sigma)), ops.BroadcastTo(ops.Log(sigma), data.Shape()...)
-		return term{
-			coordinates: []ad.Value{whitened, ops.Scale(logSigma, math.Sqrt2)},
-			reweighted:  true, hasNoise: true,
-			judge: func(_, t, u float64) verdict {
-				v := judgeGaussian(0, t, 0)
-				v.energy, v.du, v.wt, v.wu = v.energy+u/math.Sqrt2, (1-t*t)/math.Sqrt2, 1, 1
-				if t*t > 2 { // one step takes sigma to the residual
-					v.wu = (t*t - 1) / math.Log(t*t)
-				}
-				return v
-			},
-			variants: map[variant]term{
-				// No coordinates flatten this metric everywhere, as geoVI wants.
-				// These do on average over the noise.
-				global: {
-					coordinates: []ad.Value{whiten(prediction, data, sigma), logSigma},
-					judge: func(_, t, u float64) verdict {
-						v := judgeGaussian(0, t, 0)
-						v.energy, v.du, v.wt, v.wu = v.energy+u, 1, 1, 1
-						return v
-					},
-					reweighted: true,
-				},
-				leastSquares: {coordinates: []ad.Value{whitened}, judge: judgeGaussian},
-			},
+		local := form{reweighted: true, infersNoise: true, coordinates: []ad.Value{whitened, ops.Scale(logSigma, math.Sqrt2)}, fit: func(_, t, u float64) datumFit {
+			v := gaussianFit(0, t, 0)
+			v.energy, v.du, v.wt, v.wu = v.energy+u/math.Sqrt2, (1-t*t)/math.Sqrt2, 1, 1
+			if t*t > 2 { // one step takes sigma to the residual
+				v.wu = (t*t - 1) / math.Log(t*t)
+			}
+			return v
+		}}
+		// geoVI wants coordinates that flatten the metric everywhere. None do, but
+		// these do on average over the noise.
+		flat := local
+		flat.coordinates, flat.fit = []ad.Value{whiten(prediction, data, sigma), logSigma}, func(_, t, u float64) datumFit {
+			v := gaussianFit(0, t, 0)
+			v.energy, v.du, v.wt, v.wu = v.energy+u, 1, 1, 1
+			return v
 		}
+		return term{form: local, variants: map[variant]form{global: flat, leastSquares: {coordinates: []ad.Value{whitened}, fit: gaussianFit}}}
 	})
 }
 
@@ -128,16 +129,13 @@ func StudentT(prediction ad.Value, data, sigma *tensor.Tensor, dof float64) Like
 	inputs := []input{measured(data), noise(sigma), {"degrees of freedom", tensor.Scalar(dof), "positive", positive}}
 	return build("StudentT", prediction, inputs, func() term {
 		fisher := (dof + 1) / (dof + 3)
-		coordinates := []ad.Value{ops.Scale(whitenByConstant(prediction, data, sigma), math.Sqrt(fisher))}
-		return term{
-			coordinates: coordinates, reweighted: true, hasNoise: true,
-			judge: func(_, t, _ float64) verdict {
-				width := fisher * dof
-				weight := (dof + 1) / (width + t*t)
-				return verdict{energy: (dof + 1) / 2 * math.Log1p(t*t/width), dt: weight * t, wt: weight, chi2: t * t, surprise: weight * t * t}
-			},
-			variants: map[variant]term{leastSquares: {coordinates: coordinates, judge: judgeGaussian}},
+		t := ops.Scale(whitenByConstant(prediction, data, sigma), math.Sqrt(fisher))
+		fit := func(_, t, _ float64) datumFit {
+			width := fisher * dof
+			weight := (dof + 1) / (width + t*t)
+			return datumFit{energy: (dof + 1) / 2 * math.Log1p(t*t/width), dt: weight * t, wt: weight, chi2: t * t, robustChi2: weight * t * t}
 		}
+		return term{form: weighted(t, fit), sigma: sigma, variants: map[variant]form{leastSquares: {coordinates: []ad.Value{t}, fit: gaussianFit}}}
 	})
 }
 

@@ -1,6 +1,7 @@
 package vi
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -10,46 +11,6 @@ import (
 
 	"github.com/tapegrid/tapegrid/tensor"
 )
-
-// Method is a way to approximate the posterior.
-type Method int
-
-const (
-	// MGVI is metric Gaussian variational inference: a Gaussian whose
-	// covariance is the inverse of the Fisher metric at its mean.
-	MGVI Method = iota
-	// GeoVI is geometric variational inference, which bends MGVI's samples
-	// along a curved posterior.
-	GeoVI
-	// MAP is the maximum of the posterior in the standardised parameters.
-	MAP
-)
-
-var methodNames = []string{"mgvi", "geovi", "map"}
-
-// ParseMethod reads "mgvi", "geovi" or "map", in any letter case.
-func ParseMethod(name string) (Method, error) {
-	if i := slices.Index(methodNames, strings.ToLower(strings.TrimSpace(name))); i >= 0 {
-		return Method(i), nil
-	}
-	return 0, fmt.Errorf("unknown method %q: choose mgvi, geovi or map", name)
-}
-
-func (m Method) String() string {
-	if m < 0 || int(m) >= len(methodNames) {
-		return fmt.Sprintf("Method(%d)", int(m))
-	}
-	return methodNames[m]
-}
-
-// MarshalText returns the method's name.
-func (m Method) MarshalText() ([]byte, error) { return []byte(m.String()), nil }
-
-// UnmarshalText reads a name as [ParseMethod] does.
-func (m *Method) UnmarshalText(name []byte) (err error) {
-	*m, err = ParseMethod(string(name))
-	return err
-}
 
 // Options steer [Run]. The zero value runs MGVI with 8 samples.
 type Options struct {
@@ -67,12 +28,12 @@ type Options struct {
 	// Iterations limits the iterations, the early ones included. The default
 	// allows 10 after the early ones.
 	Iterations int
-	// Tolerance is the stopping rule: the run has [Converged] with the first
-	// iteration that lowers the energy by less. It ends as [Creeping] with one
-	// that lowers it by under four times as much and ends within Tolerance of
-	// the last one's. Moving the mean by one posterior deviation is worth 0.5.
-	// The inner solves follow it. With n the number of data or of parameters,
-	// whichever is less, the default is the smaller of n/400 and √n/2.
+	// Tolerance is an energy (a negative log probability), not a residual as in
+	// package multigrid: moving the mean by one posterior deviation is worth 0.5.
+	// The run has [Converged] once an iteration lowers the energy by less, and is
+	// [Creeping] once one lowers it by under four times as much and ends within
+	// Tolerance of the one before. The inner solves follow it. With n the fewer
+	// of the data and the parameters, the default is the smaller of n/400 and √n/2.
 	Tolerance float64
 	// CGLimit limits the steps of each linear solve. The default is 200.
 	CGLimit int
@@ -120,7 +81,7 @@ const (
 	defaultCGLimit    = 200
 )
 
-// innerShare is the share of the tolerance that an inner solve may miss by.
+// innerShare is the share of the energy tolerance that an inner solve may miss by.
 const innerShare = 0.02
 
 func (o *Options) check(parameters layout) error {
@@ -133,7 +94,7 @@ func (o *Options) check(parameters layout) error {
 		}
 	}
 	if o.Iterations < 0 || o.CGLimit < 0 || !(o.Tolerance >= 0) || math.IsInf(o.Tolerance, 0) {
-		return fmt.Errorf("the iterations (%d), CG limit (%d) and tolerance (%g) must be positive, or 0 for the default",
+		return fmt.Errorf("the iterations (%d), CG limit (%d) and energy tolerance (%g) must be positive, or 0 for the default",
 			o.Iterations, o.CGLimit, o.Tolerance)
 	}
 	for _, name := range slices.Concat(o.PointEstimates, o.Start.Names()) {
@@ -153,41 +114,17 @@ func (o *Options) check(parameters layout) error {
 
 // setDefaults takes the most directions that the data could inform.
 func (o *Options) setDefaults(directions int) {
-	if o.Samples == 0 {
-		o.Samples = defaultSamples
-	}
-	if o.Method == MAP {
-		o.FinalSamples = 0
-	}
-	if o.Iterations == 0 {
-		o.Iterations = len(o.EarlySamples) + defaultIterations
-	}
-	if o.Tolerance == 0 {
-		o.Tolerance = min(float64(directions)/400, math.Sqrt(float64(directions))/2)
-	}
-	if o.CGLimit == 0 {
-		o.CGLimit = defaultCGLimit
-	}
+	o.Samples = cmp.Or(o.Samples, defaultSamples)
+	o.Iterations = cmp.Or(o.Iterations, len(o.EarlySamples)+defaultIterations)
+	o.Tolerance = cmp.Or(o.Tolerance, min(float64(directions)/400, math.Sqrt(float64(directions))/2))
+	o.CGLimit = cmp.Or(o.CGLimit, defaultCGLimit)
 }
 
-// storedVectors is the most residuals that a run holds at once.
-func (o *Options) storedVectors() int {
-	moving := slices.Max(append([]int{o.Samples}, o.EarlySamples...))
-	drawn := max(moving, o.FinalSamples)
-	switch o.Method {
-	case MAP:
-		return 0
-	case GeoVI: // the linear pairs too
-		return moving + drawn + drawn/2
-	}
-	return (moving + drawn) / 2
-}
-
-// samplesAt returns the number of samples that an iteration draws.
-func (o *Options) samplesAt(iteration int) int {
-	switch {
-	case o.Method == MAP || iteration == 0:
-		return 0
+// samplesAfter returns the number of samples to draw next.
+func (o *Options) samplesAfter(last *Posterior) int {
+	switch iteration := len(last.History); {
+	case last.Status != Unfinished:
+		return o.FinalSamples
 	case iteration <= len(o.EarlySamples):
 		return o.EarlySamples[iteration-1]
 	}

@@ -21,17 +21,16 @@ type Posterior struct {
 	Converged bool
 
 	parameters layout
-	mean       []float64
-	residuals  residuals
+	state
 	// moving are the last iteration's residuals, if final ones have replaced
 	// them. A resumed run goes on from these.
 	moving residuals
 }
 
-func newPosterior(parameters layout, mean []float64, residuals residuals, history []Iteration, status Status) *Posterior {
+func newPosterior(parameters layout, s state, history []Iteration, status Status) *Posterior {
 	return &Posterior{
-		Mean: parameters.view(mean), History: history, Status: status, Converged: status == Converged,
-		parameters: parameters, mean: mean, residuals: residuals,
+		Mean: parameters.view(s.mean), History: history, Status: status, Converged: status == Converged,
+		parameters: parameters, state: s,
 	}
 }
 
@@ -56,7 +55,7 @@ func (p *Posterior) iterated() *Posterior {
 	if !p.drewFinal() {
 		return p
 	}
-	return newPosterior(p.parameters, p.mean, p.moving, p.History[:len(p.History)-1], p.Status)
+	return newPosterior(p.parameters, state{p.mean, p.moving, p.own}, p.History[:len(p.History)-1], p.Status)
 }
 
 // Moments returns the posterior mean and standard deviation of a quantity.

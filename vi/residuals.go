@@ -1,6 +1,6 @@
 package vi
 
-import "github.com/tapegrid/tapegrid/internal/krylov"
+import "github.com/tapegrid/tapegrid/vi/internal/krylov"
 
 // residuals are the samples minus the mean. The zero value stands for the mode alone.
 type residuals struct {

@@ -14,8 +14,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tapegrid/tapegrid/internal/krylov"
 	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/vi/internal/krylov"
 )
 
 // Checkpoint says where a run saves itself after each iteration.
@@ -26,7 +26,7 @@ type Checkpoint struct {
 	// as an unbroken run. Without it, a file that exists is an error.
 	//
 	// The model, its data, the method, the seed and the point estimates must
-	// be as before. The sample counts, limits and tolerance may change.
+	// be as before. The sample counts, limits and energy tolerance may change.
 	Resume bool
 	// Inputs and Settings are what else the model depends on. The file holds
 	// the settings and a digest of each input; resuming with others is refused.
@@ -55,11 +55,10 @@ type identity struct {
 
 func (r *run) identify(prior *Prior) identity {
 	id := identity{
-		Method: r.Method, Seed: r.Seed, PointEstimates: layout(r.held).names(),
+		Method: r.Method, Seed: r.Seed, PointEstimates: layout(r.parameters.named(r.PointEstimates)).names(),
 		Settings: map[string]string{}, Digests: map[string]string{},
 	}
-	maps.Copy(id.Settings, r.Checkpoint.Settings)
-	for name, value := range id.Settings { // as JSON will store it
+	for name, value := range r.Checkpoint.Settings { // as JSON will store it
 		id.Settings[name] = string([]rune(value))
 	}
 	id.Digests["prior"] = fmt.Sprintf("%x", sha256.Sum256([]byte(strings.Join(prior.definitions, ""))))
@@ -81,7 +80,7 @@ func (r *run) identify(prior *Prior) identity {
 		fits := make([]float64, fitSize*len(r.terms))
 		if id.ProbeEnergy, err = pt.fit(fits, r.coordinates.zeros()); err == nil {
 			for i, t := range r.terms {
-				id.ProbeEnergy += fits[i*fitSize+fitProbeOffset] * float64(t.inputs[0].values.Size())
+				id.ProbeEnergy += fits[i*fitSize+fitProbeOffset] * float64(t.data().Size())
 			}
 		}
 		pt.release()
@@ -140,7 +139,7 @@ func (r *run) restore() (*Posterior, error) {
 		return nil, err
 	}
 	p, err := r.sharePosterior(p)
-	if p == nil {
+	if p == nil || err != nil {
 		return nil, err
 	}
 	if r.Log != nil && r.Cluster.Rank() == 0 {
@@ -153,16 +152,11 @@ func (r *run) restore() (*Posterior, error) {
 	}
 	// The options may have changed. If no later step will bring the file up to date, this does.
 	stored, update := p.Status, r.save
-	if p.drewFinal() && (r.status(p.History) == Unfinished || p.Len() != r.FinalSamples) {
+	if p.drewFinal() && (r.method.status(p.History) == Unfinished || p.Len() != r.FinalSamples) {
 		p, stored, update = p.iterated(), Unfinished, r.publish
 	}
-	if p.setStatus(r.status(p.History)); r.finished(p) {
-		err = r.Cluster.onRoot(func() error {
-			if p.Status == stored {
-				return nil
-			}
-			return update(p)
-		})
+	if p.setStatus(r.method.status(p.History)); r.finished(p) && p.Status != stored {
+		err = r.Cluster.onRoot(func() error { return update(p) })
 	}
 	return p, err
 }
@@ -217,31 +211,25 @@ func (r *run) compareRanks() error {
 
 // sharePosterior hands rank 0's posterior, which may be nil, to the others.
 func (r *run) sharePosterior(p *Posterior) (*Posterior, error) {
-	var outline struct {
-		History  []Iteration
-		Mirrored bool
-	}
+	var outline header
 	var text []byte
-	if p != nil {
-		outline.History, outline.Mirrored = p.History, p.residuals.mirrored
-		text, _ = json.Marshal(outline) // it was read from JSON
+	var vectors map[string][]float64
+	if p != nil { // it was read from JSON, so this cannot fail
+		vectors = maps.Collect(p.vectors)
+		text, _ = json.Marshal(header{History: p.History, Status: p.Status, Mirrored: p.residuals.mirrored, MethodState: p.own})
 	}
 	text, err := r.Cluster.shareBytes(text, 0)
 	if err != nil || len(text) == 0 {
 		return nil, err
 	}
-	if p == nil {
-		if err := json.Unmarshal(text, &outline); err != nil {
-			return nil, err
-		}
-		p, _ = assemble(r.parameters, outline.History, outline.Mirrored, func(string) ([]float64, error) {
-			return r.parameters.zeros(), nil
-		})
+	if err := json.Unmarshal(text, &outline); err != nil {
+		return nil, err
 	}
-	for _, vector := range p.vectors {
-		if err := r.Cluster.shareFloats(vector, 0); err != nil {
-			return nil, err
+	return outline.assemble(r.parameters, func(prefix string) ([]float64, error) {
+		vector := vectors[prefix]
+		if vector == nil {
+			vector = r.parameters.zeros()
 		}
-	}
-	return p, nil
+		return vector, share(r.Cluster, vector, 0)
+	})
 }

@@ -3,6 +3,7 @@ package vi
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"runtime"
 	"slices"
@@ -110,7 +111,7 @@ func TestANaNSampleIsNamedAndTheLastStateKept(t *testing.T) {
 	got, err := Run(t.Context(), &p, func(x ad.Vars) Likelihood {
 		return Gaussian(ops.Sqrt(a(x)), tensor.Scalar(0.7), tensor.Scalar(5))
 	}, Options{Checkpoint: Checkpoint{Path: path}})
-	if err == nil || !strings.HasPrefix(err.Error(), "iteration 1: sample ") || !errors.Is(err, errNotFinite) || len(got.History) != 1 {
+	if err == nil || !strings.HasPrefix(err.Error(), "iteration 1: sample ") || !strings.Contains(fmt.Sprint(err), "the energy is NaN or infinite") || len(got.History) != 1 {
 		t.Fatalf("got %v and %v", got, err)
 	}
 	wantSameBits(t, must(Load(path)), got)
@@ -155,15 +156,15 @@ func TestOneSeedGivesOneResultOnAnyThreadCount(t *testing.T) {
 func TestSamplesBeyondTheKeptOnesAreLinearisedAgain(t *testing.T) {
 	var prior Prior
 	a := prior.Normal("a", 0, 1)
-	p := must(newProblem(t.Context(), func(x ad.Vars) Likelihood {
+	p := must(newTarget(problemOf(&prior, func(x ad.Vars) Likelihood {
 		return Gaussian(ops.Square(a(x)), tensor.Scalar(0), tensor.Scalar(1))
-	}, prior.parameters, []float64{0}, plain))
+	}, []float64{0}), plain))
 	vectors, want := make([][]float64, p.keepLimit()+10), 0.0
 	for i := range vectors {
 		vectors[i] = []float64{float64(i)}
 		want += float64(4*(i+1)*(i+1)) / float64(len(vectors))
 	}
-	o, got := newObjective(p, nil, residuals{vectors: vectors}, nil), []float64{0}
+	o, got := newObjective(p, residuals{vectors: vectors}, nil), []float64{0}
 	must(o.evaluate([]float64{1}, true))
 	must(0, o.fisher(got, []float64{1}))
 	wantClose(t, "the averaged metric", got, []float64{want}, 1e-12)
@@ -171,13 +172,13 @@ func TestSamplesBeyondTheKeptOnesAreLinearisedAgain(t *testing.T) {
 	for _, ok := p.spare.Take(); ok; _, ok = p.spare.Take() {
 		spare++
 	}
-	if kept := slices.Index(o.kept, nil); kept != p.keepLimit() || spare > p.lanes() {
-		t.Errorf("%d linearisations are kept and %d spare, want %d and at most %d", kept, spare, p.keepLimit(), p.lanes())
+	if kept := slices.Index(o.kept, nil); kept != p.keepLimit() || spare > p.workers() {
+		t.Errorf("%d linearisations are kept and %d spare, want %d and at most %d", kept, spare, p.keepLimit(), p.workers())
 	}
 }
 
 func TestSummariesOfKnownSamples(t *testing.T) {
-	p := newPosterior(layout{}.with("a", []int{2}), []float64{1, 0}, residuals{[][]float64{{1, 0}, {3, 0}}, true}, nil, Converged)
+	p := newPosterior(layout{}.with("a", []int{2}), state{mean: []float64{1, 0}, residuals: residuals{[][]float64{{1, 0}, {3, 0}}, true}}, nil, Converged)
 	double := func(x ad.Vars) ad.Value { return ops.Scale(x["a"], 2) } // −4, 0, 4 and 8
 	mean, std, err := p.Moments(double)
 	if err != nil {

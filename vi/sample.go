@@ -3,125 +3,162 @@ package vi
 import (
 	"fmt"
 
-	"github.com/tapegrid/tapegrid/internal/krylov"
+	"github.com/tapegrid/tapegrid/vi/internal/krylov"
 )
 
-// sampler draws residuals about one mean, where the metric is M = 1 + JᵀJ.
+// sampler solves for residuals about one mean, where the metric is M = 1 + JᵀJ.
 type sampler struct {
-	centre, rough *point // rough is centre if the model has no rough J
-	mean          []float64
-	held          blocks
-	approximation preconditioner
-	seed          uint64
-	stop          krylov.Stop
-	// teacher is the pair whose solve teaches the preconditioner: a new one if
-	// there is any, since a solve that starts near its answer shows little.
-	teacher int
+	*target
+	last            state // its mean, and residuals to start the solves from
+	held            blocks
+	seed            uint64
+	stop, innerStop krylov.Stop // of a sample, and of a solve within a geoVI step
+	centre, rough   *point      // at the mean; rough is centre if the model has no rough J
+	preconditioner  preconditioner
+	pilot           int // the pair from whose solve the preconditioner learns
+	solves          []Solve
 }
 
-// first learns the preconditioner, and solves for the teacher. It must come before
-// the other pairs on every rank. A sample has a like share of every direction
-// that the data inform, so it also makes a fair check of the rough J.
-func (s *sampler) first(r []float64, earlier residuals) (result krylov.Result, err error) {
-	s.rough = s.centre.roughly()
-	if fisher := s.rough.fisher(s.rough, s.held); s.centre.stiff() {
-		s.approximation, err = s.centre.learnSquareRoot(fisher, s.held)
-	} else {
-		s.approximation, err = s.centre.learnScalars(fisher, s.held, s.centre.lanes())
+func newSampler(t *target, o *Options, last state) *sampler {
+	stop := krylov.Stop{Limit: o.CGLimit, Absolute: innerShare * o.Tolerance}
+	inner := krylov.Stop{Limit: stop.Limit, Absolute: stop.Absolute / 2, Relative: 0.01}
+	return &sampler{target: t, last: last, held: t.parameters.named(o.PointEstimates), seed: o.Seed, stop: stop, innerStop: inner}
+}
+
+// prepare linearises the model at the mean and returns the pilot's residual.
+// Every rank does so, because each needs the preconditioner.
+func (s *sampler) prepare(count int) ([]float64, error) {
+	if known := s.last.residuals.count(); known < count {
+		s.pilot = known / 2 // a new pair, since a solve that starts near its answer teaches little
 	}
-	if err == nil {
-		result, err = s.linear(r, s.teacher, earlier)
-	}
-	if err == nil && s.rough != s.centre {
-		if fails, err := s.centre.roughFails(r); err != nil || !fails && result.Converged {
-			return result, err
+	r, name := s.parameters.zeros(), fmt.Sprint(purposePair, " ", s.pilot)
+	return r, s.meter.replicated(func() (err error) {
+		s.centre.release()
+		if s.centre, err = s.at(s.last.mean); err != nil {
+			return err
 		}
-		s.centre.exact = true
-		return s.first(r, earlier)
+		result, err := s.solvePilot(r)
+		if s.solves = []Solve{{name, result.Steps, result.Converged}}; err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		return nil
+	})
+}
+
+// solvePilot learns the preconditioner as it solves for the pilot. A sample has a
+// like share of every direction that the data inform, so it also tests the rough J.
+func (s *sampler) solvePilot(r []float64) (result krylov.Result, err error) {
+	s.rough = s.centre.roughly()
+	s.preconditioner, err = s.learnPreconditioner(s.rough.fisher(s.rough, s.held), s.held, s.workers())
+	if err == nil {
+		result, err = s.solveLinear(s.pilot, r)
 	}
-	if (err != nil || !result.Converged) && s.centre.stiffen(err, s.stop.Limit) {
-		return s.first(r, earlier)
+	var again bool
+	if err == nil && s.rough != s.centre {
+		again, err = s.centre.rejectRough(r, result.Converged)
+	} else if err != nil || !result.Converged {
+		again = s.stiffen(err, s.stop.Limit)
+	}
+	if again {
+		return s.solvePilot(r)
 	}
 	return result, err
 }
 
-// noise returns a pair's standard normal n and ξ, for which Jᵀn + ξ has the
-// covariance M. They are the same in every iteration. That makes the
-// iterations converge, and lets each solve start from the last one's answer.
-func (s *sampler) noise(pair int) (n, xi []float64) {
-	n, xi = s.centre.coordinateScratch.borrow(), s.centre.parameterScratch.borrow()
+// solveEach shares out the solves from 0 to n − 1, less the one that is done
+// already (n for none), and returns their solutions.
+func (s *sampler) solveEach(purpose string, n, done int, solve func(i int, out []float64) (krylov.Result, error)) ([][]float64, error) {
+	var numbers []int
+	for i := range n {
+		if i != done {
+			numbers = append(numbers, i)
+		}
+	}
+	tasks := &scheduler{cluster: s.cluster, workers: s.workers()}
+	solutions, results, err := gather(tasks, len(numbers), s.parameters.size(), func(i int, out []float64) (result krylov.Result, err error) {
+		if result, err = solve(numbers[i], out); err != nil {
+			err = fmt.Errorf("%s %d: %w", purpose, numbers[i], err)
+		}
+		return result, err
+	})
+	for i, result := range results {
+		s.solves = append(s.solves, Solve{fmt.Sprint(purpose, " ", numbers[i]), result.Steps, result.Converged})
+	}
+	return solutions, err
+}
+
+// noise returns a pair's standard normal n and ξ. They are the same in every
+// iteration, so the iterations converge, and a solve can start from the last answer.
+func (s *sampler) noise(pair int) (n, xi []float64, release func()) {
+	n, xi = s.coordinateScratch.borrow(), s.parameterScratch.borrow()
 	fillNormal(n, s.seed, fmt.Sprint("data ", pair))
 	fillNormal(xi, s.seed, fmt.Sprint("parameters ", pair))
 	s.held.clear(xi)
-	return n, xi
-}
-
-func (s *sampler) releaseNoise(n, xi []float64) {
-	s.centre.coordinateScratch.Give(n)
-	s.centre.parameterScratch.Give(xi)
+	return n, xi, func() {
+		s.coordinateScratch.Give(n)
+		s.parameterScratch.Give(xi)
+	}
 }
 
 // residual stores Jᵀn + ξ − M·r in dst, with the J of pt.
 func (s *sampler) residual(dst []float64, pt *point, n, xi, r []float64) error {
 	misfit := pt.coordinateScratch.borrow()
 	defer pt.coordinateScratch.Give(misfit)
-	if err := pt.push(misfit, r); err != nil {
+	if err := pt.jvp(misfit, r); err != nil {
 		return err
 	}
 	krylov.Axpy(misfit, -1, misfit, n)
-	err := pt.pull(dst, misfit, s.held)
+	err := pt.vjp(dst, misfit, s.held)
 	krylov.Axpy(dst, 1, xi, dst)
 	krylov.Axpy(dst, -1, r, dst)
 	return err
 }
 
 const (
-	// A round of refinement that gains no more than this many times what a
-	// solve may miss by is the last: a rough J leaves a few percent of its gain.
-	lastRoundGain = 10
-	// The rounding of a stiff problem's residual can gain this much, round after round.
-	stiffRoundGain = 1e-4
-	// Each round leaves these shares of its gain to the next one.
+	// Refinement ends with a round that lowers the energy by at most this many
+	// tolerances, since a rough J leaves only a few percent of that to the next.
+	lastRoundDecrease = 10
+	// In a stiff problem, rounding alone can give this decrease in every round.
+	stiffRoundDecrease = 1e-4
+	// A round may leave these shares of its decrease to the next one.
 	firstRoundForcing, roundForcing = 1e-10, 1e-3
 )
 
-// linear solves M·r = Jᵀn + ξ for an MGVI residual r. earlier holds the last
-// iteration's residuals. A pair that is not among them starts from the prior
-// sample ξ, which is already right wherever the data say nothing.
+// solveLinear solves M·r = Jᵀn + ξ for a pair's residual r. A new pair starts
+// from the prior sample ξ, which is already right wherever the data say nothing.
 //
-// A rough J does the work in rounds, each from the exact residual. So does a
-// stiff one, because CG's own residual drifts from that.
-func (s *sampler) linear(r []float64, pair int, earlier residuals) (total krylov.Result, err error) {
-	n, xi := s.noise(pair)
-	defer s.releaseNoise(n, xi)
-	judge, steer := s.centre, s.rough
-	stiff := s.centre.stiff()
+// With a rough J it refines iteratively: each round starts from the equation's
+// exact residual. So does a stiff problem, where CG's own residual drifts.
+func (s *sampler) solveLinear(pair int, r []float64) (total krylov.Result, err error) {
+	n, xi, release := s.noise(pair)
+	defer release()
+	reference, stiff := s.centre, s.stiff() // the reference's J gives a round's residual
 	switch {
-	case 2*pair < earlier.count() && !stiff:
-		earlier.halfDifference(r, pair)
+	case 2*pair < s.last.residuals.count() && !stiff:
+		s.last.residuals.halfDifference(r, pair)
 	case stiff: // any other start may be 1e11 deviations off
 		clear(r)
 	default:
 		copy(r, xi)
-		judge = steer // from so far off, the rough problem's own solution is the better start
+		reference = s.rough // from so far off, the rough problem's own solution is the better start
 	}
-	residual := s.centre.parameterScratch.borrow()
-	defer s.centre.parameterScratch.Give(residual)
-	for ; ; judge = s.centre {
-		if err := s.residual(residual, judge, n, xi, r); err != nil {
+	residual := s.parameterScratch.borrow()
+	defer s.parameterScratch.Give(residual)
+	for ; ; reference = s.centre {
+		if err := s.residual(residual, reference, n, xi, r); err != nil {
 			return total, err
 		}
 		stop := krylov.Stop{Limit: s.stop.Limit - total.Steps, Absolute: s.stop.Absolute}
-		if judge != steer {
+		if reference != s.rough {
 			stop.Relative = roundForcing
-		} else if steer != s.centre {
+		} else if s.rough != s.centre {
 			stop.Relative = firstRoundForcing
 		}
-		round, err := s.solve(r, residual, stop, pair == s.teacher)
+		round, err := s.solve(r, residual, stop, pair == s.pilot)
 		total = krylov.Result{Steps: total.Steps + round.Steps, Converged: round.Converged}
-		settled := judge == s.centre && (steer == s.centre || round.Gained <= lastRoundGain*s.stop.Absolute)
+		settled := reference == s.centre && (s.rough == s.centre || round.Decrease <= lastRoundDecrease*s.stop.Absolute)
 		if stiff {
-			settled = round.Gained <= max(lastRoundGain*s.stop.Absolute, stiffRoundGain)
+			settled = round.Decrease <= max(lastRoundDecrease*s.stop.Absolute, stiffRoundDecrease)
 		}
 		if err != nil || !round.Converged || settled {
 			return total, err
@@ -129,11 +166,11 @@ func (s *sampler) linear(r []float64, pair int, earlier residuals) (total krylov
 	}
 }
 
-// solve is one round of linear.
-func (s *sampler) solve(r, residual []float64, stop krylov.Stop, teach bool) (krylov.Result, error) {
+// solve is one round of solveLinear.
+func (s *sampler) solve(r, residual []float64, stop krylov.Stop, learn bool) (krylov.Result, error) {
 	fisher := s.rough.fisher(s.rough, s.held)
-	if learner, ok := s.approximation.(*krylov.LowRank); ok && teach {
-		return learner.Solve(s.centre.watched(fisher), r, residual, stop, maxRank(len(r)))
+	if learner, ok := s.preconditioner.(*krylov.LowRank); ok && learn {
+		return learner.Solve(s.detectStiffness(fisher), r, residual, stop, maxRank(len(r)))
 	}
-	return krylov.CG(krylov.Shifted(1, fisher), s.approximation.Inverse(1), r, residual, stop)
+	return krylov.CG(krylov.Shifted(1, fisher), s.preconditioner.Inverse(1), r, residual, stop)
 }

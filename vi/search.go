@@ -6,19 +6,19 @@ import (
 	"math"
 	"slices"
 
-	"github.com/tapegrid/tapegrid/internal/krylov"
+	"github.com/tapegrid/tapegrid/vi/internal/krylov"
 )
 
-// advance moves along step, shortening it until the energy falls, and returns
+// lineSearch moves along step, shortening it until the energy falls, and returns
 // the share that it went: 0 if none would do. A place where the model fails
 // counts as too far.
-func (n *newton) advance(o *objective, d *descent, step []float64, predicted float64, derive bool) (float64, error) {
+func (n *newton) lineSearch(o *objective, d *descent, step []float64, predicted float64, derive bool) (float64, error) {
 	rounding := o.rounding(*d)
 	trial := make([]float64, len(step))
 	var failure error
 	for try, length := 0, 1.0; try < maxBacktracks && predicted > 0; try++ {
 		krylov.Axpy(trial, length, step, d.mean)
-		var s score
+		var s evaluation
 		s, failure = o.evaluate(trial, derive)
 		if errors.Is(failure, context.Canceled) || errors.Is(failure, context.DeadlineExceeded) {
 			break
@@ -31,14 +31,14 @@ func (n *newton) advance(o *objective, d *descent, step []float64, predicted flo
 			}
 		}
 		if failure == nil && s.energy <= enough {
-			gain := d.energy - s.energy
-			d.score, d.mean = s, trial
-			if try == 0 && (o.reweighted || o.stiff()) && gain > max(nearly*n.tolerance, predicted*1.2) {
+			decrease := d.energy - s.energy
+			d.evaluation, d.mean = s, trial
+			if try == 0 && (o.reweighted || o.stiff()) && decrease > max(toleranceFactor*n.energyTolerance, predicted*1.2) {
 				return length, d.extend(o, step, derive)
 			}
 			return length, nil
 		}
-		if failure == nil && slope < n.tolerance {
+		if failure == nil && slope < n.energyTolerance {
 			break
 		}
 		shrink := 0.1
@@ -52,10 +52,10 @@ func (n *newton) advance(o *objective, d *descent, step []float64, predicted flo
 
 // rounding is the change of the energy that may be rounding alone.
 func (o *objective) rounding(d descent) float64 {
-	return energyRounding*math.Abs(d.energy) + nearly*min(resolution(o.stiffness.norm, d.mean), coarsest)
+	return energyRounding*math.Abs(d.energy) + toleranceFactor*min(o.resolution(d.mean), harmlessRounding)
 }
 
-// extend doubles a step that gained more than predicted, for as long as the
+// extend doubles a step that did better than predicted, for as long as the
 // energy falls. Down an exponential, Newton's steps all have the same length.
 func (d *descent) extend(o *objective, step []float64, derive bool) (err error) {
 	moved := false
@@ -66,18 +66,18 @@ func (d *descent) extend(o *objective, step []float64, derive bool) (err error) 
 		if failure != nil || s.energy >= d.energy {
 			break // a cancellation ends the next evaluation too
 		}
-		d.score, d.mean, moved = s, trial, true
+		d.evaluation, d.mean, moved = s, trial, true
 	}
 	if moved && derive {
-		d.score, err = o.evaluate(d.mean, true)
+		d.evaluation, err = o.evaluate(d.mean, true)
 	}
 	return err
 }
 
 // regainValley looks for an energy of at most enough near x, and returns nil
-// if it finds none. A straight step leaves a narrow valley that curves, however
-// good it is along it. Heavily damped steps go back across, and not along.
-func (n *newton) regainValley(o *objective, x []float64, enough float64) (score, []float64) {
+// if it finds none. A straight step climbs the wall of a narrow, curved valley.
+// Heavily damped steps move only in the stiff directions, and so back to its floor.
+func (n *newton) regainValley(o *objective, x []float64, enough float64) (evaluation, []float64) {
 	const steps = 8
 	damping := 100 * math.Sqrt(o.stiffness.norm)
 	x, excess := slices.Clone(x), math.Inf(1)
@@ -90,12 +90,12 @@ func (n *newton) regainValley(o *objective, x []float64, enough float64) (score,
 			break
 		}
 		excess = s.energy - enough
-		across := newton{cgLimit: n.cgLimit, tolerance: n.tolerance}
+		across := newton{cgLimit: n.cgLimit, energyTolerance: n.energyTolerance}
 		step, _, err := across.solve(o, s, damping)
 		if err != nil {
 			break
 		}
 		krylov.Axpy(x, 1, step, x)
 	}
-	return score{}, nil
+	return evaluation{}, nil
 }

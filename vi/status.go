@@ -13,7 +13,7 @@ type Status int
 const (
 	// Unfinished is the status while a run goes on, and after an error or a cancellation.
 	Unfinished Status = iota
-	// Converged means that moving the mean gains less than the tolerance.
+	// Converged means that moving the mean lowers the energy by less than [Options.Tolerance].
 	Converged
 	// Creeping means that the mean still moves, but the energy hardly falls.
 	Creeping
@@ -49,21 +49,21 @@ func (s *Status) UnmarshalText(name []byte) error {
 	return nil
 }
 
-// nearly is how many tolerances count as not much more than one.
-const nearly = 4
+// An energy under toleranceFactor tolerances is not clearly above one.
+const toleranceFactor = 4
 
-// status is the stopping rule.
+// status is the stopping rule of the methods that move a mean.
 func (o *Options) status(history []Iteration) Status {
 	it := history[len(history)-1]
 	status := Unfinished
 	switch {
 	case it.Final:
 		status = o.status(history[:it.Index])
-	case it.Index > len(o.EarlySamples) && it.Samples == o.samplesAt(it.Index):
+	case it.Index > len(o.EarlySamples) && (it.Samples == 0 || it.Samples == o.Samples):
 		status = o.settled(history[it.Index-1], it)
 	}
 	switch {
-	case (status == Converged || status == Creeping) && (it.failed(purposePair) || it.failed(purposeLastStep)):
+	case (status == Converged || status == Creeping) && (anyFailed(it.Solves, purposePair) || anyFailed(it.Solves, purposeLastStep)):
 		if it.Final || it.StiffRank > 0 || it.Index >= o.Iterations {
 			return Unsolved
 		}
@@ -74,16 +74,16 @@ func (o *Options) status(history []Iteration) Status {
 	return status
 }
 
-// settled says in what way an iteration has come to rest, if it has.
+// settled returns the status that the energies of two iterations call for.
 func (o *Options) settled(before, it Iteration) Status {
 	// With few samples the mean creeps on, and only wins back what redrawing them cost.
-	level := before.Samples == it.Samples && math.Abs(it.Energy-before.Energy) < o.Tolerance && it.Decrease < nearly*o.Tolerance
+	level := before.Samples == it.Samples && math.Abs(it.Energy-before.Energy) < o.Tolerance && it.Decrease < toleranceFactor*o.Tolerance
 	switch {
 	case it.Decrease >= o.Tolerance && !level:
 		return Unfinished
-	case it.failed(purposeSearch):
+	case anyFailed(it.Solves, purposeSearch):
 		return Stalled
-	case it.Decrease >= o.Tolerance || it.Promised > nearly*o.Tolerance:
+	case it.Decrease >= o.Tolerance || it.Promised > toleranceFactor*o.Tolerance:
 		return Creeping
 	}
 	return Converged

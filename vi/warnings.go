@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
@@ -40,16 +39,16 @@ func (s Status) warning(it Iteration) string {
 	case Converged:
 		return ""
 	case Creeping:
-		if it.Promised > nearly*it.Decrease {
+		if it.Promised > toleranceFactor*it.Decrease {
 			return fmt.Sprintf("the mean only creeps along a narrow, curved valley: iteration %d lowered the energy by %.3g where its slope promised %.3g, "+
-				"so resume with a lower tolerance, or choose parameters in which the model is more nearly linear", it.Index, it.Decrease, it.Promised)
+				"so resume with a lower energy tolerance, or choose parameters in which the model is more nearly linear", it.Index, it.Decrease, it.Promised)
 		}
 		return fmt.Sprintf("the mean still creeps: iteration %d lowered the energy by %.3g, but mostly won back what redrawing the samples cost. "+
-			"The fit has levelled off, but weakly determined parameters may drift on, so resume with more samples or a lower tolerance before quoting them",
+			"The fit has levelled off, but weakly determined parameters may drift on, so resume with more samples or a lower energy tolerance before quoting them",
 			it.Index, it.Decrease)
 	case Stalled:
 		return fmt.Sprintf("the run stalled: in iteration %d the energy would not fall along its gradient, so the mean may be wrong; "+
-			"look in the model for a jump, a kink, a wrong derivative or a solver with a loose tolerance", it.Index)
+			"look in the model for a jump, a kink, a wrong derivative or a solver with a loose residual tolerance", it.Index)
 	case Unsolved:
 		return "the run ended on a solve that did not converge, so the result may be wrong: raise the CG limit, or narrow the priors that are far wider than need be"
 	case IterationLimit:
@@ -73,70 +72,81 @@ func lowestChi2(count, fitted int) float64 {
 	return distuv.ChiSquared{K: float64(count - fitted)}.Quantile(1e-4) / float64(4*count)
 }
 
-// coarsest is the rounding error, in posterior deviations, that is still harmless.
-const coarsest = 0.1
+// harmlessRounding is the rounding error, in posterior deviations, that is still harmless.
+const harmlessRounding = 0.1
 
-// doubts returns the warnings that need the model, for an iteration's record.
-func (r *run) doubts(d descent, samples int) (doubts []string, err error) {
-	fitted, curved := 0, ""
-	if r.Method == MGVI {
-		curved = "; if MAP fits them, the posterior is too curved for MGVI, so use geoVI"
+// diagnose returns the state at the end of a descent, and the record of how well
+// its samples fit. advice ends the warning for data that they do not fit.
+func (t *target) diagnose(d descent, rs residuals, advice string) (_ state, it Iteration, err error) {
+	it = Iteration{
+		Samples: rs.count(), Energy: d.energy, Decrease: d.decrease, Promised: d.promised,
+		StiffRank: t.stiffness.rank, ParameterChi2: map[string]float64{}, Solves: d.solves,
 	}
-	if samples == 0 { // samples scatter by as much as the mode overfits
-		fitted = r.parameters.size()
+	for i, term := range t.terms {
+		it.DataChi2 = append(it.DataChi2, d.fit(i)[fitChi2])
+		it.Chi2 += it.DataChi2[i] * float64(term.data().Size()) / float64(t.dataCount())
 	}
-	var centre score
-	if r.noiseMayCollapse() && samples > 0 {
-		if centre, err = newObjective(r.problem, r.Cluster, residuals{}, nil).evaluate(d.mean, false); err != nil {
+	count, x := max(1, rs.count()), t.parameterScratch.borrow()
+	for i := range count {
+		rs.displace(x, d.mean, i)
+		for _, b := range t.parameters {
+			it.ParameterChi2[b.name] += b.meanSquare(x) / float64(count)
+		}
+	}
+	t.parameterScratch.Give(x)
+	it.Doubts, err = t.fitWarnings(d, rs.count(), advice)
+	return state{mean: d.mean, residuals: rs}, it, err
+}
+
+// fitWarnings returns the warnings that need the model.
+func (t *target) fitWarnings(d descent, samples int, advice string) (warnings []string, err error) {
+	fitted := 0
+	var centre evaluation
+	if samples == 0 { // the mode overfits; samples scatter by as much again
+		fitted = t.parameters.size()
+	} else if t.noiseMayCollapse() {
+		if centre, err = t.evaluateAt(d.mean); err != nil {
 			return nil, err
 		}
 	}
-	rounding := resolution(r.stiffness.norm, d.mean)
-	for i, t := range r.terms {
-		name, count, fit := "the data", t.inputs[0].values.Size(), d.fit(i)
-		if len(r.terms) > 1 {
-			name = fmt.Sprintf("the data of likelihood %d (%s)", i, t.kind)
+	rounding := t.resolution(d.mean)
+	for i, term := range t.terms {
+		name, count, fit := "the data", term.data().Size(), d.fit(i)
+		if len(t.terms) > 1 {
+			name = fmt.Sprintf("the data of likelihood %d (%s)", i, term.kind)
 		}
 		switch {
 		case fit[fitRounded] > 0:
-			doubts = append(doubts, fmt.Sprintf("for some of %s %s", name, t.whenRounded))
-		case fit[fitSurprise] > highestChi2(count):
-			doubts = append(doubts, fmt.Sprintf("%s have a reduced χ² of %.3g, far above 1, so the model does not fit them and the uncertainties are wrong: "+
-				"check the noise level, the units and the model%s", name, fit[fitChi2], curved))
-		case t.hasNoise && fit[fitSurprise] < lowestChi2(count, fitted):
-			doubts = append(doubts, fmt.Sprintf("%s have a reduced χ² of %.3g, far below 1, so they scatter less than their noise says and the uncertainties may be too wide: "+
+			warnings = append(warnings, fmt.Sprintf("for some of %s %s", name, term.whenRounded))
+		case fit[fitRobustChi2] > highestChi2(count):
+			warnings = append(warnings, fmt.Sprintf("%s have a reduced χ² of %.3g, far above 1, so the model does not fit them and the uncertainties are wrong: "+
+				"check the noise level, the units and the model%s", name, fit[fitChi2], advice))
+		case (term.sigma != nil || term.infersNoise) && fit[fitRobustChi2] < lowestChi2(count, fitted):
+			warnings = append(warnings, fmt.Sprintf("%s have a reduced χ² of %.3g, far below 1, so they scatter less than their noise says and the uncertainties may be too wide: "+
 				"check the noise level and its unit", name, fit[fitChi2]))
 		// The samples' χ² exceeds the mean's by the share of the data that the parameters fit.
-		case r.noiseMayCollapse() && len(t.coordinates) > 1 && (fitted >= count || samples > 0 && centre.fit(i)[fitChi2] < fit[fitChi2]/2):
-			doubts = append(doubts, fmt.Sprintf("the parameters can fit most of %s, noise included, so the inferred noise may be far off: "+
+		case t.noiseMayCollapse() && term.infersNoise && (fitted >= count || samples > 0 && centre.fit(i)[fitChi2] < fit[fitChi2]/2):
+			warnings = append(warnings, fmt.Sprintf("the parameters can fit most of %s, noise included, so the inferred noise may be far off: "+
 				"give it a narrow prior, or the field a smoother one", name))
 		}
-		rounding = max(rounding, t.resolution())
+		rounding = max(rounding, term.resolution())
 	}
-	if rounding > coarsest {
-		doubts = append(doubts, fmt.Sprintf("the posterior is too narrow for float64, which rounds by about %.2g of its deviations, so the result may be wrong: "+
+	if rounding > harmlessRounding {
+		warnings = append(warnings, fmt.Sprintf("the posterior is too narrow for float64, which rounds by about %.2g of its deviations, so the result may be wrong: "+
 			"centre and narrow the priors, or take a known offset out of the data and the model", rounding))
 	}
-	return doubts, nil
+	return warnings, nil
 }
 
 const epsilon = 0x1p-53
 
-// resolution is the rounding of x in posterior deviations, given the norm of J.
-func resolution(norm float64, x []float64) float64 {
-	if norm == 0 {
-		return 0
-	}
-	return epsilon * norm * max(1, floats.Norm(x, math.Inf(1)))
-}
-
 // resolution is the rounding of the data in units of their noise, if that is known.
 func (t term) resolution() (worst float64) {
-	if len(t.inputs) < 2 {
+	if t.sigma == nil {
 		return 0
 	}
-	sigma := t.inputs[1].values.Data()
-	for i, datum := range t.inputs[0].values.Data() {
+	sigma := t.sigma.Data()
+	for i, datum := range t.data().Data() {
 		worst = max(worst, epsilon*math.Abs(datum)/sigma[min(i, len(sigma)-1)])
 	}
 	return worst

@@ -138,7 +138,7 @@ func (l *LowRank) Solve(a Operator, x, residual []float64, stop Stop, maxRank in
 		if err != nil {
 			return learnt, err
 		}
-		if learnt.Converged = stop.reached(rho/2, learnt.Gained); learnt.Converged {
+		if learnt.Converged = stop.reached(rho/2, learnt.Decrease); learnt.Converged {
 			return learnt, nil
 		}
 		if err := a(product, direction); err != nil {
@@ -150,9 +150,9 @@ func (l *LowRank) Solve(a Operator, x, residual []float64, stop Stop, maxRank in
 		if err != nil {
 			return learnt, err
 		}
-		learnt.Gained += length * rho / 2
+		learnt.Decrease += length * rho / 2
 	}
 	stop.Limit -= learnt.Steps
 	rest, err := CG(Shifted(1, a), l.Inverse(1), x, residual, stop)
-	return Result{learnt.Steps + rest.Steps, rest.Converged, learnt.Gained + rest.Gained, rest.Left}, err
+	return Result{learnt.Steps + rest.Steps, rest.Converged, learnt.Decrease + rest.Decrease, rest.Remaining}, err
 }

@@ -78,7 +78,7 @@ func TestCGKeepsItsPromise(t *testing.T) {
 		whole := errorEnergy(t, metric, x, b)
 		result, err := CG(operator(metric), learnColumns(a, random.IntN(4)).Inverse(1), x, slices.Clone(b), stop)
 		left := errorEnergy(t, metric, x, b)
-		if err != nil || !result.Converged || left > stop.Absolute*1.001 || math.Abs(whole-left-result.Gained) > 1e-7*whole {
+		if err != nil || !result.Converged || left > stop.Absolute*1.001 || math.Abs(whole-left-result.Decrease) > 1e-7*whole {
 			t.Fatalf("%+v, %v: %g of %g is left, want under %g", result, err, left, whole, stop.Absolute)
 		}
 	}

@@ -15,17 +15,19 @@ var ErrBreakdown = errors.New("a product with the metric is not finite, or not p
 type Stop struct {
 	Limit    int     // of steps
 	Absolute float64 // enough, if no more than this is left
-	Relative float64 // enough, if what is left is this share of what was gained
+	Relative float64 // enough, if what is left is this share of the decrease
 }
 
-func (s Stop) reached(left, gained float64) bool { return left <= max(s.Absolute, s.Relative*gained) }
+func (s Stop) reached(left, decrease float64) bool {
+	return left <= max(s.Absolute, s.Relative*decrease)
+}
 
 // Result says how an iteration ended.
 type Result struct {
 	Steps     int
 	Converged bool
-	Gained    float64 // the fall in energy
-	Left      float64 // CG's bound on the rest
+	Decrease  float64 // the fall in energy
+	Remaining float64 // CG's bound on the rest
 }
 
 // CG improves x towards the solution of A·x = b by conjugate gradients, given
@@ -49,8 +51,8 @@ func CG(a, inverse Operator, x, residual []float64, stop Stop) (Result, error) {
 		if slack > 0 {
 			bound = next * (slack / (slack + next))
 		}
-		result.Left = bound / 2
-		result.Converged = stop.reached(result.Left, result.Gained)
+		result.Remaining = bound / 2
+		result.Converged = stop.reached(result.Remaining, result.Decrease)
 		if result.Converged || result.Steps >= stop.Limit {
 			return result, nil
 		}
@@ -69,7 +71,7 @@ func CG(a, inverse Operator, x, residual []float64, stop Stop) (Result, error) {
 			return result, err
 		}
 		result.Steps++
-		result.Gained += length * rho / 2
+		result.Decrease += length * rho / 2
 		slack = bound - length*rho
 	}
 }
@@ -115,7 +117,7 @@ func GCR(a, inverse Operator, x, residual []float64, stop Stop) (Result, error) 
 		if left < 0 || left == 0 && result.Steps == 0 && Dot(residual, residual) > 0 {
 			return result, nil // rounding has taken over
 		}
-		result.Converged = stop.reached(left, result.Gained)
+		result.Converged = stop.reached(left, result.Decrease)
 		if result.Converged || result.Steps >= stop.Limit {
 			return result, nil
 		}
@@ -149,7 +151,7 @@ func GCR(a, inverse Operator, x, residual []float64, stop Stop) (Result, error) 
 		Axpy(residual, -length, next.image, residual)
 		Axpy(weighted, -length, next.weighted, weighted)
 		result.Steps++
-		result.Gained += length * length * norm / 2
+		result.Decrease += length * length * norm / 2
 	}
 }
 

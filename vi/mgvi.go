@@ -1,0 +1,65 @@
+package vi
+
+import "slices"
+
+// mgvi is metric Gaussian variational inference (Knollmüller and Enßlin 2019).
+// The posterior is taken as normal about a mean m, with the inverse of the
+// metric M = 1 + JᵀJ at m as its covariance.
+type mgvi struct {
+	*Options
+	draw   func(s *sampler, count int) (residuals, error)
+	advice string // for data that the samples do not fit
+}
+
+func newMGVI(o *Options) method {
+	return mgvi{o, (*sampler).drawPairs, "; if MAP fits them, the posterior is too curved for MGVI, so use geoVI"}
+}
+
+func (m mgvi) storedVectors() int {
+	moving := slices.Max(append([]int{m.Samples}, m.EarlySamples...))
+	return (moving + max(moving, m.FinalSamples)) / 2
+}
+
+func (m mgvi) init(t *target) (state, Iteration, error) { return m.startAtMode(t, m.advice) }
+
+// step draws residuals r about the mean, and moves the mean to lower the energy
+// averaged over m + r, which estimates the Kullback-Leibler divergence.
+func (m mgvi) step(t *target, last *Posterior) (state, Iteration, error) {
+	s := newSampler(t, m.Options, last.state)
+	drawn, err := m.draw(s, m.samplesAfter(last))
+	if s.centre.release(); err != nil {
+		return state{}, Iteration{}, err
+	}
+	divergence, d := newObjective(t, drawn, nil), descent{mean: last.mean}
+	if last.Status == Unfinished {
+		solver := newton{steps: meanSteps, cgSteps: meanCG, cgLimit: m.CGLimit, energyTolerance: m.Tolerance / 2}
+		if len(s.held) == 0 { // the sampler's knows nothing of point estimates
+			solver.preconditioner = s.preconditioner
+		}
+		d, err = solver.minimize("moving the mean", divergence, last.mean)
+	} else { // the final draw leaves the mean alone
+		t.meter.enter("checking samples")
+		d.evaluation, err = divergence.evaluate(last.mean, false)
+	}
+	if err != nil {
+		return state{}, Iteration{}, err
+	}
+	d.solves = append(s.solves, d.solves...)
+	return t.diagnose(d, drawn, m.advice)
+}
+
+// drawPairs returns antithetic pairs ±r with the covariance M⁻¹. For standard
+// normal n and ξ, Jᵀn + ξ has the covariance M, so r solves M·r = Jᵀn + ξ.
+func (s *sampler) drawPairs(count int) (residuals, error) {
+	for {
+		s.meter.enter("drawing samples")
+		pilot, err := s.prepare(count)
+		if err != nil {
+			return residuals{}, err
+		}
+		pairs, err := s.solveEach(purposePair, count/2, s.pilot, s.solveLinear)
+		if err != nil || !anyFailed(s.solves, purposePair) || !s.stiffen(nil, s.stop.Limit) {
+			return residuals{vectors: slices.Insert(pairs, s.pilot, pilot), mirrored: true}, err
+		}
+	}
+}
