@@ -93,8 +93,12 @@ func savedSettings(cmd *cobra.Command, args []string) ([]byte, error) {
 	var given, defaults, tables bytes.Buffer
 	fmt.Fprintf(&given, "# Written by tapegrid %s. Repeat the run with: %s --config FILE\n", version(), cmd.CommandPath())
 	fmt.Fprintf(&given, "%s = %d\n%s\n", versionKey, settingsVersion, tomlLine(commandKey, cmd.Name()))
-	if len(args) > 0 {
-		given.WriteString(tomlLine(argumentsKey, anchorAll(dir, args)))
+	var paths []string
+	for _, arg := range args {
+		paths = append(paths, filename.Encode(anchor(dir, arg)))
+	}
+	if paths != nil {
+		given.WriteString(tomlLine(argumentsKey, paths))
 	}
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
 		priors, isPriors := flag.Value.(*priorsValue)
@@ -112,14 +116,6 @@ func savedSettings(cmd *cobra.Command, args []string) ([]byte, error) {
 		given.WriteString("\n# Not given, so left to the default or the preset:\n")
 	}
 	return slices.Concat(given.Bytes(), defaults.Bytes(), tables.Bytes()), nil
-}
-
-func anchorAll(dir string, values []string) []string {
-	anchored := make([]string, len(values))
-	for i, value := range values {
-		anchored[i] = filename.Encode(anchor(dir, value))
-	}
-	return anchored
 }
 
 func writePriors(out *bytes.Buffer, table string, priors map[string]priorSetting) {
@@ -169,13 +165,11 @@ func typed(text string, isBool bool) any {
 	if n, err := strconv.ParseInt(text, 10, 64); err == nil && strconv.FormatInt(n, 10) == text {
 		return n
 	}
-	if x, err := strconv.ParseFloat(text, 64); err == nil && formatFloat(x) == text {
+	if x, err := strconv.ParseFloat(text, 64); err == nil && strconv.FormatFloat(x, 'g', -1, 64) == text {
 		return x
 	}
 	return text
 }
-
-func formatFloat(x float64) string { return strconv.FormatFloat(x, 'g', -1, 64) }
 
 func tomlLine(key string, value any) string {
 	line, err := toml.Marshal(map[string]any{key: value})

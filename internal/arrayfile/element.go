@@ -115,7 +115,7 @@ func assembleFloat(negative bool, exponent, maxExponent int, fraction float64) f
 	return value
 }
 
-// Holds reports whether encode keeps x exactly.
+// Holds reports whether Encode keeps x exactly.
 func (e Element) Holds(x float64) bool {
 	whole := x == math.Trunc(x)
 	switch e.Kind {

@@ -16,7 +16,7 @@ import (
 
 // Format is one kind of file.
 type Format struct {
-	// Recognises claims a file whatever the extensions of other formats. It may be nil.
+	// Recognises is asked before any extension counts, as for a signature. It may be nil.
 	Recognises func(*Input) bool
 	// Extensions claim the files that no format recognises.
 	Extensions []string

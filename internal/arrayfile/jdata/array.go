@@ -237,13 +237,12 @@ func (list Numbers) First(ifEmpty float64) float64 {
 
 // Lengths returns the list as a shape, with -1 for what is no length.
 func (list Numbers) Lengths() []int {
-	shape := make([]int, len(list))
-	arrayfile.ConvertEach(shape, list, func(x float64) int {
-		if !arrayfile.ElementsByName["uint32"].Holds(x) {
-			return -1
+	shape := slices.Repeat([]int{-1}, len(list))
+	for i, x := range list {
+		if arrayfile.ElementsByName["uint32"].Holds(x) {
+			shape[i] = int(x)
 		}
-		return int(x)
-	})
+	}
 	return shape
 }
 

@@ -83,9 +83,7 @@ var controlCharacters = strings.NewReplacer("\n", `\n`, "\t", `\t`)
 
 // startsWord is a quick test that keeps bareConstant from running on every digit.
 func startsWord(text string) bool {
-	if text[0] == '-' || text[0] == '+' {
-		text = text[1:]
-	}
+	text = strings.TrimPrefix(strings.TrimPrefix(text, "-"), "+")
 	return text != "" && strings.IndexByte("nNiI_", text[0]) >= 0
 }
 

@@ -117,13 +117,12 @@ func parseRecords(header record, rows []record, separator rune) (*Table, error) 
 func (t *csvTable) readHeader() error {
 	for i, heading := range t.header.cells {
 		c, unit, err := parseHeading(strings.TrimPrefix(heading, "#"))
-		if err != nil {
+		switch earlier, taken := t.positions[c]; {
+		case err != nil:
 			return err
-		}
-		if earlier, taken := t.positions[c]; taken {
+		case taken:
 			return fmt.Errorf("the columns %q and %q both mean %s; rename or remove one", t.header.cells[earlier], heading, c)
-		}
-		if c == "" {
+		case c == "":
 			continue
 		}
 		t.positions[c] = i
@@ -167,16 +166,14 @@ func (t *csvTable) noteMarks(row record) {
 }
 
 func (t *csvTable) readRow(row record) error {
-	if t.separator == ' ' && len(row.cells) != len(t.header.cells) {
-		return fmt.Errorf("it has %d words under %d headings; separate the columns with commas", len(row.cells), len(t.header.cells))
-	}
-	if len(row.cells) > len(t.header.cells) {
-		return fmt.Errorf("it has %d cells under %d headings; if the numbers have decimal commas, separate the columns with semicolons", len(row.cells), len(t.header.cells))
-	}
-	if slices.ContainsFunc(row.cells, t.swallowsRow) {
+	switch cells, headings := len(row.cells), len(t.header.cells); {
+	case t.separator == ' ' && cells != headings:
+		return fmt.Errorf("it has %d words under %d headings; separate the columns with commas", cells, headings)
+	case cells > headings:
+		return fmt.Errorf("it has %d cells under %d headings; if the numbers have decimal commas, separate the columns with semicolons", cells, headings)
+	case slices.ContainsFunc(row.cells, t.swallowsRow):
 		return errors.New("a quotation mark is not closed")
-	}
-	if t.Media == nil && t.isUnitRow(row) {
+	case t.Media == nil && t.isUnitRow(row):
 		return t.readUnits(row)
 	}
 	values := tableRow{}

@@ -4,6 +4,7 @@
 package tissue
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -121,10 +122,7 @@ func (t *Table) unlisted(label float64) error {
 type tableRow map[column]float64
 
 func (t *Table) add(row tableRow) error {
-	if err := row.complete(); err != nil {
-		return err
-	}
-	if err := row.check(); err != nil {
+	if err := cmp.Or(row.complete(), row.check()); err != nil {
 		return err
 	}
 	label := int(row[labelColumn])

@@ -41,14 +41,20 @@ func parseTOMLTable(text string) (*Table, error) {
 func (t *Table) addTOML(name string, section map[string]any) error {
 	row := tableRow{}
 	for _, key := range slices.Sorted(maps.Keys(section)) {
-		var err error
-		if inner, isNested := innerSections(section[key]); isNested {
-			err = t.addSections(strings.TrimPrefix(name+"."+key, "."), inner)
-		} else {
-			err = inSection(name, t.readKey(row, key, section[key]))
+		sections, isNested := innerSections(section[key])
+		if !isNested {
+			if err := t.readKey(row, key, section[key]); err != nil {
+				return inSection(name, err)
+			}
 		}
-		if err != nil {
-			return err
+		for i, inner := range sections {
+			entry := strings.TrimPrefix(name+"."+key, ".")
+			if len(sections) > 1 {
+				entry = fmt.Sprintf("%s, entry %d", entry, i+1)
+			}
+			if err := t.addTOML(entry, inner); err != nil {
+				return err
+			}
 		}
 	}
 	if len(row) == 0 {
@@ -58,19 +64,6 @@ func (t *Table) addTOML(name string, section map[string]any) error {
 		row[labelColumn] = float64(label)
 	}
 	return inSection(name, t.add(row))
-}
-
-func (t *Table) addSections(name string, sections []map[string]any) error {
-	for i, section := range sections {
-		entry := name
-		if len(sections) > 1 {
-			entry = fmt.Sprintf("%s, entry %d", name, i+1)
-		}
-		if err := t.addTOML(entry, section); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // innerSections returns the tables that a value consists of.

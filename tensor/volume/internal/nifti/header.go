@@ -68,23 +68,15 @@ var (
 	Units = map[int32]arrayfile.Unit{1: arrayfile.Metre, 2: arrayfile.Millimetre, 3: arrayfile.Micrometre}
 )
 
-// niftiLayout reads the first field, which gives the version and the byte order.
-func niftiLayout(start []byte) (size int, bigEndian bool) {
-	for _, bigEndian := range []bool{false, true} {
-		if size := arrayfile.ByteOrder(bigEndian).Uint32(start); size == nifti1Size || size == nifti2Size {
-			return int(size), bigEndian
-		}
-	}
-	return 0, false
-}
-
 func readNIfTIHeader(source io.Reader) (h niftiHeader, bigEndian bool, err error) {
 	raw := make([]byte, nifti2Size)
 	if _, err := io.ReadFull(source, raw[:4]); err != nil {
 		return h, false, errNotNIfTI
 	}
-	size, bigEndian := niftiLayout(raw)
-	if size == 0 {
+	// The first field gives the version and the byte order. Both sizes fit in two bytes.
+	bigEndian = raw[0] == 0
+	size := arrayfile.ByteOrder(bigEndian).Uint32(raw)
+	if size != nifti1Size && size != nifti2Size {
 		return h, false, errNotNIfTI
 	}
 	if _, err := io.ReadFull(source, raw[4:size]); err != nil {

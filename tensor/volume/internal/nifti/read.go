@@ -77,8 +77,12 @@ func parseNIfTI(in *arrayfile.Input, path string, file *io.SectionReader) (*arra
 		if _, _, err := arrayfile.Finish(source, textfile.MaxBytes); err != nil {
 			return nil, arrayfile.Damaged(err)
 		}
-		if values, err = imageOfPair(in, path); err != nil {
+		imagePath, image, err := openPartner(in, path, ".img")
+		if err != nil {
 			return nil, err
+		}
+		if values = arrayfile.PlainPayload(image, 0); arrayfile.Extension(imagePath) != ".img" { // raw values may look like gzip by chance
+			values = arrayfile.MaybeGzipped(image)
 		}
 	}
 	if offset < 0 {
@@ -86,17 +90,6 @@ func parseNIfTI(in *arrayfile.Input, path string, file *io.SectionReader) (*arra
 	}
 	values.Skip, values.Capacity, values.Whole = offset, max(values.Capacity-offset, 0), true
 	return header.describe(values, bigEndian)
-}
-
-func imageOfPair(in *arrayfile.Input, headerPath string) (arrayfile.Payload, error) {
-	path, file, err := openPartner(in, headerPath, ".img")
-	if err != nil {
-		return arrayfile.Payload{}, err
-	}
-	if arrayfile.Extension(path) == ".img" { // raw values may look like gzip by chance
-		return arrayfile.PlainPayload(file, 0), nil
-	}
-	return arrayfile.MaybeGzipped(file), nil
 }
 
 // openPartner opens the other file of a pair, gzipped or not, in any letter case.
