@@ -92,14 +92,14 @@ func stiffnessAfter(history []Iteration) stiffness {
 	return stiffness{rank: history[len(history)-1].StiffRank}
 }
 
-func (s *stiffness) stiff() bool { return s.rank > 0 }
+func (t *target) stiff() bool { return t.stiffness.rank > 0 }
 
 // resolution is the rounding of x in posterior deviations, or 0 if it is not known.
-func (s *stiffness) resolution(x []float64) float64 {
-	if s.norm == 0 {
+func (t *target) resolution(x []float64) float64 {
+	if t.stiffness.norm == 0 {
 		return 0
 	}
-	return epsilon * s.norm * max(1, floats.Norm(x, math.Inf(1)))
+	return epsilon * t.stiffness.norm * max(1, floats.Norm(x, math.Inf(1)))
 }
 
 // smallRank reports whether the first square root can hold all of JᵀJ.

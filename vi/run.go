@@ -98,7 +98,7 @@ func (r *run) iterate(last *Posterior) (p *Posterior, err error) {
 		history = slices.Clip(last.History)
 		r.meter.progress.Iteration, r.meter.progress.Final = len(history), last.Status != Unfinished
 		r.meter.set(cost{})
-		r.target.reset(last)
+		r.reset(last)
 	}
 	next, it, err := take(r.target)
 	if err != nil {

@@ -29,7 +29,7 @@ type problem struct {
 // [objective] on it gives the energy, its gradient and products with the metric.
 type target struct {
 	problem
-	stiffness
+	stiffness     stiffness
 	variant       variant
 	tape          *ad.Tape // nil if the model branches on values
 	coordinates   layout
