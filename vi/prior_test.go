@@ -172,11 +172,21 @@ func TestBadDeclarationsAreNamed(t *testing.T) {
 		"finite centre":      func(p *Prior) { p.Cauchy("a", math.NaN(), 1) },
 		"math.Inf":           func(p *Prior) { p.TruncatedNormal("a", 0, 1, 2, math.NaN()) },
 		"too narrow":         func(p *Prior) { p.TruncatedNormal("a", 0, 1, 0, 1e-200) },
-		"empty shape":        func(p *Prior) { p.Normal("a", 0, 1, 3, 0) },
-		"1 to 3 axes":        matern(func(m *Matern) { m.Shape = nil }),
-		"positive spacing":   matern(func(m *Matern) { m.Spacing = []float64{1, 2, 3} }),
-		"padding of 0":       matern(func(m *Matern) { m.Padding = []int{-1} }),
-		"vi.Fixed":           matern(func(m *Matern) { m.Slope = nil }),
+		"finite Offset": func(p *Prior) {
+			p.CorrelatedField("a", CorrelatedField{Shape: []int{4}, Spacing: []float64{1}, Offset: math.NaN()})
+		},
+		"at least 2 nodes":   func(p *Prior) { p.CauchyDifferences("a", 1, 1) },
+		"the shape []":       func(p *Prior) { p.CauchyWavelets("a", 1) },
+		"needs a Field":      func(p *Prior) { p.LevelSet("a", LevelSet{}) },
+		"two or more Levels": func(p *Prior) { p.LevelSet("a", LevelSet{Field: Fixed(0)}) },
+		"1 rising Thresholds": func(p *Prior) {
+			p.LevelSet("a", LevelSet{Field: Fixed(0), Levels: []Quantity{Fixed(0), Fixed(1)}, Thresholds: []float64{0, 1}})
+		},
+		"empty shape":      func(p *Prior) { p.Normal("a", 0, 1, 3, 0) },
+		"1 to 3 axes":      matern(func(m *Matern) { m.Shape = nil }),
+		"positive spacing": matern(func(m *Matern) { m.Spacing = []float64{1, 2, 3} }),
+		"padding of 0":     matern(func(m *Matern) { m.Padding = []int{-1} }),
+		"vi.Fixed":         matern(func(m *Matern) { m.Slope = nil }),
 	} {
 		var p Prior
 		declare(&p)
