@@ -100,7 +100,7 @@ func (f *mediumFlags) readLabels(in *volumeReader) (tissue.Fields, error) {
 		return tissue.Fields{}, fmt.Errorf("--table: %w", err)
 	}
 	in.progress.WarnAbout(path, table.Warnings)
-	if unit := in.flags.Unit(); table.Unit == "" {
+	if unit := tissue.Unit(in.flags.Unit()); table.Unit == "" {
 		table.Unit = unit
 	} else if table.Unit != unit && in.flags.unit.given {
 		in.warnOnce("%s states its coefficients in 1/%s, but --unit is %s; they are converted", path, table.Unit, unit)
@@ -109,7 +109,7 @@ func (f *mediumFlags) readLabels(in *volumeReader) (tissue.Fields, error) {
 	if err != nil {
 		return tissue.Fields{}, err
 	}
-	medium, err := table.Fields(labels, volume.Centimetre)
+	medium, err := table.Fields(labels, tissue.Centimetre)
 	if err != nil {
 		return medium, fmt.Errorf("--labels %s with %s: %w", f.labels, path, err)
 	}

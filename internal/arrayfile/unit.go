@@ -18,9 +18,7 @@ const (
 
 var powerOfTen = map[Unit]int{Micrometre: -6, Millimetre: -3, Centimetre: -2, Metre: 0}
 
-// Length converts a length from u to another unit. It moves the decimal point,
-// so 0.55 mm gives the same bits as 0.055 typed in cm. If either unit is not
-// stated, the length is unchanged.
+// Length converts a length from u to another unit, by moving the decimal point.
 func (u Unit) Length(length float64, to Unit) float64 {
 	from, fromKnown := powerOfTen[u]
 	target, toKnown := powerOfTen[to]
@@ -32,9 +30,6 @@ func (u Unit) Length(length float64, to Unit) float64 {
 	converted, _ := strconv.ParseFloat(digits+"e"+strconv.Itoa(power+from-target), 64)
 	return converted
 }
-
-// Coefficient converts a quantity per length, such as μa, from 1/u to 1/to.
-func (u Unit) Coefficient(perLength float64, to Unit) float64 { return to.Length(perLength, u) }
 
 // ShortestDecimal widens a float32 to the number that was typed: 0.55, not 0.550000012.
 func ShortestDecimal(x float32) float64 {

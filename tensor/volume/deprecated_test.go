@@ -6,7 +6,6 @@ import (
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
-// apidiff does not look behind an alias, so this uses all that the old names offered.
 func TestNamesOfTissueOpticsStillWork(t *testing.T) {
 	table, err := ReadTable("testdata/tissues.toml")
 	check(t, err)

@@ -96,7 +96,7 @@ func read(in *arrayfile.Input, options ReadOptions) (*Volume, error) {
 	} else if stated.Kind != 'f' && stated.Name() != a.Element.Name() && a.Slope == 0 && !stated.HoldsAll(data.Data()) {
 		a.Warnf("its type is given as %s, which cannot hold its values; they are kept as written", a.Meta.DType)
 	}
-	v := &Volume{Data: data, DType: a.Meta.DType, Spacing: a.Meta.Spacing, Unit: a.Meta.Unit, Warnings: slices.Concat(in.Warnings, a.Meta.Warnings)}
+	v := &Volume{Data: data, DType: a.Meta.DType, Spacing: a.Meta.Spacing, Unit: Unit(a.Meta.Unit), Warnings: slices.Concat(in.Warnings, a.Meta.Warnings)}
 	if a.Meta.Orientation != nil {
 		v.Orientation = &Orientation{*a.Meta.Orientation}
 	}

@@ -10,19 +10,26 @@ import (
 // MaxValues is the most values that one array may hold.
 const MaxValues = arrayfile.MaxValues
 
-// Unit is a unit of length, as a string. The empty Unit means that none is stated.
-// u.Length(x, to) converts a length by moving its decimal point, and
-// u.Coefficient(x, to) a quantity per length, such as μa. Both leave x as it is
-// if either unit is not stated.
-type Unit = arrayfile.Unit
+// Unit is a unit of length. The empty Unit means that none is stated.
+type Unit string
 
-// The units that files and users state: "um", "mm", "cm" and "m".
+// The units that files and users state.
 const (
-	Micrometre = arrayfile.Micrometre
-	Millimetre = arrayfile.Millimetre
-	Centimetre = arrayfile.Centimetre
-	Metre      = arrayfile.Metre
+	Micrometre = Unit(arrayfile.Micrometre)
+	Millimetre = Unit(arrayfile.Millimetre)
+	Centimetre = Unit(arrayfile.Centimetre)
+	Metre      = Unit(arrayfile.Metre)
 )
+
+// Length converts a length from u to another unit. It moves the decimal point,
+// so 0.55 mm gives the same bits as 0.055 typed in cm. If either unit is not
+// stated, the length is unchanged.
+func (u Unit) Length(length float64, to Unit) float64 {
+	return arrayfile.Unit(u).Length(length, arrayfile.Unit(to))
+}
+
+// Coefficient converts a quantity per length, such as μa, from 1/u to 1/to.
+func (u Unit) Coefficient(perLength float64, to Unit) float64 { return to.Length(perLength, u) }
 
 // Volume is an array with what its file says about it. Only Data is required.
 type Volume struct {

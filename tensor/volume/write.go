@@ -28,7 +28,7 @@ func Write(path string, v *Volume) error {
 }
 
 func (v *Volume) stored() *arrayfile.Volume {
-	return &arrayfile.Volume{Data: v.Data, DType: v.DType, Spacing: v.Spacing, Unit: v.Unit, Orientation: &v.orientation().forms}
+	return &arrayfile.Volume{Data: v.Data, DType: v.DType, Spacing: v.Spacing, Unit: arrayfile.Unit(v.Unit), Orientation: &v.orientation().forms}
 }
 
 // WriteArchive writes an uncompressed .npz file of float64 arrays. The same

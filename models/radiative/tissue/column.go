@@ -7,8 +7,6 @@ import (
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
-
-	"github.com/tapegrid/tapegrid/internal/arrayfile"
 )
 
 // column is a quantity in a table of optical properties.
@@ -48,17 +46,17 @@ func foldHeading(heading string) string {
 }
 
 // cutUnit splits a folded heading from the unit per length that ends it.
-func cutUnit(folded string) (string, arrayfile.Unit) {
+func cutUnit(folded string) (string, Unit) {
 	match := unitSuffix.FindStringSubmatch(folded)
 	if match == nil {
 		return folded, ""
 	}
-	return strings.TrimSuffix(folded, match[0]), arrayfile.Unit(strings.Replace(match[1]+match[2], "mum", "um", 1))
+	return strings.TrimSuffix(folded, match[0]), Unit(strings.Replace(match[1]+match[2], "mum", "um", 1))
 }
 
 // parseHeading returns the column that a heading or key names, or "", and any
 // unit that it states.
-func parseHeading(heading string) (column, arrayfile.Unit, error) {
+func parseHeading(heading string) (column, Unit, error) {
 	name, unit := cutUnit(foldHeading(heading))
 	c := columnsByHeading[strings.ReplaceAll(remark.ReplaceAllString(name, ""), "-", "")]
 	if c.isCoefficient() && remark.MatchString(name) {
@@ -68,7 +66,7 @@ func parseHeading(heading string) (column, arrayfile.Unit, error) {
 }
 
 // stateUnit records a unit that the file gives for its coefficients.
-func (t *Table) stateUnit(unit arrayfile.Unit) error {
+func (t *Table) stateUnit(unit Unit) error {
 	if unit != "" && t.Unit != "" && unit != t.Unit {
 		return fmt.Errorf("it states both 1/%s and 1/%s; give all coefficients in one unit", t.Unit, unit)
 	}

@@ -6,7 +6,6 @@ import (
 
 	"github.com/tapegrid/tapegrid/models/radiative/tissue"
 	"github.com/tapegrid/tapegrid/tensor"
-	"github.com/tapegrid/tapegrid/tensor/volume"
 )
 
 func ExampleReadTable() {
@@ -15,7 +14,7 @@ func ExampleReadTable() {
 		log.Fatal(err)
 	}
 	labels := tensor.Vector(0, 1, 2)
-	fields, err := table.Fields(labels, volume.Centimetre)
+	fields, err := table.Fields(labels, tissue.Centimetre)
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -31,7 +31,7 @@ func parseMCXTable(in *arrayfile.Input) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	table := &Table{Unit: arrayfile.Millimetre, Warnings: warnings}
+	table := &Table{Unit: Millimetre, Warnings: warnings}
 	warn := func(text string) { table.Warnings = append(table.Warnings, text) }
 	reflects := f.Session.DoMismatch.First(1) != 0
 	for label, row := range rows {

@@ -1,6 +1,5 @@
 // Package tissue reads tables of optical properties, and gives each voxel of a
-// label volume those of its label. A unit is a volume.Unit, such as
-// volume.Centimetre.
+// label volume those of its label.
 package tissue
 
 import (
@@ -18,6 +17,12 @@ import (
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
+// Unit is a unit of length. A volume.Unit converts to it, as in tissue.Unit(u).
+type Unit = arrayfile.Unit
+
+// The usual units.
+const Millimetre, Centimetre = arrayfile.Millimetre, arrayfile.Centimetre
+
 // Properties are the optical properties of one medium.
 type Properties struct {
 	Mua, Mus float64 // absorption and scattering coefficients
@@ -29,7 +34,7 @@ type Properties struct {
 type Table struct {
 	Media map[int]Properties
 	// Unit is the length that Mua and Mus are per, or empty if the file names none.
-	Unit arrayfile.Unit
+	Unit Unit
 	// Ambient is the refractive index around the volume; 0 means 1.
 	Ambient float64
 	// Warnings name what the file asks for but is ignored. Show them to the user.
@@ -78,7 +83,7 @@ func readTable(path string) (*Table, error) {
 
 // Fields looks up every voxel's label, and gives the coefficients per the unit
 // asked for. A table with no unit is taken to be in that unit already.
-func (t *Table) Fields(labels *tensor.Tensor, unit arrayfile.Unit) (Fields, error) {
+func (t *Table) Fields(labels *tensor.Tensor, unit Unit) (Fields, error) {
 	shape := labels.Shape()
 	if err := memory.Check(4*8*float64(labels.Size()), "giving properties to "+arrayfile.FormatShape(shape)+" labels"); err != nil {
 		return Fields{}, err
@@ -86,7 +91,7 @@ func (t *Table) Fields(labels *tensor.Tensor, unit arrayfile.Unit) (Fields, erro
 	fields := Fields{Mua: tensor.Zeros(shape...), Mus: tensor.Zeros(shape...), G: tensor.Zeros(shape...), Ambient: t.Ambient}
 	media := make(map[float64]Properties, len(t.Media))
 	for label, p := range t.Media {
-		p.Mua, p.Mus = t.Unit.Coefficient(p.Mua, unit), t.Unit.Coefficient(p.Mus, unit)
+		p.Mua, p.Mus = unit.Length(p.Mua, t.Unit), unit.Length(p.Mus, t.Unit) // per length, so the other way round
 		media[float64(label)] = p
 		if p.N != 0 && fields.N == nil {
 			fields.N = tensor.Zeros(shape...)

@@ -65,7 +65,7 @@ func TestTablesThatStateTheirUnit(t *testing.T) {
 	} {
 		table, err := ReadTable(save(t, name, []byte(text)))
 		check(t, err)
-		equal(t, name, table, &Table{Media: plainMedia, Unit: arrayfile.Millimetre})
+		equal(t, name, table, &Table{Media: plainMedia, Unit: Millimetre})
 	}
 }
 
@@ -105,15 +105,15 @@ func TestBadTablesNameTheCause(t *testing.T) {
 }
 
 func TestFields(t *testing.T) {
-	table := &Table{Media: plainMedia, Unit: arrayfile.Millimetre}
-	fields, err := table.Fields(tensor.Vector(1, 1, 0), arrayfile.Centimetre)
+	table := &Table{Media: plainMedia, Unit: Millimetre}
+	fields, err := table.Fields(tensor.Vector(1, 1, 0), Centimetre)
 	check(t, err)
 	equal(t, "fields", fields, Fields{
 		Mua: tensor.Vector(0.2, 0.2, 0), Mus: tensor.Vector(91.25, 91.25, 0), G: tensor.Vector(0.75, 0.75, 1), N: tensor.Vector(1.37, 1.37, 1),
 	})
-	_, err = table.Fields(tensor.Vector(0, 2), arrayfile.Centimetre)
+	_, err = table.Fields(tensor.Vector(0, 2), Centimetre)
 	refused(t, "unlisted", err, "label 2, but the table lists only [0 1]")
-	_, err = table.Fields(tensor.Vector(0.5), arrayfile.Centimetre)
+	_, err = table.Fields(tensor.Vector(0.5), Centimetre)
 	refused(t, "fraction", err, "whole numbers")
 }
 
@@ -124,7 +124,7 @@ func TestMediaAsMCXMeansThem(t *testing.T) {
 	for name, content := range map[string][]byte{"in.json": []byte("{" + media + "}"), "in.jdb": append(matrix, "}}"...)} {
 		table, err := ReadTable(save(t, name, content))
 		check(t, err)
-		equal(t, name, table, &Table{Media: map[int]Properties{0: {0, 0, 1, 1.33}, 1: {0.02, 9, 0.9, 1.4}}, Unit: arrayfile.Millimetre, Ambient: 1.33})
+		equal(t, name, table, &Table{Media: map[int]Properties{0: {0, 0, 1, 1.33}, 1: {0.02, 9, 0.9, 1.4}}, Unit: Millimetre, Ambient: 1.33})
 	}
 	table, err := ReadTable(save(t, "in.json", []byte(`{"Session": {"DoMismatch": false}, `+media+"}")))
 	check(t, err)
