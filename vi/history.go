@@ -21,6 +21,7 @@ type Iteration struct {
 	// Promised is the decrease that the last Newton step predicted.
 	Promised float64 `json:"promised,omitempty"`
 	// Chi2 is the reduced χ² of all data, and DataChi2 that of each term of a [Sum].
+	// A [Density] without residuals has a DataChi2 of 0, and no part in Chi2.
 	Chi2     float64   `json:"chi2"`
 	DataChi2 []float64 `json:"data_chi2"`
 	// ParameterChi2 is the mean square of each standardised parameter. Far

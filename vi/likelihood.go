@@ -30,13 +30,16 @@ type term struct {
 	predictor   ad.Value
 	sigma       *tensor.Tensor // the noise, if it is known
 	whenRounded string         // the warning for a rounded datumFit
+	lacksChi2   bool
 }
 
 func (t term) data() *tensor.Tensor { return t.inputs[0].values }
 
 // form is a choice of coordinates, with the energy as a function of them.
 type form struct {
-	coordinates []ad.Value // t and perhaps u, each of the data's shape
+	// coordinates are t and perhaps u, each with a value for each datum. If
+	// there is no fit, they are those of [Density.form].
+	coordinates []ad.Value
 	fit         func(datum, t, u float64) datumFit
 	reweighted  bool // fit sets wt and wu
 	infersNoise bool
@@ -111,16 +114,19 @@ func GaussianUnknownNoise(prediction, sigma ad.Value, data *tensor.Tensor) Likel
 			}
 			return v
 		}}
-		// geoVI wants coordinates that flatten the metric everywhere. None do, but
-		// these do on average over the noise.
-		flat := local
-		flat.coordinates, flat.fit = []ad.Value{whiten(prediction, data, sigma), logSigma}, func(_, t, u float64) datumFit {
-			v := gaussianFit(0, t, 0)
-			v.energy, v.du, v.wt, v.wu = v.energy+u, 1, 1, 1
-			return v
-		}
+		flat := flatOnAverage(whiten(prediction, data, sigma), logSigma)
 		return term{form: local, variants: map[variant]form{global: flat, leastSquares: {coordinates: []ad.Value{whitened}, fit: gaussianFit}}}
 	})
+}
+
+// flatOnAverage is geoVI's form for a normal noise that is inferred. No coordinates
+// flatten its metric everywhere, but these do on average over the noise.
+func flatOnAverage(whitened, logSigma ad.Value) form {
+	return form{reweighted: true, infersNoise: true, coordinates: []ad.Value{whitened, logSigma}, fit: func(_, t, u float64) datumFit {
+		v := gaussianFit(0, t, 0)
+		v.energy, v.du, v.wt, v.wu = v.energy+u, 1, 1, 1
+		return v
+	}}
 }
 
 // StudentT is the likelihood of data with outliers: (data − prediction)/sigma

@@ -33,6 +33,16 @@ var families = map[string]family{
 		GaussianUnknownNoise,
 		func(a, b, d float64) float64 { return distuv.Normal{Mu: a, Sigma: b}.LogProb(d) }, 1.3, -8, 8, 0.1,
 	},
+	"JointGaussian": {
+		func(a, b ad.Value, d *tensor.Tensor) Likelihood {
+			return JointGaussian(a, ops.Reshape(ops.Square(b), 1, 1), d)
+		},
+		func(a, b, d float64) float64 { return distuv.Normal{Mu: a, Sigma: b}.LogProb(d) }, 1.3, -8, 8, 0.1,
+	},
+	"Custom gamma": {
+		func(a, _ ad.Value, d *tensor.Tensor) Likelihood { return gammaNoise(a, d, 4) },
+		func(a, _, d float64) float64 { return distuv.Gamma{Alpha: 4, Beta: 4 / a}.LogProb(d) }, 1.3, 0.002, 8, 0.002,
+	},
 	"StudentT": {
 		func(a, _ ad.Value, d *tensor.Tensor) Likelihood { return StudentT(a, d, tensor.Scalar(0.7), 5) },
 		func(a, _, d float64) float64 { return distuv.StudentsT{Mu: a, Sigma: 0.7, Nu: 5}.LogProb(d) }, 4, -40, 40, 0.1,
@@ -121,6 +131,10 @@ func TestBadLikelihoodsAreNamed(t *testing.T) {
 		"whole numbers":              func(x ad.Vars) Likelihood { return Poisson(a(x), tensor.Vector(1, 0.5)) },
 		"0 or 1":                     func(x ad.Vars) Likelihood { return Bernoulli(a(x), tensor.Vector(1, 2)) },
 		"degrees of freedom":         func(x ad.Vars) Likelihood { return StudentT(a(x), two, one, 0) },
+		"must have the shape [2 2]":  func(x ad.Vars) Likelihood { return JointGaussian(a(x), a(x), two) },
+		"not positive definite":      func(x ad.Vars) Likelihood { return JointGaussian(a(x), ad.Const(tensor.Full(-1, 2, 2)), two) },
+		"got no energy":              func(x ad.Vars) Likelihood { return Custom(Density{Data: two}) },
+		"got no transformation":      func(x ad.Vars) Likelihood { return Custom(Density{Data: two, Energy: a(x)}) },
 		"empty":                      func(ad.Vars) Likelihood { return Sum() },
 		"energy is NaN":              func(x ad.Vars) Likelihood { return Poisson(ops.Scale(a(x), -1), two) },
 	} {

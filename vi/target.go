@@ -179,6 +179,10 @@ func (pt *point) fit(fits, slope []float64) (energy float64, err error) {
 		}
 	}
 	for i, term := range pt.terms {
+		if term.fit == nil {
+			energy += pt.fitTotals(i, fits[i*fitSize:][:fitSize], store)
+			continue
+		}
 		data := term.data().Data()
 		t, hasU := value[coordinateName(i, 0)].Data(), len(term.coordinates) > 1
 		u := t // a term without u ignores it

@@ -82,9 +82,15 @@ func (t *target) diagnose(d descent, rs residuals, advice string) (_ state, it I
 		Samples: rs.count(), Energy: d.energy, Decrease: d.decrease, Promised: d.promised,
 		StiffRank: t.stiffness.rank, ParameterChi2: map[string]float64{}, Solves: d.solves,
 	}
+	withChi2 := 0
+	for _, term := range t.terms {
+		if !term.lacksChi2 {
+			withChi2 += term.data().Size()
+		}
+	}
 	for i, term := range t.terms {
 		it.DataChi2 = append(it.DataChi2, d.fit(i)[fitChi2])
-		it.Chi2 += it.DataChi2[i] * float64(term.data().Size()) / float64(t.dataCount())
+		it.Chi2 += it.DataChi2[i] * float64(term.data().Size()) / float64(max(1, withChi2))
 	}
 	count, x := max(1, rs.count()), t.parameterScratch.borrow()
 	for i := range count {
