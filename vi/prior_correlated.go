@@ -11,8 +11,8 @@ import (
 )
 
 // CorrelatedField describes a Gaussian field whose spectrum follows no formula:
-// log power against log |k| is a line plus an integrated Wiener process
-// (Arras et al. 2022).
+// log power against log |k| is a line plus an integrated Wiener process, as in
+// NIFTy.re.
 //
 // The quantities are scalars. One that is nil is declared with its default,
 // under the field's name and its own, as in "rock_slope". The defaults suit a
