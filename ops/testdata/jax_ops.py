@@ -65,6 +65,11 @@ def solve_drifting_cubic(b: Array, k: Array) -> Array:
     return jax.lax.scan(step, jnp.zeros_like(b), length=12)[0]
 
 
+def solve_banded(diagonals: Array, b: Array) -> Array:
+    below = jnp.diag(diagonals[0, :-9], -9) + jnp.diag(diagonals[2, :-1], -1)
+    return jnp.linalg.solve(below + below.T + jnp.diag(diagonals[1] + 9), b)
+
+
 def solve_screened(b: Array, k: Array) -> Array:
     def operator(x: Array) -> Array:
         return (2 + k**2) * x - jnp.roll(x, 1) - jnp.roll(x, -1)
@@ -164,6 +169,7 @@ OPS: dict[str, Op] = {
     "Solve": lambda x, y: jnp.linalg.solve(pivoting(x), y),
     "Cholesky": lambda x: jnp.linalg.cholesky(dominant(x)),
     "LogDet": lambda x: jnp.linalg.slogdet(pivoting(x))[1],
+    "SolveBanded": solve_banded,
     "SolveCG": solve_screened,
     "SolveLinear": lambda x, y: jnp.linalg.solve(drifting(y), x),
     "SolveNonlinear": solve_drifting_cubic,
