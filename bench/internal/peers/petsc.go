@@ -26,13 +26,28 @@ type PETScMethod struct {
 
 // PETScMethods lists both kinds, each with the settings that won its screen.
 var PETScMethods = []PETScMethod{
-	{"Newton", newtonSettings(), newtonSettings()[:1]},
-	{"FAS", fasSettings(), fasSettings()[5:6]},
+	{"Newton", newtonSettings(), combinations([]string{newton}, []string{
+		"-snes_grid_sequence LEVELS -ksp_rtol 1e-9 -ksp_type cg -ksp_norm_type unpreconditioned " + oneSweep,
+		"-da_refine LEVELS -snes_ksp_ew -ksp_type fgmres " + chebyshev,
+	})},
+	{"FAS", fasSettings(), combinations([]string{fas}, []string{
+		"-coarse_nodes 9 -snes_fas_type full -fas_levels_snes_ngs_sweeps 2",
+		"-coarse_nodes 9 -snes_fas_type multiplicative -fas_levels_snes_ngs_sweeps 4",
+		"-coarse_nodes 33 -snes_fas_type multiplicative -fas_levels_snes_ngs_sweeps 3",
+	})},
 }
+
+const (
+	newton    = "-snes_linesearch_type basic -pc_type mg -coarse_nodes 9"
+	oneSweep  = "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1"
+	chebyshev = "-mg_levels_pc_type jacobi -mg_levels_ksp_chebyshev_eigenvalues 0.5,2 -mg_levels_ksp_max_it 2"
+	fas       = "-snes_type fas -da_refine LEVELS -fas_levels_snes_type ngs -fas_levels_snes_max_it 1 " +
+		"-fas_levels_snes_norm_schedule none -fas_coarse_snes_linesearch_type basic -fas_coarse_pc_type redundant -fas_coarse_ksp_type preonly"
+)
 
 // newtonSettings lists those of Newton's method over linear geometric multigrid.
 func newtonSettings() []string {
-	return combinations([]string{"-snes_linesearch_type basic -pc_type mg -coarse_nodes 9"},
+	return combinations([]string{newton},
 		[]string{
 			"-snes_grid_sequence LEVELS -ksp_rtol 1e-9",
 			"-snes_grid_sequence LEVELS -ksp_rtol 1e-9 -pc_mg_type full",
@@ -41,18 +56,13 @@ func newtonSettings() []string {
 			"-da_refine LEVELS -snes_ksp_ew -snes_lag_preconditioner 100",
 		},
 		[]string{"-ksp_type cg -ksp_norm_type unpreconditioned", "-ksp_type fgmres"},
-		[]string{
-			"-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1",
-			"-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 2",
-			"-mg_levels_pc_type jacobi -mg_levels_ksp_chebyshev_eigenvalues 0.5,2 -mg_levels_ksp_max_it 2",
-		})
+		[]string{oneSweep, "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 2", chebyshev})
 }
 
 // fasSettings lists those of non-linear geometric multigrid, which needs no
 // Jacobian but on the coarsest grid.
 func fasSettings() []string {
-	return combinations([]string{"-snes_type fas -da_refine LEVELS -fas_levels_snes_type ngs -fas_levels_snes_max_it 1 " +
-		"-fas_levels_snes_norm_schedule none -fas_coarse_snes_linesearch_type basic -fas_coarse_pc_type redundant -fas_coarse_ksp_type preonly"},
+	return combinations([]string{fas},
 		[]string{"-coarse_nodes 9", "-coarse_nodes 33"},
 		[]string{"-snes_fas_type multiplicative", "-snes_fas_type full", "-snes_fas_cycles 2"},
 		[]string{"-fas_levels_snes_ngs_sweeps 1", "-fas_levels_snes_ngs_sweeps 2", "-fas_levels_snes_ngs_sweeps 3", "-fas_levels_snes_ngs_sweeps 4"})

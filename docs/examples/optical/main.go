@@ -33,7 +33,7 @@ const (
 
 func main() {
 	nodes := flag.Int("nodes", 33, "nodes a side")
-	png := flag.String("picture", "optical.png", "where to draw the posterior")
+	png := flag.String("out", "optical.png", "where to draw the posterior")
 	flag.Parse()
 	log.SetFlags(0)
 	if *nodes < 3 || flag.NArg() > 0 {
