@@ -26,18 +26,25 @@ func samplePrefix(folder string, sample int) string { return fmt.Sprintf("%s/%d/
 type header struct {
 	FormatVersion int `json:"format_version"`
 	identity
-	Samples      int             `json:"samples"`
-	EarlySamples []int           `json:"early_samples"`
-	FinalSamples int             `json:"final_samples"`
-	Iterations   int             `json:"iterations"`
-	Tolerance    float64         `json:"tolerance"`
-	CGLimit      int             `json:"cg_limit"`
-	Converged    bool            `json:"converged"`
-	Status       Status          `json:"status"`
-	Mirrored     bool            `json:"mirrored"`
-	Parameters   []string        `json:"parameters"`
-	History      []Iteration     `json:"history"`
-	MethodState  json.RawMessage `json:"method_state,omitempty"`
+	Samples      int         `json:"samples"`
+	EarlySamples []int       `json:"early_samples"`
+	FinalSamples int         `json:"final_samples"`
+	Iterations   int         `json:"iterations"`
+	Tolerance    float64     `json:"tolerance"`
+	CGLimit      int         `json:"cg_limit"`
+	Converged    bool        `json:"converged"`
+	Status       Status      `json:"status"`
+	Mirrored     bool        `json:"mirrored"`
+	Parameters   []string    `json:"parameters"`
+	History      []Iteration `json:"history"`
+	Chains       *chainState `json:"chains,omitempty"`
+}
+
+func (c *chains) header() *chainState {
+	if c == nil {
+		return nil
+	}
+	return &c.chainState
 }
 
 func (r *run) save(p *Posterior) error {
@@ -48,7 +55,7 @@ func (r *run) save(p *Posterior) error {
 		FormatVersion: checkpointVersion, identity: r.identity,
 		Samples: r.Samples, EarlySamples: append([]int{}, r.EarlySamples...), FinalSamples: r.FinalSamples,
 		Iterations: r.Iterations, Tolerance: r.Tolerance, CGLimit: r.CGLimit,
-		Converged: p.Converged, Status: p.Status, Mirrored: p.residuals.mirrored, Parameters: p.parameters.names(), History: p.History, MethodState: p.own,
+		Converged: p.Converged, Status: p.Status, Mirrored: p.residuals.mirrored, Parameters: p.parameters.names(), History: p.History, Chains: p.chains.header(),
 	}, "", " ")
 	if err != nil {
 		return err
@@ -58,6 +65,9 @@ func (r *run) save(p *Posterior) error {
 		for name, t := range p.parameters.view(vector) {
 			arrays[prefix+name] = t
 		}
+	}
+	if p.chains != nil {
+		p.chains.store(arrays)
 	}
 	archive := volume.Archive{Arrays: arrays, Files: map[string][]byte{stateMember: text}}
 	if err := volume.WriteArchive(r.Checkpoint.Path, archive); err != nil {
@@ -116,7 +126,7 @@ func (s header) posterior(arrays tensor.Set) (*Posterior, error) {
 		return nil, errors.New("it lists no iteration, or no parameter")
 	}
 	for i, it := range s.History {
-		if it.Index != i || it.Final && (i < len(s.History)-1 || i < 2) || it.Samples < 0 || it.Samples%2 != 0 {
+		if it.Index != i || it.Final && (i < len(s.History)-1 || i < 2) || it.Samples < 0 || it.Samples%2 != 0 && s.Chains == nil {
 			return nil, errors.New("its iterations are out of order, or have impossible numbers of samples")
 		}
 	}
@@ -131,6 +141,14 @@ func (s header) posterior(arrays tensor.Set) (*Posterior, error) {
 	p, err := s.assemble(parameters, func(prefix string) ([]float64, error) { return takeVector(arrays, parameters, prefix) })
 	if err != nil {
 		return nil, err
+	}
+	if (s.Chains != nil) != (s.Method == NUTS) {
+		return nil, errors.New("its samples are not those of its method")
+	}
+	if s.Chains != nil {
+		if p.chains, err = takeChains(arrays, *s.Chains, parameters.size(), s.History[len(s.History)-1].Samples); err != nil {
+			return nil, err
+		}
 	}
 	if len(arrays) > 0 {
 		return nil, fmt.Errorf("%s belongs to no sample", arrays.Names()[0])
@@ -166,13 +184,17 @@ func takeVector(arrays tensor.Set, parameters layout, prefix string) ([]float64,
 	return vector, nil
 }
 
-// assemble returns the posterior that a header describes. It gets each vector by its prefix.
+// assemble returns the posterior that a header describes, but for its chains.
+// It gets each vector by its prefix.
 func (s header) assemble(parameters layout, get func(prefix string) ([]float64, error)) (*Posterior, error) {
 	mean, err := get(meanPrefix)
 	if err != nil {
 		return nil, err
 	}
-	p := newPosterior(parameters, state{mean: mean, own: s.MethodState}, s.History, s.Status)
+	p := newPosterior(parameters, state{mean: mean}, s.History, s.Status)
+	if s.Chains != nil {
+		return p, nil
+	}
 	fill := func(folder string, it Iteration) (rs residuals) {
 		rs.mirrored = s.Mirrored
 		for i := 0; i < it.Samples && err == nil; i += rs.stride() {

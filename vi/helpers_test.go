@@ -42,7 +42,7 @@ func wantClose(t *testing.T, what string, got, want []float64, tolerance float64
 
 func wantSameBits(t *testing.T, got, want *Posterior) {
 	t.Helper()
-	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmp.AllowUnexported(Posterior{}, state{}, residuals{}, block{}, tensor.Tensor{})); diff != "" {
+	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmp.AllowUnexported(Posterior{}, state{}, residuals{}, chains{}, block{}, tensor.Tensor{})); diff != "" {
 		t.Errorf("the posteriors differ:\n%.2000s", diff)
 	}
 }
@@ -94,6 +94,4 @@ func localAt(prior *Prior, model Model, x, v []float64, variant variant) local {
 	return local{s.energy, s.gradient, product}
 }
 
-func sampleOf(p *Posterior, i int) []float64 {
-	return p.residuals.displace(p.parameters.zeros(), p.mean, i)
-}
+func sampleOf(p *Posterior, i int) []float64 { return p.vector(i) }

@@ -1,7 +1,6 @@
 package vi
 
 import (
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -19,6 +18,9 @@ const (
 	GeoVI
 	// MAP is the maximum of the posterior in the standardised parameters.
 	MAP
+	// NUTS is the no-U-turn sampler. Its Markov chains draw from the posterior
+	// itself, at the cost of many more runs of the model.
+	NUTS
 )
 
 // methodList lists each Method. Its new may set the options' defaults.
@@ -30,6 +32,7 @@ var methodList = []struct {
 	MGVI:  {"mgvi", plain, newMGVI},
 	GeoVI: {"geovi", global, newGeoVI},
 	MAP:   {"map", plain, newMAP},
+	NUTS:  {"nuts", plain, newNUTS},
 }
 
 // method is what [Run] drives. Every rank calls it and must get the same result.
@@ -38,18 +41,28 @@ type method interface {
 	// init is iteration 0, and step any later one. Run adds the index and the cost.
 	init(t *target) (state, Iteration, error)
 	step(t *target, last *Posterior) (state, Iteration, error)
-	status(history []Iteration) Status // the stopping rule
-	storedVectors() int                // the most vectors of parameters held at once
+	storedVectors() int // the most vectors of parameters held at once
+
+	// For these, a method may keep what it gets by embedding its [Options].
+	plan(t *target)               // sets the defaults that depend on the model
+	settings() map[string]string  // its options that a resumed run must share
+	statusOf(p *Posterior) Status // the stopping rule
+	describe(p *Posterior) string // the log's line for the last iteration
 }
+
+func (o *Options) plan(*target)                 {}
+func (o *Options) settings() map[string]string  { return nil }
+func (o *Options) statusOf(p *Posterior) Status { return o.status(p.History) }
+func (o *Options) describe(p *Posterior) string { return p.History[len(p.History)-1].String() }
 
 // state is what a method hands to its next step. A checkpoint holds all of it.
 type state struct {
 	mean      []float64
-	residuals residuals       // as many as the iteration's Samples
-	own       json.RawMessage // whatever else the method needs, such as step sizes
+	residuals residuals // as many as the iteration's Samples
+	chains    *chains   // hold the samples in place of residuals, if not nil
 }
 
-// ParseMethod reads "mgvi", "geovi" or "map", in any letter case.
+// ParseMethod reads "mgvi", "geovi", "map" or "nuts", in any letter case.
 func ParseMethod(name string) (Method, error) {
 	var names []string
 	for _, m := range methodList {

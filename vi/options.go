@@ -16,7 +16,8 @@ import (
 type Options struct {
 	Method Method
 	// Samples is the number of posterior samples. It is even, because they
-	// come in antithetic pairs. The default is 8.
+	// come in antithetic pairs. The default is 8. For [NUTS] it is any number,
+	// counts the kept draws of all chains, and is 4000 by default.
 	Samples int
 	// EarlySamples replaces Samples in the first iterations, one count each.
 	EarlySamples []int
@@ -26,7 +27,8 @@ type Options struct {
 	// ignores it, and a callback that stops the run forestalls it.
 	FinalSamples int
 	// Iterations limits the iterations, the early ones included. The default
-	// allows 10 after the early ones.
+	// allows 10 after the early ones. For [NUTS] it limits the fit that the
+	// chains start from, by default to 3.
 	Iterations int
 	// Tolerance is an energy (a negative log probability), not a residual as in
 	// package multigrid: moving the mean by one posterior deviation is worth 0.5.
@@ -44,6 +46,22 @@ type Options struct {
 	// Start holds standardised values to begin from; the others begin at 0.
 	Start tensor.Set
 
+	// The next five steer [NUTS], which ignores EarlySamples and FinalSamples.
+
+	// Chains is the number of Markov chains, by default 4 on any machine.
+	Chains int
+	// WarmUp is the number of moves in which each chain is tuned. The default is
+	// 600 for up to 256 parameters, and 200 for more.
+	WarmUp int
+	// TargetAcceptance, between 0 and 1, sets the step size: a higher one gives
+	// shorter steps and fewer divergences. The default is 0.8, after which the
+	// steps are shortened further if the warm-up comes near to diverging.
+	TargetAcceptance float64
+	// Thin is the number of moves for each kept draw. It saves memory, not time.
+	Thin int
+	// MaxDepth limits a move to 2^MaxDepth gradients. The default is 10.
+	MaxDepth int
+
 	Checkpoint Checkpoint
 	// Cluster shares the samples out. All ranks must call Run with the same
 	// model and options. Only rank 0 uses Log, Progress and Callback.
@@ -51,8 +69,8 @@ type Options struct {
 
 	// Log gets a line for each iteration and each sample that did not converge.
 	Log io.Writer
-	// Progress is called after every product with the metric, by one goroutine
-	// at a time.
+	// Progress is called after every product with the metric and every move of a
+	// chain, by one goroutine at a time.
 	Progress func(Progress)
 	// Callback is called after each iteration and after the final draw, once
 	// the checkpoint is written. An error ends the run: cleanly, if it is [ErrStop].
@@ -73,6 +91,9 @@ type Progress struct {
 	Final    bool
 	Stage    string
 	Products int // with the metric, by this process in this iteration
+	// Moves counts those of all chains so far, out of TotalMoves, with the
+	// warm-up. Both are 0 until the chains of [NUTS] have started.
+	Moves, TotalMoves int
 }
 
 const (
@@ -88,10 +109,8 @@ func (o *Options) check(parameters layout) error {
 	if _, err := ParseMethod(o.Method.String()); err != nil {
 		return err
 	}
-	for i, count := range append([]int{o.Samples, o.FinalSamples}, o.EarlySamples...) {
-		if count < 0 || count%2 != 0 || (count == 0 && i > 1) {
-			return fmt.Errorf("cannot draw %d samples: they come in pairs, so choose an even number from 2 up", count)
-		}
+	if err := o.checkSamples(); err != nil {
+		return err
 	}
 	if o.Iterations < 0 || o.CGLimit < 0 || !(o.Tolerance >= 0) || math.IsInf(o.Tolerance, 0) {
 		return fmt.Errorf("the iterations (%d), CG limit (%d) and energy tolerance (%g) must be positive, or 0 for the default",
@@ -108,6 +127,29 @@ func (o *Options) check(parameters layout) error {
 	}
 	if o.Checkpoint.Resume && o.Checkpoint.Path == "" {
 		return errors.New("cannot resume without the path of a checkpoint")
+	}
+	return nil
+}
+
+func (o *Options) checkSamples() error {
+	const deepest, most = 30, 1 << 20 // more would overflow the counts of moves
+	switch {
+	case o.Method != NUTS:
+		for i, count := range append([]int{o.Samples, o.FinalSamples}, o.EarlySamples...) {
+			if count < 0 || count%2 != 0 || (count == 0 && i > 1) {
+				return fmt.Errorf("cannot draw %d samples: they come in pairs, so choose an even number from 2 up", count)
+			}
+		}
+	case o.Samples < 0:
+		return fmt.Errorf("cannot draw %d samples: choose a number from 1 up", o.Samples)
+	case min(o.Chains, o.WarmUp, o.Thin) < 0 || max(o.Chains, o.WarmUp, o.Thin) > most:
+		return fmt.Errorf("the chains (%d), warm-up (%d) and thinning (%d) must be from 1 to %d, or 0 for the default", o.Chains, o.WarmUp, o.Thin, most)
+	case o.MaxDepth < 0 || o.MaxDepth > deepest:
+		return fmt.Errorf("the depth limit must be from 1 to %d, or 0 for the default, got %d", deepest, o.MaxDepth)
+	case !(o.TargetAcceptance >= 0 && o.TargetAcceptance < 1):
+		return fmt.Errorf("the target acceptance must lie between 0 and 1, such as 0.95, got %g", o.TargetAcceptance)
+	case len(o.PointEstimates) > 0:
+		return errors.New("NUTS samples every parameter, so it takes no point estimates: leave them out, or make them constants of the model")
 	}
 	return nil
 }

@@ -37,14 +37,23 @@ func newPosterior(parameters layout, s state, history []Iteration, status Status
 func (p *Posterior) setStatus(s Status) { p.Status, p.Converged = s, s == Converged }
 
 // Len returns the number of samples. The mode counts as one.
-func (p *Posterior) Len() int { return max(1, p.residuals.count()) }
+func (p *Posterior) Len() int { return max(1, p.residuals.count(), p.chains.count()) }
 
-// Sample returns a copy of sample i. Samples 2n and 2n+1 are an antithetic pair.
+// Sample returns a copy of sample i. Samples 2n and 2n+1 are an antithetic pair,
+// but the draws of Markov chains come in order, one chain after another.
 func (p *Posterior) Sample(i int) tensor.Set {
 	if i < 0 || i >= p.Len() {
 		panic(fmt.Errorf("vi: there is no sample %d among %d", i, p.Len()))
 	}
-	return p.parameters.view(p.residuals.displace(p.parameters.zeros(), p.mean, i))
+	return p.parameters.view(p.vector(i))
+}
+
+// vector returns a copy of sample i.
+func (p *Posterior) vector(i int) []float64 {
+	if p.chains.count() > 0 {
+		return slices.Clone(p.chains.draw(i))
+	}
+	return p.residuals.displace(p.parameters.zeros(), p.mean, i)
 }
 
 // drewFinal reports whether the samples are those of [Options.FinalSamples].
@@ -55,7 +64,7 @@ func (p *Posterior) iterated() *Posterior {
 	if !p.drewFinal() {
 		return p
 	}
-	return newPosterior(p.parameters, state{p.mean, p.moving, p.own}, p.History[:len(p.History)-1], p.Status)
+	return newPosterior(p.parameters, state{mean: p.mean, residuals: p.moving}, p.History[:len(p.History)-1], p.Status)
 }
 
 // Moments returns the posterior mean and standard deviation of a quantity.
@@ -89,9 +98,13 @@ func (p *Posterior) MomentsOf(quantities func(ad.Vars) ad.Vars) (mean, std tenso
 		}
 	}
 	// Antithetic pairs fix the mean, so no degree of freedom is spent on it.
+	freedom := p.Len()
+	if p.chains.count() > 1 {
+		freedom--
+	}
 	for _, t := range std {
 		for j, squares := range t.Data() {
-			t.Data()[j] = math.Sqrt(squares / float64(p.Len()))
+			t.Data()[j] = math.Sqrt(squares / float64(freedom))
 		}
 	}
 	return mean, std, nil

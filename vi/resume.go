@@ -26,7 +26,8 @@ type Checkpoint struct {
 	// as an unbroken run. Without it, a file that exists is an error.
 	//
 	// The model, its data, the method, the seed and the point estimates must
-	// be as before. The sample counts, limits and energy tolerance may change.
+	// be as before. The sample counts, limits and energy tolerance may change,
+	// but for [NUTS] only the draws may, and only to more.
 	Resume bool
 	// Inputs and Settings are what else the model depends on. The file holds
 	// the settings and a digest of each input; resuming with others is refused.
@@ -61,6 +62,7 @@ func (r *run) identify(prior *Prior) identity {
 	for name, value := range r.Checkpoint.Settings { // as JSON will store it
 		id.Settings[name] = string([]rune(value))
 	}
+	maps.Copy(id.Settings, r.method.settings())
 	id.Digests["prior"] = fmt.Sprintf("%x", sha256.Sum256([]byte(strings.Join(prior.definitions, ""))))
 	id.Digests["start"] = digest(tensor.Vector(r.start...))
 	for i, t := range r.terms {
@@ -152,10 +154,10 @@ func (r *run) restore() (*Posterior, error) {
 	}
 	// The options may have changed. If no later step will bring the file up to date, this does.
 	stored, update := p.Status, r.save
-	if p.drewFinal() && (r.method.status(p.History) == Unfinished || p.Len() != r.FinalSamples) {
+	if p.drewFinal() && (r.method.statusOf(p) == Unfinished || p.Len() != r.FinalSamples) {
 		p, stored, update = p.iterated(), Unfinished, r.publish
 	}
-	if p.setStatus(r.method.status(p.History)); r.finished(p) && p.Status != stored {
+	if p.setStatus(r.method.statusOf(p)); r.finished(p) && p.Status != stored {
 		err = r.Cluster.onRoot(func() error { return update(p) })
 	}
 	return p, err
@@ -189,6 +191,9 @@ func (r *run) open() (*Posterior, error) {
 	if p.parameters.size() != r.parameters.size() {
 		return nil, fmt.Errorf("cannot resume: %s is damaged: its parameters are not the prior's", path)
 	}
+	if p.chains.count() > r.Samples {
+		return nil, fmt.Errorf("cannot resume: %s holds %d draws already, so ask for at least as many", path, p.chains.count())
+	}
 	return p, nil
 }
 
@@ -216,7 +221,7 @@ func (r *run) sharePosterior(p *Posterior) (*Posterior, error) {
 	var vectors map[string][]float64
 	if p != nil { // it was read from JSON, so this cannot fail
 		vectors = maps.Collect(p.vectors)
-		text, _ = json.Marshal(header{History: p.History, Status: p.Status, Mirrored: p.residuals.mirrored, MethodState: p.own})
+		text, _ = json.Marshal(header{History: p.History, Status: p.Status, Mirrored: p.residuals.mirrored, Chains: p.chains.header()})
 	}
 	text, err := r.Cluster.shareBytes(text, 0)
 	if err != nil || len(text) == 0 {
@@ -225,11 +230,18 @@ func (r *run) sharePosterior(p *Posterior) (*Posterior, error) {
 	if err := json.Unmarshal(text, &outline); err != nil {
 		return nil, err
 	}
-	return outline.assemble(r.parameters, func(prefix string) ([]float64, error) {
+	shared, err := outline.assemble(r.parameters, func(prefix string) ([]float64, error) {
 		vector := vectors[prefix]
 		if vector == nil {
 			vector = r.parameters.zeros()
 		}
 		return vector, share(r.Cluster, vector, 0)
 	})
+	if err == nil && outline.Chains != nil {
+		if p != nil {
+			shared.chains = p.chains
+		}
+		shared.chains, err = shareChains(r.Cluster, shared.chains, *outline.Chains, r.parameters.size())
+	}
+	return shared, err
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/tapegrid/tapegrid/vi/internal/krylov"
 )
 
-// Run approximates the posterior of a model's parameters.
+// Run approximates or samples the posterior of a model's parameters.
 //
 // The result depends on the seed, but not on the number of threads or ranks.
 // If an iteration fails or ctx is cancelled, Run returns the error together
@@ -68,6 +68,7 @@ func newRun(ctx context.Context, prior *Prior, model Model, options Options) (r 
 		return nil, err
 	}
 	r.setDefaults(min(r.dataCount(), parameters.size()))
+	r.method.plan(r.target)
 	if err := memory.Check(8*float64(r.method.storedVectors())*float64(parameters.size()), "storing the samples"); err != nil {
 		return nil, err
 	}
@@ -107,7 +108,8 @@ func (r *run) iterate(last *Posterior) (p *Posterior, err error) {
 	it.Index, it.Final = len(history), r.meter.progress.Final
 	err = r.meter.record(&it)
 	history = append(history, it)
-	if p = newPosterior(r.parameters, next, history, r.method.status(history)); it.Final {
+	p = newPosterior(r.parameters, next, history, Unfinished)
+	if p.setStatus(r.method.statusOf(p)); it.Final {
 		p.moving = last.residuals
 	}
 	return p, err
@@ -119,7 +121,7 @@ func (r *run) publish(p *Posterior) error {
 		return err
 	}
 	if it := p.History[len(p.History)-1]; r.Log != nil {
-		fmt.Fprintln(r.Log, it)
+		fmt.Fprintln(r.Log, r.method.describe(p))
 		if warning := it.warning(); warning != "" {
 			fmt.Fprintln(r.Log, warning)
 		}

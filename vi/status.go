@@ -13,7 +13,8 @@ type Status int
 const (
 	// Unfinished is the status while a run goes on, and after an error or a cancellation.
 	Unfinished Status = iota
-	// Converged means that moving the mean lowers the energy by less than [Options.Tolerance].
+	// Converged means that moving the mean lowers the energy by less than [Options.Tolerance],
+	// or that Markov chains have made all their draws and passed their checks.
 	Converged
 	// Creeping means that the mean still moves, but the energy hardly falls.
 	Creeping
@@ -25,9 +26,12 @@ const (
 	IterationLimit
 	// Stopped means that the callback returned [ErrStop].
 	Stopped
+	// Unmixed means that all draws were made, but the chains failed a check.
+	// [Posterior.Warnings] says which.
+	Unmixed
 )
 
-var statusNames = []string{"unfinished", "converged", "creeping", "stalled", "unsolved", "iteration limit", "stopped"}
+var statusNames = []string{"unfinished", "converged", "creeping", "stalled", "unsolved", "iteration limit", "stopped", "unmixed"}
 
 func (s Status) String() string {
 	if s < 0 || int(s) >= len(statusNames) {

@@ -3,9 +3,9 @@ package vi
 import (
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/par"
@@ -91,7 +91,7 @@ func (t *target) trace(x ad.Vars) ([]term, ad.Vars) {
 }
 
 func coordinateName(term, coordinate int) string {
-	return fmt.Sprintf("%c%d", "tu"[coordinate], term)
+	return "tu"[coordinate:coordinate+1] + strconv.Itoa(term)
 }
 
 // dataCount returns the number of data in all terms.

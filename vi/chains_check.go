@@ -1,0 +1,97 @@
+package vi
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/tapegrid/tapegrid/vi/internal/diagnostics"
+)
+
+// These limits are those of Vehtari et al. (2021), for up to 10 numbers.
+const (
+	highestRHat   = 1.01
+	lowestSize    = 400
+	mostSaturated = 0.05 // of the draws
+)
+
+// byChain arranges rows as [chain][draw]. Chains that are longer than the
+// others lose their last draw.
+func (c *chains) byChain(row func(i int) []float64) [][][]float64 {
+	n := c.chainCount()
+	rows := make([][][]float64, n)
+	for i := range c.count() / n * n {
+		rows[i%n] = append(rows[i%n], row(i))
+	}
+	return rows
+}
+
+// doubts returns the reasons to think that the draws are not the posterior's.
+func (c *chains) doubts(parameters layout, maxDepth int) (doubts []string) {
+	if divergent, failed := c.total(statisticDivergent), c.total(statisticFailed); divergent > 0 {
+		advice := "raise the target acceptance to 0.95 or 0.99, or choose parameters without a funnel or a sharp bend"
+		if 2*failed > divergent {
+			advice = fmt.Sprintf("in %d the model failed or gave NaN, so choose priors that keep it where it works", failed)
+		}
+		doubts = append(doubts, fmt.Sprintf("%d trajectories diverged on the way to %d draws, so a part of the posterior may be missing: %s", divergent, c.count(), advice))
+	}
+	if saturated := c.total(statisticSaturated); float64(saturated) > mostSaturated*float64(c.count()) {
+		doubts = append(doubts, fmt.Sprintf("%d trajectories on the way to %d draws were cut off at the depth limit of %d, so the chains move slowly: "+
+			"raise that limit or the warm-up", saturated, c.count(), maxDepth))
+	}
+	summaries := diagnostics.SummarizeEach(c.byChain(c.row))
+	if len(c.statistics) > 0 {
+		summaries = append(summaries, diagnostics.SummarizeEach(c.byChain(func(i int) []float64 {
+			return c.statistics[i*statisticCount+statisticEnergy:][:1]
+		}))...)
+	}
+	if len(summaries) == 0 || math.IsNaN(summaries[0].BulkSize) {
+		return append(doubts, fmt.Sprintf("%d draws are too few to check the chains: draw at least 1000", c.count()))
+	}
+	size := func(i int) float64 { return min(summaries[i].BulkSize, summaries[i].TailSize) }
+	farthest, slowest := 0, 0
+	for i, s := range summaries {
+		if s.Std == 0 {
+			return append(doubts, fmt.Sprintf("%s is the same in all draws, so the chains are stuck: look in the model for a jump or a wrong derivative", parameters.label(i)))
+		}
+		if s.RHat > summaries[farthest].RHat {
+			farthest = i
+		}
+		if size(i) < size(slowest) {
+			slowest = i
+		}
+	}
+	// The worst of many numbers looks worse by chance.
+	allowance := max(1, math.Log10(float64(c.size)))
+	if rHat, limit := summaries[farthest].RHat, 1+(highestRHat-1)*allowance; rHat > limit {
+		doubts = append(doubts, fmt.Sprintf("the chains disagree: %s has an R-hat of %.3f, above %.3g, so the result may be wrong; "+
+			"draw more, and if it stays, look for separate peaks or a funnel", parameters.label(farthest), rHat, limit))
+	}
+	if limit := lowestSize / allowance; size(slowest) < limit {
+		doubts = append(doubts, fmt.Sprintf("the %d draws are worth only %.0f independent ones for %s, under %.0f, so even their errors are uncertain: draw more",
+			c.count(), size(slowest), parameters.label(slowest), limit))
+	}
+	return doubts
+}
+
+// label names a place in the vector. The place after its end is the energy.
+func (l layout) label(i int) string {
+	for _, b := range l {
+		if i < b.hi {
+			return fmt.Sprintf("%q", elementName(b.name, b.shape, i-b.lo))
+		}
+	}
+	return "the energy"
+}
+
+// elementName returns a name such as "field[2,0]".
+func elementName(name string, shape []int, i int) string {
+	if len(shape) == 0 {
+		return name
+	}
+	index := make([]string, len(shape))
+	for axis := len(shape) - 1; axis >= 0; axis-- {
+		i, index[axis] = i/shape[axis], fmt.Sprint(i%shape[axis])
+	}
+	return name + "[" + strings.Join(index, ",") + "]"
+}

@@ -1,0 +1,118 @@
+package nuts
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/tapegrid/tapegrid/internal/vec"
+)
+
+// A mass matrix is fitted by making whitened draws scatter as their whitened
+// gradients do, which minimises the Fisher divergence from a standard normal
+// (Seyboldt, Carlson and Carpenter). For a normal posterior the noise of the two
+// cancels, so far fewer draws are needed than for a covariance.
+
+// Window holds draws and their gradients, less the means of their chain.
+type Window struct{ draws, gradients [][]float64 }
+
+// Add takes over the points of one chain.
+func (w *Window) Add(points []Point) {
+	if len(points) < 2 {
+		return
+	}
+	first := len(w.draws)
+	for _, p := range points {
+		w.draws, w.gradients = append(w.draws, p.X), append(w.gradients, p.Gradient)
+	}
+	for _, rows := range [][][]float64{w.draws[first:], w.gradients[first:]} {
+		mean := make([]float64, len(rows[0]))
+		for _, row := range rows {
+			vec.Axpy(mean, 1/float64(len(rows)), row, mean)
+		}
+		for _, row := range rows {
+			vec.Sub(row, row, mean)
+		}
+	}
+}
+
+// priorDraws is the weight of the mass matrix that a fit starts from.
+const priorDraws = 1
+
+// Diagonal returns m with its diagonal fitted, and the Fisher divergence that
+// is left, up to a constant.
+func (w *Window) Diagonal(m *Mass) (_ *Mass, divergence float64) {
+	n := len(m.Diagonal)
+	squares := func(rows [][]float64, whiten func(dst, x []float64)) []float64 {
+		sums, z := slices.Repeat([]float64{priorDraws}, n), make([]float64, n)
+		for _, row := range rows {
+			whiten(z, row)
+			vec.MulAdd(sums, z, z, sums)
+		}
+		return sums
+	}
+	draws, gradients := squares(w.draws, m.whiten), squares(w.gradients, m.whitenGradient)
+	fitted := &Mass{make([]float64, n), m.Directions, m.Stretches}
+	for i := range n {
+		fitted.Diagonal[i] = m.Diagonal[i] * math.Sqrt(math.Sqrt(draws[i]/gradients[i]))
+		divergence += math.Sqrt(draws[i] * gradients[i])
+	}
+	if !(divergence < math.Inf(1)) {
+		return m, math.Inf(1)
+	}
+	return fitted, divergence
+}
+
+// Dense returns the fitted dense mass matrix, or m if rounding defeats the fit.
+// It agrees with m in the directions that the draws have not explored.
+func (w *Window) Dense(m *Mass) *Mass {
+	n := len(m.Diagonal)
+	draws, gradients := scatter(w.draws, n, m.whiten), scatter(w.gradients, n, m.whitenGradient)
+	// With the scatters A and B, the covariance C solves C·B·C = A. So it is
+	// R·Rᵀ for R = F⁻ᵀ·V·Λ^¼, where B = F·Fᵀ and Fᵀ·A·F = V·Λ·Vᵀ.
+	var cholesky mat.Cholesky
+	if !cholesky.Factorize(gradients) {
+		return m
+	}
+	var upper mat.TriDense
+	var inner, root mat.Dense
+	cholesky.UTo(&upper)
+	inner.Product(&upper, draws, upper.T())
+	if !(mat.Norm(&inner, 1) < math.Inf(1)) {
+		return m
+	}
+	values, vectors, ok := eigen(mat.NewSymDense(n, inner.RawMatrix().Data))
+	if !ok || root.Solve(&upper, vectors) != nil {
+		return m
+	}
+	columns := mat.NewDense(n, n, nil) // of S·R
+	for j, value := range values {
+		column := mat.Col(nil, j, &root)
+		vec.Scale(column, column, math.Sqrt(math.Sqrt(max(value, priorDraws*priorDraws))))
+		m.colour(columns.RawRowView(j), column)
+	}
+	var svd mat.SVD
+	if !svd.Factorize(columns, mat.SVDThinV) || !(svd.Cond() < 1e15) {
+		return m
+	}
+	var directions mat.Dense
+	svd.VTo(&directions)
+	return &Mass{UnitMass(n).Diagonal, mat.DenseCopyOf(directions.T()).RawMatrix().Data, svd.Values(nil)}
+}
+
+// scatter returns the sum of the whitened rows' outer products, and the prior's.
+func scatter(rows [][]float64, n int, whiten func(dst, x []float64)) *mat.SymDense {
+	sums, z := make([]float64, n*n), make([]float64, n)
+	for _, row := range rows {
+		whiten(z, row)
+		for i := range n {
+			upper := sums[i*n+i : (i+1)*n]
+			vec.Axpy(upper, z[i], z[i:], upper)
+		}
+	}
+	for i := range n {
+		sums[i*n+i] += priorDraws
+	}
+	return mat.NewSymDense(n, sums)
+}

@@ -1,0 +1,125 @@
+package vi
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/tapegrid/tapegrid/vi/internal/krylov"
+)
+
+const defaultFitIterations = 3
+
+// init starts the chains at MGVI's samples, and at any other peaks that it finds.
+func (m *noUTurn) init(t *target) (state, Iteration, error) {
+	fit := &Options{Samples: m.Chains + m.Chains%2, Iterations: m.fitIterations, Tolerance: m.Tolerance, CGLimit: m.CGLimit, Seed: m.Seed}
+	mode, last := fit.roughFit(t)
+	peaks := m.otherPeaks(t, fit, mode)
+	c := &chains{size: m.size, chainState: chainState{StepSize: 1}}
+	for i := range m.Chains {
+		candidates := [][]float64{last.vector(i % last.Len()), last.mean, mode}
+		if peak := m.Chains - 1 - i; i > 0 && peak < len(peaks) {
+			candidates = slices.Insert(candidates, 0, peaks[peak])
+		}
+		start, err := m.firstThatWorks(t, candidates, i)
+		if err != nil {
+			return state{}, Iteration{}, err
+		}
+		c.positions = append(c.positions, start...)
+	}
+	t.meter.enter("learning the metric")
+	var err error
+	if c.mass, err = m.massOfMetric(t, c); err != nil {
+		return state{}, Iteration{}, err
+	}
+	return m.conclude(t, c)
+}
+
+// roughFit runs MGVI as far as it gets, and also returns the mode that it began at.
+func (o *Options) roughFit(t *target) (mode []float64, last *Posterior) {
+	mode, last = t.start, newPosterior(t.parameters, state{mean: t.start}, nil, Unfinished)
+	fit := newMGVI(o)
+	next, it, err := fit.init(t)
+	if err == nil {
+		mode = next.mean
+	}
+	for err == nil {
+		it.Index = len(last.History)
+		last = newPosterior(t.parameters, next, append(last.History, it), Unfinished)
+		if t.reset(last); fit.statusOf(last) != Unfinished {
+			break
+		}
+		next, it, err = fit.step(t, last)
+	}
+	return mode, last
+}
+
+// dispersed returns a draw from the prior about the start. Draws 2n and 2n+1 are opposite.
+func (m *noUTurn) dispersed(t *target, stream string, i int, scale float64) []float64 {
+	x := t.parameters.zeros()
+	fillNormal(x, m.Seed, fmt.Sprint(stream, " ", i/2))
+	krylov.Axpy(x, scale*float64(1-2*(i%2)), x, t.start)
+	return x
+}
+
+// otherPeaks descends from draws of the prior, and returns the ends that a
+// ridge parts from the mode and from each other. Chains that all began on one
+// peak would agree, and so hide the others.
+func (m *noUTurn) otherPeaks(t *target, fit *Options, mode []float64) [][]float64 {
+	const ridge = 2 // a lower one is crossed anyway
+	tries, scale := 2, 1.0
+	if m.small() {
+		tries, scale = 12, 1.5
+	}
+	energy := func(x []float64) float64 {
+		if e, err := t.evaluateAt(x); err == nil {
+			return e.energy
+		}
+		return math.Inf(1)
+	}
+	peaks := []descent{{mean: mode, evaluation: evaluation{energy: energy(mode)}}}
+	between := t.parameters.zeros()
+	for i := 0; i < tries && m.Chains > 1; i++ {
+		d, err := fit.descend(t, m.dispersed(t, "peak", i, scale))
+		joined := func(peak descent) bool {
+			return !slices.ContainsFunc([]float64{0.5, 0.25, 0.75}, func(share float64) bool {
+				krylov.Scale(between, share, peak.mean)
+				krylov.Axpy(between, 1-share, d.mean, between)
+				return energy(between) > max(peak.energy, d.energy)+ridge
+			})
+		}
+		if err == nil && d.energy < peaks[0].energy+m.negligiblePeak() && !slices.ContainsFunc(peaks, joined) {
+			peaks = append(peaks, d)
+		}
+	}
+	slices.SortStableFunc(peaks[1:], func(a, b descent) int { return cmp.Compare(a.energy, b.energy) })
+	var others [][]float64
+	for _, peak := range peaks[1:] {
+		others = append(others, peak.mean)
+	}
+	return others
+}
+
+// firstThatWorks returns the first of the candidates, or else of some draws from
+// the prior, at which the model has an energy and a gradient.
+func (m *noUTurn) firstThatWorks(t *target, candidates [][]float64, chain int) ([]float64, error) {
+	const draws = 100
+	var failure error
+	for i := range len(candidates) + draws {
+		x := m.dispersed(t, fmt.Sprint("start ", chain), i, 1)
+		if i < len(candidates) {
+			x = candidates[i]
+		}
+		o := newObjective(t, residuals{}, nil)
+		_, err := o.evaluate(x, true)
+		if o.release(); err == nil {
+			return x, nil
+		}
+		failure = cmp.Or(failure, err)
+		if err := t.cluster.agree(t.ctx.Err()); err != nil {
+			return nil, err
+		}
+	}
+	return nil, fmt.Errorf("the model fails at the start and at %d draws from the prior, so give a start where it works: %w", draws, failure)
+}

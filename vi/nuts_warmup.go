@@ -1,0 +1,184 @@
+package vi
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/tapegrid/tapegrid/vi/internal/nuts"
+)
+
+// stage is a part of the warm-up. The chains run apart, and then pool what they have learnt.
+type stage struct {
+	moves int // of each chain
+	tunes tuning
+}
+
+type tuning int
+
+const (
+	tuneMass     tuning = iota // and the step size
+	tuneStepSize               // for the final mass matrix
+	tryStepSize                // keep it fixed, and shorten it if the chains come near to diverging
+)
+
+// warmUpStages divides the moves. Without trials, the target acceptance alone
+// sets the step size.
+func warmUpStages(moves int, trials bool) (stages []stage) {
+	const fewestMoves = 10 // a shorter stage is merged with the next
+	percents := []stage{{8, tuneMass}, {8, tuneMass}, {12, tuneMass}, {32, tuneMass}, {40, tuneStepSize}}
+	if trials && moves >= 100 {
+		percents = append(percents[:4], stage{10, tuneStepSize}, stage{10, tryStepSize}, stage{10, tryStepSize}, stage{10, tryStepSize})
+	}
+	percent, done := 0, 0
+	for _, s := range percents {
+		percent += s.moves
+		if end := moves * percent / 100; end-done >= fewestMoves || percent == 100 {
+			stages, done = append(stages, stage{end - done, s.tunes}), end
+		}
+	}
+	return stages
+}
+
+// warmUpMoves returns the moves of one chain in the first stages.
+func (m *noUTurn) warmUpMoves(stages int) (moves int) {
+	for _, s := range m.stages[:min(stages, len(m.stages))] {
+		moves += s.moves
+	}
+	return moves
+}
+
+// windowLength is how many of a chain's moves a mass matrix is fitted to.
+func (m *noUTurn) windowLength(moves int) int {
+	if m.small() {
+		return min(moves, 4096)
+	}
+	return min(moves, 16)
+}
+
+// stageResult is what a chain found in a stage.
+type stageResult struct {
+	stepSize, meanEnergy float64
+	nearDivergences      int
+}
+
+const (
+	// nearDivergence is an error in the Hamiltonian that shows the leapfrog steps
+	// to be unstable somewhere. It is met far more often than a divergence.
+	nearDivergence = 20
+	shortening     = 0.7
+)
+
+// warmUp runs a stage.
+func (m *noUTurn) warmUp(t *target, c *chains, index int) error {
+	s, first, kept := m.stages[index], m.warmUpMoves(index), 0
+	settled := s.moves
+	if index == 0 { // the first half may be on its way from the start
+		settled = (s.moves + 1) / 2
+	}
+	if s.tunes == tuneMass {
+		kept = m.windowLength(settled)
+	}
+	windows, results, err := runChains(m, t, c, 2*kept*m.size, func(w *walker, window []float64) (r stageResult) {
+		r.stepSize = c.StepSize
+		if s.tunes != tryStepSize {
+			r.stepSize = w.RoughStepSize(r.stepSize, w.random(-1-index))
+		}
+		stepSize, tuner := r.stepSize, nuts.NewDualAveraging(r.stepSize, cmp.Or(m.TargetAcceptance, defaultAcceptance))
+		for i := 0; i < s.moves && t.ctx.Err() == nil; i++ {
+			move := w.move(stepSize, first+i)
+			if s.tunes != tryStepSize {
+				stepSize = tuner.Next(move.Acceptance)
+				r.stepSize = tuner.Settled()
+			} else if move.WorstError > nearDivergence {
+				r.nearDivergences++
+			}
+			if j := i - (s.moves - settled); j >= 0 {
+				r.meanEnergy += w.Energy / float64(settled)
+				if kept > 0 {
+					slot := window[2*(j*kept/settled)*m.size:]
+					copy(slot, w.X)
+					copy(slot[m.size:], w.Gradient)
+				}
+			}
+		}
+		return r
+	})
+	if err != nil {
+		return err
+	}
+	best := 0
+	for i, r := range results {
+		if r.meanEnergy < results[best].meanEnergy {
+			best = i
+		}
+	}
+	var window nuts.Window
+	var logSteps, pooled, nearDivergences float64
+	for i, r := range results {
+		if s.tunes == tuneMass && r.meanEnergy > results[best].meanEnergy+m.negligiblePeak() {
+			copy(c.position(i), c.position(best))
+			continue
+		}
+		var points []nuts.Point
+		for slot := range slices.Chunk(windows[i], 2*m.size) {
+			points = append(points, nuts.Point{X: slot[:m.size], Gradient: slot[m.size:]})
+		}
+		window.Add(points)
+		logSteps, pooled, nearDivergences = logSteps+math.Log(r.stepSize), pooled+1, nearDivergences+float64(r.nearDivergences)
+	}
+	if c.StepSize = max(math.Exp(logSteps/pooled), 1e-100); nearDivergences > 0 {
+		c.StepSize *= shortening
+	}
+	if s.tunes != tuneMass {
+		return nil
+	}
+	return m.fitMass(t, c, &window)
+}
+
+// negligiblePeak is the energy above the best from which a peak is taken to hold
+// no probability. It allows the peak to be e times as wide in every direction.
+func (m *noUTurn) negligiblePeak() float64 { return 10 + float64(m.size) }
+
+// fitMass gives a small model a dense mass matrix. A large one gets the metric's
+// leading directions with a diagonal, or the diagonal alone if that fits better.
+func (m *noUTurn) fitMass(t *target, c *chains, window *nuts.Window) error {
+	if m.small() {
+		c.mass = window.Dense(c.mass)
+		return nil
+	}
+	metric, err := m.massOfMetric(t, c)
+	if err != nil {
+		return err
+	}
+	lowRank, lowRankMisfit := window.Diagonal(metric)
+	diagonal, diagonalMisfit := window.Diagonal(nuts.UnitMass(m.size))
+	if c.mass = lowRank; diagonalMisfit < lowRankMisfit {
+		c.mass = diagonal
+	}
+	return nil
+}
+
+// massRank limits the directions of a mass matrix. Every step reads them four times.
+func (m *noUTurn) massRank() int { return min(m.size, max(32, min(1<<23/m.size, 512))) }
+
+// massOfMetric returns the mass matrix of the metric, averaged over the first
+// chains' positions. If that fails it returns the prior's.
+func (m *noUTurn) massOfMetric(t *target, c *chains) (mass *nuts.Mass, err error) {
+	o := atPoints(t, slices.Collect(slices.Chunk(c.positions, m.size))[:min(m.Chains, defaultChains)])
+	defer o.release()
+	if _, err = o.evaluate(t.parameters.zeros(), true); err == nil {
+		// A rough Jacobian would miss the stiffest directions by too much.
+		fisher := func(dst, v []float64) error {
+			return o.average(dst, func(i int, out []float64) error { return o.kept[i].fisher(o.kept[i], nil)(out, v) })
+		}
+		mass, err = nuts.MassOfMetric(fisher, m.size, m.massRank(), func(probe []float64, i int) {
+			fillNormal(probe, m.Seed, fmt.Sprint("mass ", i))
+		})
+	}
+	if err != nil {
+		mass = nuts.UnitMass(m.size)
+	}
+	return mass, t.cluster.agree(t.ctx.Err())
+}
