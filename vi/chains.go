@@ -67,14 +67,20 @@ func (c *chains) position(chain int) []float64 { return c.positions[chain*c.size
 
 func (c *chains) row(i int) []float64 { return c.draws[i*c.size:][:c.size] }
 
+func (c *chains) statisticsOf(row int) []float64 {
+	return c.statistics[row*statisticCount:][:statisticCount]
+}
+
 // draw returns draw i, counting through one chain after another.
-func (c *chains) draw(i int) []float64 {
+func (c *chains) draw(i int) []float64 { return c.row(c.rowOf(i)) }
+
+func (c *chains) rowOf(i int) int {
 	n := c.chainCount()
 	length, longer := c.count()/n, c.count()%n
 	if i < longer*(length+1) {
-		return c.row(i%(length+1)*n + i/(length+1))
+		return i%(length+1)*n + i/(length+1)
 	}
-	return c.row((i-longer)%length*n + (i-longer)/length)
+	return (i-longer)%length*n + (i-longer)/length
 }
 
 // total sums a statistic that counts.

@@ -3,9 +3,11 @@ package vi
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/tapegrid/tapegrid/vi/internal/diagnostics"
+	"github.com/tapegrid/tapegrid/vi/internal/krylov"
 )
 
 // These limits are those of Vehtari et al. (2021), for up to 10 numbers.
@@ -26,6 +28,49 @@ func (c *chains) byChain(row func(i int) []float64) [][][]float64 {
 	return rows
 }
 
+// judgeChains returns the state and the record of an iteration. The fit to the data
+// is that of the chains' positions, and in the end that of draws from all over.
+func (t *target) judgeChains(c *chains, wanted, maxDepth int) (state, Iteration, error) {
+	mean, points := c.mean(), slices.Collect(slices.Chunk(c.positions, c.size))
+	if c.count() == wanted {
+		const checked = 16
+		points = nil
+		for i := range min(checked, c.count()) {
+			points = append(points, c.draw(i*c.count()/min(checked, c.count())))
+		}
+	}
+	var offsets residuals
+	for i, x := range points {
+		offsets.vectors = append(offsets.vectors, make([]float64, c.size))
+		krylov.Axpy(offsets.vectors[i], -1, mean, x)
+	}
+	e, err := atPoints(t, points).evaluate(t.parameters.zeros(), false)
+	if err != nil {
+		return state{}, Iteration{}, err
+	}
+	// The model need not work at the mean, and only a warning depends on that.
+	_, it, _ := t.diagnose(descent{mean: mean, evaluation: e, solves: []Solve{}}, offsets, "")
+	it.Samples, c.Unmixed = c.count(), false
+	if c.count() < wanted {
+		it.Doubts = []string{fmt.Sprintf("the chains have made only %d of their %d draws, and have not been checked: resume the run", c.count(), wanted)}
+	} else {
+		t.meter.enter("checking the chains")
+		doubts := c.doubts(t.parameters, maxDepth)
+		it.Doubts, c.Unmixed = append(doubts, it.Doubts...), len(doubts) > 0
+	}
+	return state{mean: mean, chains: c}, it, t.cluster.agree(t.ctx.Err())
+}
+
+func (c *chains) status(wanted int) Status {
+	switch {
+	case c.count() < wanted:
+		return Unfinished
+	case c.Unmixed:
+		return Unmixed
+	}
+	return Converged
+}
+
 // doubts returns the reasons to think that the draws are not the posterior's.
 func (c *chains) doubts(parameters layout, maxDepth int) (doubts []string) {
 	if divergent, failed := c.total(statisticDivergent), c.total(statisticFailed); divergent > 0 {
@@ -42,7 +87,7 @@ func (c *chains) doubts(parameters layout, maxDepth int) (doubts []string) {
 	summaries := diagnostics.SummarizeEach(c.byChain(c.row))
 	if len(c.statistics) > 0 {
 		summaries = append(summaries, diagnostics.SummarizeEach(c.byChain(func(i int) []float64 {
-			return c.statistics[i*statisticCount+statisticEnergy:][:1]
+			return c.statisticsOf(i)[statisticEnergy:][:1]
 		}))...)
 	}
 	if len(summaries) == 0 || math.IsNaN(summaries[0].BulkSize) {

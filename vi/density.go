@@ -3,6 +3,7 @@ package vi
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/vi/internal/krylov"
@@ -61,17 +62,22 @@ func (d *density) energyOrInf(gradient, x []float64) float64 {
 }
 
 func (d *density) moveTo(x []float64) (err error) {
-	copy(d.x, x)
-	if d.point == nil || d.tape == nil {
+	if err := d.ctx.Err(); err != nil {
+		return err
+	}
+	if d.point != nil && slices.Equal(d.x, x) {
+		return nil
+	}
+	if copy(d.x, x); d.point == nil || d.tape == nil {
 		d.release()
 		d.point, err = d.at(d.x)
 		return err
 	}
-	if err := d.ctx.Err(); err != nil {
-		return err
-	}
 	d.meter.evaluations.Add(1)
-	return d.point.linear.MoveTo(d.xView)
+	if err = d.point.linear.MoveTo(d.xView); err != nil {
+		d.release()
+	}
+	return err
 }
 
 func (d *density) release() {

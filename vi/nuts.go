@@ -10,7 +10,6 @@ import (
 	"slices"
 
 	"github.com/tapegrid/tapegrid/internal/par"
-	"github.com/tapegrid/tapegrid/vi/internal/krylov"
 	"github.com/tapegrid/tapegrid/vi/internal/nuts"
 )
 
@@ -73,15 +72,7 @@ func (m *noUTurn) batchEnd(drawn int) int {
 	return drawn + min(m.Chains*m.batchLength(drawn), m.Samples-drawn)
 }
 
-func (m *noUTurn) statusOf(p *Posterior) Status {
-	switch c := p.chains; {
-	case c.count() < m.Samples:
-		return Unfinished
-	case c.Unmixed:
-		return Unmixed
-	}
-	return Converged
-}
+func (m *noUTurn) statusOf(p *Posterior) Status { return p.chains.status(m.Samples) }
 
 func (m *noUTurn) settings() map[string]string {
 	return map[string]string{
@@ -114,7 +105,7 @@ func (m *noUTurn) step(t *target, last *Posterior) (state, Iteration, error) {
 	if err != nil {
 		return state{}, Iteration{}, err
 	}
-	return m.conclude(t, &c)
+	return t.judgeChains(&c, m.Samples, m.MaxDepth)
 }
 
 // draw adds a batch of draws.
@@ -208,39 +199,6 @@ func runChains[R any](m *noUTurn, t *target, c *chains, length int, walk func(w 
 		c.positions, vectors[i] = append(c.positions, vector[:m.size]...), vector[m.size:]
 	}
 	return vectors, results, nil
-}
-
-// conclude returns the state and the record of an iteration. The fit to the data
-// is that of the chains' positions, and in the end that of draws from all over.
-func (m *noUTurn) conclude(t *target, c *chains) (state, Iteration, error) {
-	mean, points := c.mean(), slices.Collect(slices.Chunk(c.positions, m.size))
-	if c.count() == m.Samples {
-		const checked = 16
-		points = nil
-		for i := range min(checked, c.count()) {
-			points = append(points, c.draw(i*c.count()/min(checked, c.count())))
-		}
-	}
-	var offsets residuals
-	for i, x := range points {
-		offsets.vectors = append(offsets.vectors, make([]float64, m.size))
-		krylov.Axpy(offsets.vectors[i], -1, mean, x)
-	}
-	e, err := atPoints(t, points).evaluate(t.parameters.zeros(), false)
-	if err != nil {
-		return state{}, Iteration{}, err
-	}
-	// The model need not work at the mean, and only a warning depends on that.
-	_, it, _ := t.diagnose(descent{mean: mean, evaluation: e, solves: []Solve{}}, offsets, "")
-	it.Samples, c.Unmixed = c.count(), false
-	if c.count() < m.Samples {
-		it.Doubts = []string{fmt.Sprintf("the chains have made only %d of their %d draws, and have not been checked: resume the run", c.count(), m.Samples)}
-	} else {
-		t.meter.enter("checking the chains")
-		doubts := c.doubts(t.parameters, m.MaxDepth)
-		it.Doubts, c.Unmixed = append(doubts, it.Doubts...), len(doubts) > 0
-	}
-	return state{mean: mean, chains: c}, it, t.cluster.agree(t.ctx.Err())
 }
 
 // atPoints returns the objective whose samples about 0 are the points.

@@ -33,7 +33,7 @@ func (m *noUTurn) init(t *target) (state, Iteration, error) {
 	if c.mass, err = m.massOfMetric(t, c); err != nil {
 		return state{}, Iteration{}, err
 	}
-	return m.conclude(t, c)
+	return t.judgeChains(c, m.Samples, m.MaxDepth)
 }
 
 // roughFit runs MGVI as far as it gets, and also returns the mode that it began at.

@@ -91,23 +91,31 @@ func (p *Posterior) MomentsOf(quantities func(ad.Vars) ad.Vars) (mean, std tenso
 			}
 			centre, squares := mean[name].Data(), std[name].Data()
 			for j, value := range t.Data() {
-				offset := value - centre[j]
-				centre[j] += offset / float64(i+1)
-				squares[j] += offset * (value - centre[j])
+				accumulate(&centre[j], &squares[j], value, i)
 			}
 		}
 	}
-	// Antithetic pairs fix the mean, so no degree of freedom is spent on it.
-	freedom := p.Len()
-	if p.chains.count() > 1 {
-		freedom--
-	}
 	for _, t := range std {
 		for j, squares := range t.Data() {
-			t.Data()[j] = math.Sqrt(squares / float64(freedom))
+			t.Data()[j] = p.deviation(squares)
 		}
 	}
 	return mean, std, nil
+}
+
+// accumulate adds sample i to the mean and the sum of squares about it.
+func accumulate(mean, squares *float64, value float64, i int) {
+	offset := value - *mean
+	*mean += offset / float64(i+1)
+	*squares += offset * (value - *mean)
+}
+
+// deviation takes the sum of the samples' squares about their mean.
+func (p *Posterior) deviation(squares float64) float64 {
+	if p.chains.count() > 1 {
+		return math.Sqrt(squares / float64(p.Len()-1))
+	}
+	return math.Sqrt(squares / float64(p.Len())) // antithetic pairs fix the mean, so it costs no degree of freedom
 }
 
 // Quantiles returns a quantity's posterior quantile at each level from 0 to 1.
