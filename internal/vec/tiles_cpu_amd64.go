@@ -4,4 +4,4 @@ package vec
 
 import "golang.org/x/sys/cpu"
 
-var useAVX512 = useAVX2 && cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ && cpu.X86.HasAVX512VL
+var useAVX512 = useAVX2 && cpu.X86.HasAVX512F
