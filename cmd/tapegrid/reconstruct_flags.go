@@ -63,7 +63,7 @@ func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
 	f.priors = addPriorFlag(cmd, parameters)
 
 	f.method.declare(cmd, "method", "approximation of the posterior")
-	flags.IntVar(&f.plain.Samples, "samples", 0, "even `number` of samples that move the mean and are reported (default: 64, or on a large grid fewer and 48 final ones; 8 for absorption or a preset)")
+	flags.IntVar(&f.plain.Samples, "samples", 0, "even `number` of samples that move the mean and are reported (default: 64, or on a large grid fewer and 40 final ones; 8 for absorption or a preset)")
 	flags.IntVar(&f.plain.FinalSamples, "final-samples", 0, "even `number` of samples to report instead, drawn once the mean has settled")
 	flags.IntVar(&f.plain.Iterations, "iterations", 0, "`limit` on the iterations (default 10)")
 	flags.Float64Var(&f.plain.EnergyTolerance, "energy-tol", 0, "fall in `energy` below which the iterations end (default: grows with the number of data)")

@@ -18,7 +18,7 @@ const (
 	presetPaper       = "paper"
 	paperCycles       = 15
 	fewSamples        = 8
-	enoughSamples     = 48 // for 95% intervals to cover 94%
+	enoughSamples     = 40 // for 95% intervals to cover nearly 94%
 	manySamples       = 64
 	defaultIterations = 10
 	defaultResidual   = 1e-4

@@ -43,7 +43,7 @@ type Settings struct {
 	Method vi.Method `json:"method"`
 	// Samples move the mean, and are the ones reported unless FinalSamples are
 	// drawn after them. Both are even. Without Samples, a source is
-	// inferred with 64; on a large grid with 8 to 32, and 48 final ones; by
+	// inferred with 64; on a large grid with 8 to 32, and 40 final ones; by
 	// geoVI with 8 and 32. For absorption and the preset the default is 8.
 	Samples      int `json:"samples"`
 	FinalSamples int `json:"final_samples,omitempty"`

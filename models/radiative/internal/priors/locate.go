@@ -114,7 +114,13 @@ func (l *locator) priors(ctx context.Context) (Set, error) {
 		return l.refine(ctx, fit, light.top)
 	}
 	centre, err := l.fitCentre(ctx, fit)
-	return around(fit, legacyWidths).With(centre).Rounded().With(l.Given), err
+	first := Set{}
+	for name, share := range map[string]float64{
+		"c1": 0.3, "sigma_x": 0.1, "sigma_y": 0.1, "w": 0.2, "z_cen": 0.1, "k": 0.1, "c2": 0.05, "cutoff": 0.1, "slope": 0.1,
+	} {
+		first[name] = About(fit[name], share)
+	}
+	return first.With(centre).Rounded().With(l.Given), err
 }
 
 // lateralScales returns the beam's width and the cell's, across the axes that are not flat.

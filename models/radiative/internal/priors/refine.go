@@ -2,7 +2,6 @@ package priors
 
 import (
 	"context"
-	"maps"
 	"math"
 	"slices"
 
@@ -17,32 +16,19 @@ import (
 // can make up for any change of these scalars, but only along a curved ridge,
 // which MGVI's samples leave. Under wider priors the scalars differ between
 // seeds by more than their deviations.
-var (
-	defaultWidths = map[string]float64{
-		"c1": 0.08, "sigma_x": 0.07, "sigma_y": 0.07, "w": 0.07, "z_cen": 0.07, "k": 0.1, "c2": 0.03, "cutoff": 0.06, "slope": 0.1,
-	}
-	legacyWidths = map[string]float64{
-		"c1": 0.3, "sigma_x": 0.1, "sigma_y": 0.1, "w": 0.2, "z_cen": 0.1, "k": 0.1, "c2": 0.05, "cutoff": 0.1, "slope": 0.1,
-	}
-)
+var defaultWidths = map[string]float64{
+	"c1": 0.08, "sigma_x": 0.07, "sigma_y": 0.07, "w": 0.07, "z_cen": 0.07, "k": 0.1, "c2": 0.03, "cutoff": 0.06, "slope": 0.1,
+}
 
 const (
 	// CoarseNodes is the most that refine works on.
-	CoarseNodes  = 100_000
-	refinePasses = 5
+	CoarseNodes    = 100_000
+	strengthPasses = 4
+	strengthWidth  = 0.05
 	// The field's strength c2 is found from weakField on, and not pushed beyond
 	// strongField, where the model grows too curved for MGVI.
-	weakField, strongField = 0.25, 0.6
+	weakField, strongField = 0.25, 0.58
 )
-
-// around returns priors about the values, with deviations that are shares of them.
-func around(values, shares map[string]float64) Set {
-	priors := Set{}
-	for name, share := range shares {
-		priors[name] = About(values[name], share)
-	}
-	return priors
-}
 
 // refine centres the priors on the posterior, by short runs of MGVI on a coarse
 // grid. The mode would not do: it exaggerates c2 without bound.
@@ -59,49 +45,57 @@ func (l *locator) refine(ctx context.Context, fit map[string]float64, top float6
 	if err != nil {
 		return nil, err
 	}
-	widths := maps.Clone(defaultWidths)
-	centred := func() Set {
-		priors := around(fit, widths).With(centre)
+	centred := func(widen float64) Set {
+		priors := Set{}
+		for name, share := range defaultWidths {
+			priors[name] = About(fit[name], widen*share)
+		}
 		// A position's error does not grow with its distance from the origin.
 		depth := min(fit["z_cen"], max(fit["z_cen"]-top, fit["w"]/2))
-		priors["z_cen"] = LogNormal{fit["z_cen"], widths["z_cen"] * depth}
-		return l.flatten(priors).Rounded().With(l.Given)
+		priors["z_cen"] = LogNormal{fit["z_cen"], widen * defaultWidths["z_cen"] * depth}
+		return l.flatten(priors.With(centre)).Rounded().With(l.Given)
 	}
-	fit["c2"] = weakField
 	start := tensor.Set{}
-	for pass := range refinePasses {
+	pass := func(priors Set) (mean tensor.Set, err error) {
 		prior := &vi.Prior{}
-		scalars := centred().Declare(prior, slices.Concat(ProfileParameters, FieldParameters)...)
+		scalars := priors.Declare(prior, slices.Concat(ProfileParameters, FieldParameters)...)
 		posterior, err := l.infer(ctx, prior, l.model.Source(prior, l.scene.Grid, scalars), vi.Options{
 			Iterations: 2, Start: start, Tolerance: SourceEnergyTolerance(l.o),
 		})
 		if err != nil {
 			return nil, err
 		}
-		if fit, err = scalars.at(posterior.Mean); err != nil {
+		start["phi"] = posterior.Mean["phi"].Clone()
+		fit, err = scalars.at(posterior.Mean)
+		return posterior.Mean, err
+	}
+	// The other scalars are held tight meanwhile, since their curvature would pass for the field's.
+	fit["c2"] = weakField
+	_, found := l.Given["c2"]
+	for left := strengthPasses; left > 0 && !found; left-- {
+		mean, err := pass(centred(0.25).With(Set{"c2": About(fit["c2"], strengthWidth)}))
+		if err != nil {
 			return nil, err
 		}
-		factor := 1.0
-		if _, given := l.Given["c2"]; !given {
-			factor = min(strengthFactor(posterior.Mean), max(1, strongField/fit["c2"]))
-		}
+		factor := min(strengthFactor(mean), strongField/fit["c2"])
 		fit["c2"] *= factor
-		start["phi"] = posterior.Mean["phi"].Clone()
 		floats.Scale(1/factor, start["phi"].Data())
-		if pass > 0 && math.Abs(math.Log(factor)) < 0.1 {
-			break
+		found = math.Abs(math.Log(factor)) < 0.05 || fit["c2"] > 0.9*strongField
+	}
+	// A field at its limit takes over from the profile, which must then move far.
+	// On a coarser grid one pass does, since the priors are widened below.
+	finer := float64(fineNodes) / float64(l.scene.Grid.Count())
+	for again, left := true, 2; again && left > 0; left-- {
+		if _, err := pass(centred(1)); err != nil {
+			return nil, err
 		}
+		again, fit["c2"] = fit["c2"] > strongField && finer == 1, min(fit["c2"], strongField)
 	}
 	// More data resolve more of the field, and move the scalars further.
-	finer := float64(fineNodes) / float64(l.scene.Grid.Count())
 	if finer > 1 { // the coarse grid blurs the window's edges
-		fit["k"] = fineK
+		fit["c2"], fit["k"] = fit["c2"]*math.Pow(finer, 0.125), fineK
 	}
-	for name := range widths {
-		widths[name] *= math.Pow(finer, 0.25)
-	}
-	fit["c2"] *= math.Pow(finer, 0.125)
-	return centred(), nil
+	return centred(math.Pow(finer, 0.25)), nil
 }
 
 // strengthFactor returns MacKay's update of c2: the evidence peaks where the
@@ -109,7 +103,7 @@ func (l *locator) refine(ctx context.Context, fit map[string]float64, top float6
 // data inform. The difference of the two is what pulls c2 off its prior.
 func strengthFactor(mean tensor.Set) float64 {
 	squared := floats.Dot(mean["phi"].Data(), mean["phi"].Data())
-	informed := squared - mean["c2"].Item()/defaultWidths["c2"]
+	informed := squared - mean["c2"].Item()/strengthWidth
 	return min(max(math.Sqrt(squared/max(informed, 1)), 0.5), 2)
 }
 

@@ -44,7 +44,7 @@ func Collect(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.P
 		return r, err
 	}
 	if options.Linearised {
-		responses, err := responseStd(ctx, sc, m, posterior)
+		responses, err := responseStd(ctx, sc, m, posterior, r.Mean)
 		if err != nil {
 			return r, err
 		}

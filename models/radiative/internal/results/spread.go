@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -22,17 +23,20 @@ import (
 // variance is computed, and not sampled.
 const exactDirections = 48
 
-// responseStd returns the deviation of each illumination's response under
-// MGVI: the root of the diagonal of J·M⁻¹·Jᵀ, with the model's Jacobian J and
-// the metric M = 1 + Jᵀ·W·J for the data's weights W.
+// responseStd returns the deviation of each illumination's response under MGVI.
 //
-// The samples' own responses scatter up to twice as far as that, and cover the
-// truth too often, since samples lie on straight lines off the curved ridge on
-// which the data are fitted. And far from the source a few directions carry
-// all the variance, which samples measure poorly. So for directions V that the
-// data inform most, J·V·(VᵀMV)⁻¹·VᵀJᵀ is exact, and the samples give the rest.
-func responseStd(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.Posterior) (tensor.Set, error) {
-	linear, err := ad.Linearize(func(theta ad.Vars) ad.Vars { return m.Responses(m.Field(theta)) }, posterior.Mean)
+// The samples' responses scatter up to twice as far as the data allow, since
+// samples lie on straight lines off the curved ridge on which the data are
+// fitted. And far from the source a few directions carry all the variance,
+// which samples measure poorly. So for the directions V that the data inform
+// most, the variance is the diagonal of J·V·(VᵀMV)⁻¹·VᵀJᵀ, with the Jacobian J
+// and the metric M = 1 + JᵀWJ for the data's weights W. The samples give the rest.
+func responseStd(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.Posterior, mean tensor.Set) (tensor.Set, error) {
+	tape, err := ad.Record(func(theta ad.Vars) ad.Vars { return m.Responses(m.Field(theta)) }, posterior.Mean)
+	if err != nil {
+		return nil, err
+	}
+	linear, err := tape.Linearize(posterior.Mean)
 	if err != nil {
 		return nil, err
 	}
@@ -45,21 +49,26 @@ func responseStd(ctx context.Context, sc scene.Scene, m model.Model, posterior *
 	s := &subspace{linear: linear, parameters: posterior.Mean, weights: weights, whiten: flatten(weights)}
 	s.unit = floats.Max(s.whiten)
 	floats.Scale(1/s.unit, s.whiten)
-	mean := flatten(posterior.Mean)
-	if err := s.grow(ctx, mean, exactDirections); err != nil {
+	centre := flatten(posterior.Mean)
+	if err := s.grow(ctx, centre); err != nil {
 		return nil, err
 	}
-	variance := s.variance()
-	pairs := posterior.Len() / 2
-	for pair := range pairs {
-		residual := flatten(posterior.Sample(2 * pair))
-		floats.Sub(residual, mean)
-		rest, err := s.rest(residual)
-		if err = cmp.Or(ctx.Err(), err); err != nil {
+	variance, response := s.variance(), make([]float64, len(s.whiten))
+	responses := unflattenSet(response, weights)
+	for i := range posterior.Len() {
+		sample := posterior.Sample(i)
+		if err := cmp.Or(ctx.Err(), tape.Eval(responses, sample)); err != nil {
 			return nil, err
 		}
-		for i, value := range rest {
-			variance[i] += value * value / float64(pairs)
+		for name, t := range responses {
+			floats.Sub(t.Data(), mean[name].Data())
+		}
+		floats.Scale(s.unit, response)
+		residual := flatten(sample)
+		floats.Sub(residual, centre)
+		s.removeShare(response, residual)
+		for node, value := range response {
+			variance[node] += value * value / float64(posterior.Len())
 		}
 	}
 	for i := range variance {
@@ -80,13 +89,6 @@ type subspace struct {
 	factor              mat.Cholesky
 }
 
-func (s *subspace) push(v []float64) ([]float64, error) {
-	image := make([]float64, len(s.whiten))
-	err := s.linear.Apply(unflattenSet(image, s.weights), unflattenSet(v, s.parameters))
-	floats.Scale(s.unit, image)
-	return image, err
-}
-
 func (s *subspace) weighted(image []float64) []float64 {
 	weighted := floats.MulTo(make([]float64, len(image)), image, s.whiten)
 	floats.Mul(weighted, s.whiten)
@@ -94,10 +96,10 @@ func (s *subspace) weighted(image []float64) []float64 {
 }
 
 // grow adds directions by Lanczos's iteration on JᵀWJ.
-func (s *subspace) grow(ctx context.Context, start []float64, limit int) error {
-	s.metric = mat.NewSymDense(max(limit, 1), nil)
-	v := append([]float64{}, start...)
-	for k := 0; k < limit; k++ {
+func (s *subspace) grow(ctx context.Context, start []float64) error {
+	s.metric = mat.NewSymDense(exactDirections, nil)
+	v, image := slices.Clone(start), make([]float64, len(s.whiten))
+	for k := range exactDirections {
 		before := floats.Norm(v, 2)
 		for range 2 {
 			subtract(v, s.directions, project(s.directions, v))
@@ -107,10 +109,10 @@ func (s *subspace) grow(ctx context.Context, start []float64, limit int) error {
 			break
 		}
 		floats.Scale(1/length, v)
-		image, err := s.push(v)
-		if err = cmp.Or(ctx.Err(), err); err != nil {
+		if err := cmp.Or(ctx.Err(), s.linear.Apply(unflattenSet(image, s.weights), unflattenSet(v, s.parameters))); err != nil {
 			return err
 		}
+		floats.Scale(s.unit, image)
 		s.directions, s.images = append(s.directions, single(v)), append(s.images, single(image))
 		weighted := s.weighted(image)
 		for i, overlap := range project(s.images, weighted) {
@@ -118,7 +120,7 @@ func (s *subspace) grow(ctx context.Context, start []float64, limit int) error {
 		}
 		s.metric.SetSym(k, k, s.metric.At(k, k)+1)
 		floats.Scale(s.unit, weighted)
-		if err := s.linear.ApplyTranspose(unflattenSet(v, s.parameters), unflattenSet(weighted, s.weights)); err != nil {
+		if err := s.linear.Rough().ApplyTranspose(unflattenSet(v, s.parameters), unflattenSet(weighted, s.weights)); err != nil {
 			return err
 		}
 	}
@@ -147,18 +149,17 @@ func (s *subspace) variance() []float64 {
 	return variance
 }
 
-// rest returns the response of the part of r that is M-orthogonal to V.
-func (s *subspace) rest(r []float64) ([]float64, error) {
-	image, err := s.push(r)
-	if err != nil || len(s.images) == 0 {
-		return image, err
+// removeShare takes from a change of the response the share of V in the
+// residual r that made it, and any curvature along J·V.
+func (s *subspace) removeShare(image, r []float64) {
+	if len(s.images) == 0 {
+		return
 	}
 	overlaps := project(s.images, s.weighted(image))
 	floats.Add(overlaps, project(s.directions, r))
 	shares := mat.NewVecDense(len(overlaps), overlaps)
 	_ = s.factor.SolveVecTo(shares, shares) // as above
 	subtract(image, s.images, overlaps)
-	return image, nil
 }
 
 const grain = 1 << 14

@@ -49,7 +49,8 @@ func TestResponseStdIsThatOfTheDensePosterior(t *testing.T) {
 	}}
 	m.Field = m.Prior.Normal("x", 0, 1, parameters, 1)
 	posterior := must(vi.Run(t.Context(), m.Prior, m.Likelihood(sc.Observations), vi.Options{Samples: 32}))
-	got := must(responseStd(t.Context(), sc, m, posterior))["response"]
+	mean := must(ad.Eval(func(theta ad.Vars) ad.Vars { return m.Responses(m.Field(theta)) }, posterior.Mean))
+	got := must(responseStd(t.Context(), sc, m, posterior, mean))["response"]
 
 	j := mat.NewDense(nodes, parameters, jacobian.Data())
 	var metric, solved mat.Dense
