@@ -16,9 +16,12 @@ import (
 
 // Format is one kind of file.
 type Format struct {
-	// Recognises is asked before any extension counts, as for a signature. It may be nil.
-	Recognises func(*Input) bool
-	// Extensions claim the files that no format recognises.
+	// Names are what messages call it, such as ".hdr with .img".
+	Names []string
+	// A file goes to the first format that Recognises it for certain, as by a
+	// signature, or else to one that it Resembles. Either may be nil.
+	Recognises, Resembles func(*Input) bool
+	// Extensions claim the remaining files.
 	Extensions []string
 	// List describes the arrays in a file without reading their values.
 	List func(*Input) ([]*Array, error)

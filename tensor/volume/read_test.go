@@ -238,3 +238,16 @@ func TestUnitsMoveTheDecimalPoint(t *testing.T) {
 	equal(t, "micrometres", Micrometre.Length(-30, Metre), -3e-5)
 	equal(t, "no unit", Unit("").Length(3, Centimetre), 3)
 }
+
+func TestMessagesNameEveryFormat(t *testing.T) {
+	_, readErr := Read(save(t, "v.xyz", []byte("text")))
+	writeErr := Write(filepath.Join(t.TempDir(), "v.xyz"), &Volume{Data: sampleData})
+	for want, err := range map[string]error{
+		"use .npy, .npz, .nii, .nii.gz, .hdr with .img, .mat, .jnii, .bnii, .mc2 or MCX's .json": readErr,
+		"use .npy, .npz, .nii or .nii.gz": writeErr,
+	} {
+		if err == nil || !strings.HasSuffix(err.Error(), want) {
+			t.Errorf("got %v, want it to end in %q", err, want)
+		}
+	}
+}

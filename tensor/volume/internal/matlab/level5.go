@@ -48,7 +48,7 @@ var (
 
 const sparseRefusal = "sparse; save full(x) instead"
 
-var Format = arrayfile.Format{Recognises: isMAT5, Extensions: []string{".mat"}, List: func(in *arrayfile.Input) ([]*arrayfile.Array, error) {
+var Format = arrayfile.Format{Names: []string{".mat"}, Recognises: isMAT5, Extensions: []string{".mat"}, List: func(in *arrayfile.Input) ([]*arrayfile.Array, error) {
 	if isMAT5(in) {
 		return listMAT5(in.File)
 	}

@@ -12,7 +12,9 @@ import (
 )
 
 // The values may look like any header, so the extension outranks the content.
-var Format = arrayfile.Format{Recognises: func(in *arrayfile.Input) bool { return arrayfile.Extension(in.Path) == ".mc2" }, List: listMC2}
+var Format = arrayfile.Format{Names: []string{".mc2"}, Recognises: isMC2, List: listMC2}
+
+func isMC2(in *arrayfile.Input) bool { return arrayfile.Extension(in.Path) == ".mc2" }
 
 // listMC2 takes the shape from the first selector.
 func listMC2(in *arrayfile.Input) ([]*arrayfile.Array, error) {

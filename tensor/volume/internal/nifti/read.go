@@ -14,7 +14,8 @@ import (
 )
 
 var Format = arrayfile.Format{
-	Recognises: func(in *arrayfile.Input) bool { return isImage(in) || hasHeader(in) },
+	Names:      []string{".nii", ".nii.gz", ".hdr with .img"},
+	Resembles:  func(in *arrayfile.Input) bool { return isImage(in) || hasHeader(in) },
 	Extensions: []string{".nii", ".nii.gz", ".hdr", ".hdr.gz"},
 	List:       listNIfTI,
 	Writers:    map[string]func(io.Writer, *arrayfile.Volume) error{".nii": writeNIfTI, ".nii.gz": writeGzippedNIfTI},

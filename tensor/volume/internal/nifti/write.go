@@ -13,7 +13,7 @@ import (
 )
 
 func writeGzippedNIfTI(w io.Writer, v *arrayfile.Volume) error {
-	// Floating-point fields gain little from the slower levels.
+	// Floating-point fields compress hardly better at the slower levels.
 	zipped, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // only a wrong level fails
 	if err := writeNIfTI(zipped, v); err != nil {
 		return err

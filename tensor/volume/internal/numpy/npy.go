@@ -28,6 +28,7 @@ var (
 )
 
 var Format = arrayfile.Format{
+	Names:      []string{".npy", ".npz"},
 	Recognises: func(in *arrayfile.Input) bool { return in.StartsWith(npyMagic) || isZip(in) },
 	Extensions: []string{".npy", ".npz"},
 	List: func(in *arrayfile.Input) ([]*arrayfile.Array, error) {
