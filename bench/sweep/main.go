@@ -121,7 +121,7 @@ func refusal(err error) string {
 	return memoryRefusal.FindString(err.Error())
 }
 
-// obstacle judges a case by the one of half its size.
+// obstacle says why a case cannot be run, going by the one of half its size, or returns "".
 func (s *sweep) obstacle(next place) string {
 	next.log2--
 	half, ok := s.points.find(next)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -41,14 +42,11 @@ func (f *beamFlags) namesProfile() bool { return f.profile.given || f.image != "
 
 // build returns the beam that the flags describe, for a box of a size in cm.
 func (f *beamFlags) build(size [3]float64, unit volume.Unit) (transport.Beam, error) {
-	profile := transport.Profile(f.profile.value)
-	switch {
-	case f.profile.given:
-	case f.image != "":
-		profile = transport.Image
-	default:
-		profile = transport.Elliptical
+	implied := transport.Elliptical
+	if f.image != "" {
+		implied = transport.Image
 	}
+	profile := cmp.Or(transport.Profile(f.profile.value), implied)
 	if (profile == transport.Image) != (f.image != "") {
 		return transport.Beam{}, usageErrorf("--beam image and --beam-image go together; give the file, or another profile without one")
 	}

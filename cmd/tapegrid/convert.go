@@ -26,7 +26,6 @@ that has none.
 	grid := addVolumeFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		p := newProgress(cmd)
-		defer p.Close()
 		v, err := readVolume(args[0], true, p)
 		if err != nil {
 			return err

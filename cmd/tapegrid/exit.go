@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -119,29 +120,25 @@ func explainFlagError(cmd *cobra.Command, err error) error {
 	return fmt.Errorf("%w; the nearest is --%s", err, spelling.Nearest(unknown.GetSpecifiedName(), names))
 }
 
+// expectedByType says what a flag takes, if that is not just a number.
+var expectedByType = map[string]string{
+	"bool":         "true or false",
+	"int":          "a whole number",
+	"uint64":       "a whole number from 0 up",
+	"intSlice":     "whole numbers, separated by commas",
+	"float64Slice": "numbers, separated by commas",
+}
+
 // explainValue says what a flag takes, in place of strconv's own words.
 func explainValue(flag *pflag.Flag, err error) string {
 	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
 		err = invalid.Unwrap()
 	}
-	number, ok := err.(*strconv.NumError)
-	if !ok {
-		return err.Error()
-	}
-	if errors.Is(number, strconv.ErrRange) {
+	switch {
+	case errors.Is(err, strconv.ErrRange):
 		return "the number is too large"
+	case errors.Is(err, strconv.ErrSyntax):
+		return "expected " + cmp.Or(expectedByType[flag.Value.Type()], "a number")
 	}
-	switch flag.Value.Type() {
-	case "bool":
-		return "expected true or false"
-	case "int", "int64":
-		return "expected a whole number"
-	case "uint", "uint64":
-		return "expected a whole number from 0 up"
-	case "intSlice":
-		return "expected whole numbers, separated by commas"
-	case "float64Slice":
-		return "expected numbers, separated by commas"
-	}
-	return "expected a number"
+	return err.Error()
 }

@@ -27,9 +27,7 @@ func newInfoCommand() *cobra.Command {
   tapegrid info fluence.mc2:60x60x30:0`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			p := newProgress(cmd)
-			defer p.Close()
-			v, err := readVolume(args[0], true, p)
+			v, err := readVolume(args[0], true, newProgress(cmd))
 			if err != nil {
 				return err
 			}

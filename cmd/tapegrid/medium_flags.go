@@ -31,17 +31,11 @@ func addMediumFlags(cmd *cobra.Command) *mediumFlags {
 
 func (f *mediumFlags) given() bool { return *f != mediumFlags{} }
 
-// property is one of --mua, --mus and --g.
-type property struct {
-	flag, value string
-	field       **tensor.Tensor
-}
-
 // read returns the medium with coefficients in 1/cm. A property that has a
 // flag of its own replaces the table's.
 func (f *mediumFlags) read(in *volumeReader) (tissue.Fields, error) {
 	var medium tissue.Fields
-	properties := []property{{"mua", f.mua, &medium.Mua}, {"mus", f.mus, &medium.Mus}, {"g", f.g, &medium.G}}
+	properties := []fieldFlag{{"mua", f.mua, &medium.Mua}, {"mus", f.mus, &medium.Mus}, {"g", f.g, &medium.G}}
 	for _, p := range properties {
 		if p.value == "" && f.labels == "" {
 			return medium, usageErrorf("--%s is missing; give --mua, --mus and --g, or --labels with --table", p.flag)
@@ -51,21 +45,15 @@ func (f *mediumFlags) read(in *volumeReader) (tissue.Fields, error) {
 	if err != nil {
 		return medium, err
 	}
-	// Files come first, since they give the numbers their shape.
-	for _, wantNumber := range []bool{false, true} {
-		for _, p := range properties {
-			if _, isNumber := parseNumber(p.value); p.value == "" || isNumber != wantNumber {
-				continue
-			}
-			if *p.field, err = p.read(in); err != nil {
-				return medium, err
-			}
+	for _, p := range filesFirst(properties) {
+		if *p.field, err = readProperty(in, p); err != nil {
+			return medium, err
 		}
 	}
 	return medium, nil
 }
 
-func (p property) read(in *volumeReader) (*tensor.Tensor, error) {
+func readProperty(in *volumeReader, p fieldFlag) (*tensor.Tensor, error) {
 	field, err := in.Field(p.flag, p.value)
 	if err != nil {
 		return nil, err
@@ -89,10 +77,10 @@ func (f *mediumFlags) readLabels(in *volumeReader) (tissue.Fields, error) {
 	if path == "" && slices.Contains([]string{".json", ".jdt", ".jdb", ".bjd"}, strings.ToLower(filepath.Ext(f.labels))) {
 		path = f.labels // an MCX input carries its own table
 	}
-	switch given := []string{f.labels, path}; {
+	switch {
 	case f.labels == "" && path == "":
 		return tissue.Fields{}, nil
-	case slices.Contains(given, ""):
+	case f.labels == "" || path == "":
 		return tissue.Fields{}, usageErrorf("--labels and --table go together; give both")
 	}
 	table, err := tissue.ReadTable(path)

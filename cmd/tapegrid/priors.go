@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -50,14 +49,16 @@ func (v *priorsValue) Set(text string) error {
 		return err
 	}
 	first, second, _ := strings.Cut(numbers, ",")
-	mean, meanErr := strconv.ParseFloat(strings.TrimSpace(first), 64)
-	std, stdErr := strconv.ParseFloat(strings.TrimSpace(second), 64)
-	if meanErr != nil || stdErr != nil {
+	mean, meanIsNumber := parseNumber(first)
+	std, stdIsNumber := parseNumber(second)
+	switch {
+	case !meanIsNumber || !stdIsNumber:
 		return fmt.Errorf("give two numbers, as %s=MEAN,STD", name)
+	case !isFinite(mean) || !isFinite(std) || std <= 0:
+		return fmt.Errorf("the prior of %s needs a finite mean and a positive std, got %g and %g", name, mean, std)
 	}
-	prior := priorSetting{mean, std}
-	v.priors[name] = prior
-	return prior.check(name)
+	v.priors[name] = priorSetting{mean, std}
+	return nil
 }
 
 // load takes the priors of a settings file, except those already given.
@@ -116,11 +117,4 @@ func (v *priorsValue) parameter(key string) (string, error) {
 		return name, nil
 	}
 	return "", fmt.Errorf("unknown parameter %q; the nearest is %q", key, spelling.Nearest(key, v.names))
-}
-
-func (p priorSetting) check(name string) error {
-	if !isFinite(p.Mean) || !isFinite(p.Std) || p.Std <= 0 {
-		return fmt.Errorf("the prior of %s needs a finite mean and a positive std, got %g and %g", name, p.Mean, p.Std)
-	}
-	return nil
 }

@@ -30,12 +30,9 @@ type progress struct {
 func newProgress(cmd *cobra.Command) *progress {
 	quiet, _ := cmd.Flags().GetBool(quietFlag)
 	out := cmd.ErrOrStderr()
-	return &progress{out: out, quiet: quiet, terminal: isTerminal(out)}
-}
-
-func isTerminal(w io.Writer) bool {
-	file, ok := w.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"
+	file, isFile := out.(*os.File)
+	terminal := isFile && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"
+	return &progress{out: out, quiet: quiet, terminal: terminal}
 }
 
 // Step says that done of a stage's total steps are finished. A total of 0

@@ -1,6 +1,10 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"runtime/debug"
+
+	"github.com/spf13/cobra"
+)
 
 func newRootCommand() *cobra.Command {
 	return rootOf(newSimulateCommand(), newValidateCommand(), newInfoCommand(), newConvertCommand(), newReconstructCommand(), newSolveCommand())
@@ -62,4 +66,18 @@ func must(err error) {
 	if err != nil {
 		panic(err)
 	}
+}
+
+// release is set by the linker in a release archive.
+var release string
+
+// version returns the release, or else what Go recorded about the checkout.
+func version() string {
+	if release != "" {
+		return release
+	}
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
+		return info.Main.Version
+	}
+	return "devel"
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -65,12 +64,9 @@ func anchorFlag(flag *pflag.Flag, dir, value string) string {
 // realDir resolves links, since a path that starts with ".." goes up from
 // where a link leads.
 func realDir(dir string) (string, error) {
-	if !filepath.IsAbs(dir) {
-		working, err := os.Getwd()
-		if err != nil {
-			return "", err
-		}
-		dir = working + string(filepath.Separator) + dir
+	dir, err := filename.Abs(dir)
+	if err != nil {
+		return "", err
 	}
 	return filepath.EvalSymlinks(dir)
 }
@@ -145,7 +141,7 @@ func savedValue(flag *pflag.Flag, dir string) any {
 
 func flagItems(flag *pflag.Flag) (items []string, isList bool) {
 	if exact, ok := flag.Value.(*exactFloats); ok {
-		return exact.items(), true
+		return exact.given, true
 	}
 	if list, ok := flag.Value.(pflag.SliceValue); ok {
 		return list.GetSlice(), true
@@ -196,11 +192,4 @@ func keepFloatsExact(cmd *cobra.Command) {
 func (v *exactFloats) Set(text string) error {
 	v.given = append(v.given, strings.Split(text, ",")...)
 	return v.Value.Set(text)
-}
-
-func (v *exactFloats) items() []string {
-	if v.given == nil {
-		return v.Value.(pflag.SliceValue).GetSlice()
-	}
-	return v.given
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"os"
 	"time"
@@ -49,7 +48,6 @@ fails: 15 V-cycles are run, and conjugate gradients go on if those fall short.
 	f := addSolveFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		p := newProgress(cmd)
-		defer p.Close()
 		options, err := f.solverOptions(cmd)
 		if err != nil {
 			return err
@@ -96,15 +94,11 @@ func (f *solveFlags) write(solution *volume.Volume, report solveReport) error {
 	if f.report == "" {
 		return volume.Write(f.out, solution)
 	}
-	text, err := json.MarshalIndent(report, "", "  ")
-	if err != nil {
-		return err
-	}
-	if err := atomicfile.WriteBytes(f.report, append(text, '\n')); err != nil {
+	if err := atomicfile.WriteJSON(f.report, report); err != nil {
 		return err
 	}
 	if err := volume.Write(f.out, solution); err != nil {
-		_ = os.Remove(f.report) // the error that matters is the one at hand
+		_ = os.Remove(f.report) // the volume's error is the one to report
 		return err
 	}
 	return nil

@@ -32,7 +32,6 @@ func addSolveFlags(cmd *cobra.Command) *solveFlags {
 		adjoint:  choiceValue{value: "hand", choices: []string{"hand", "auto"}},
 		method:   choiceValue{value: "cg", choices: []string{"cg", "cycles"}},
 	}
-	f.grid.squeeze = true
 	flags := cmd.Flags()
 	flags.StringVar(&f.diffusion, "diffusion", "", "D: a `file` or one number")
 	for axis, name := range axisDiffusionFlags {
@@ -123,25 +122,15 @@ func warnOfAir(log *progress, p multigrid.Problem) {
 
 func (f *solveFlags) readProblem(cmd *cobra.Command, in *volumeReader) (p multigrid.Problem, q *tensor.Tensor, err error) {
 	var alongAxis [3]*tensor.Tensor
-	type input struct {
-		flag, text string
-		field      **tensor.Tensor
-	}
-	inputs := []input{{"mask", f.mask, &p.Mask}, {"diffusion", f.diffusion, &p.Diffusion},
+	inputs := []fieldFlag{{"mask", f.mask, &p.Mask}, {"diffusion", f.diffusion, &p.Diffusion},
 		{"absorption", f.absorption, &p.Absorption}, {"source", f.source, &q}, {"values", f.values, &p.Values}}
 	for axis, name := range axisDiffusionFlags {
-		inputs = append(inputs, input{name, f.axisDiffusion[axis], &alongAxis[axis]})
+		inputs = append(inputs, fieldFlag{name, f.axisDiffusion[axis], &alongAxis[axis]})
 	}
-	// Air has an infinite D. The solver checks what lies in the body, and names the mend.
-	in.allowNonFinite = true
-	// Files come first, because they give the numbers their shape.
-	for _, numbers := range []bool{false, true} {
-		for _, input := range inputs {
-			if _, isNumber := parseNumber(input.text); input.text != "" && isNumber == numbers {
-				if *input.field, err = in.Field(input.flag, input.text); err != nil {
-					return p, nil, err
-				}
-			}
+	in.onNodes = true
+	for _, input := range filesFirst(inputs) {
+		if *input.field, err = in.Field(input.flag, input.value); err != nil {
+			return p, nil, err
 		}
 	}
 	if q == nil || p.Diffusion == nil {

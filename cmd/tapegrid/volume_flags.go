@@ -17,8 +17,6 @@ import (
 type volumeFlags struct {
 	spacing lengthsValue
 	unit    choiceValue
-	// squeeze drops axes of length 1, for a grid of nodes: one node spans no length.
-	squeeze bool
 }
 
 func addVolumeFlags(cmd *cobra.Command) *volumeFlags {

@@ -26,10 +26,11 @@ type volumeReader struct {
 	progress *progress
 	files    []namedVolume
 	warned   map[string]bool
-	// fileShape is the shape before axes of length 1 were dropped.
+	// onNodes drops axes of length 1, since one node spans no length, and leaves
+	// it to the solver to check the values: air has an infinite D.
+	onNodes bool
+	// fileShape is the shape before axes were dropped.
 	fileShape []int
-
-	allowNonFinite bool // for a caller that checks the part that it reads
 }
 
 type namedVolume struct {
@@ -71,7 +72,7 @@ func (r *volumeReader) File(flag, source string) (*tensor.Tensor, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--%s: %w", flag, err)
 	}
-	if r.flags.squeeze {
+	if r.onNodes {
 		if len(v.Data.Shape()) > len(r.fileShape) {
 			r.fileShape = v.Data.Shape()
 		}
@@ -81,7 +82,7 @@ func (r *volumeReader) File(flag, source string) (*tensor.Tensor, error) {
 	if len(v.Data.Shape()) == 0 {
 		return nil, fmt.Errorf("%s holds the single number %v, not a volume", file.name, v.Data.Item())
 	}
-	if !r.allowNonFinite && !marksUnmeasured(flag) {
+	if !r.onNodes && !marksUnmeasured(flag) {
 		if err := checkVoxels(file.name, v.Data, "finite", isFinite); err != nil {
 			return nil, err
 		}
@@ -110,6 +111,26 @@ func (r *volumeReader) Field(flag, numberOrSource string) (*tensor.Tensor, error
 		return nil, err
 	}
 	return tensor.Full(x, grid.Shape()...), nil
+}
+
+// fieldFlag is a flag that holds a file or a number, and where its field goes.
+type fieldFlag struct {
+	flag, value string
+	field       **tensor.Tensor
+}
+
+// filesFirst returns the flags that are given, in the order to read them:
+// files give the numbers their shape.
+func filesFirst(flags []fieldFlag) []fieldFlag {
+	var files, numbers []fieldFlag
+	for _, f := range flags {
+		if _, isNumber := parseNumber(f.value); isNumber {
+			numbers = append(numbers, f)
+		} else if f.value != "" {
+			files = append(files, f)
+		}
+	}
+	return append(files, numbers...)
 }
 
 func parseNumber(text string) (float64, bool) {
@@ -243,8 +264,8 @@ func (r *volumeReader) compareHeaders(spacing []float64) error {
 	return nil
 }
 
-// warnOfUnits is needed because a header says nothing about the unit of the
-// values, and NIfTI cannot say cm at all.
+// warnOfUnits points out a header in another unit than --unit. Its values may
+// be in either, since no header gives their unit, and NIfTI has no cm.
 func (r *volumeReader) warnOfUnits() {
 	for _, file := range r.withSpacing() {
 		if unit := r.flags.Unit(); file.Unit != "" && file.Unit != unit {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"gonum.org/v1/gonum/floats/scalar"
@@ -11,9 +12,9 @@ import (
 )
 
 const (
-	// Headers hold lengths in float32, and often rounded.
+	// Lengths this near, relative to their size, agree: headers hold them in float32, and often rounded.
 	lengthTolerance = 1e-3
-	// A quaternion in float32 blurs a rotation far more.
+	// Directions this near, in radians, agree: a float32 quaternion is far less exact.
 	angleTolerance = 1e-2
 )
 
@@ -138,4 +139,45 @@ func (a Affine) isSheared(axes int) bool {
 // FormatLengths writes lengths as 0.5, 0.5, 2 mm.
 func FormatLengths(lengths []float64, unit Unit) string {
 	return strings.TrimSpace(strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.6g", lengths), "[]"), " ", ", ") + " " + string(unit))
+}
+
+// Unit is a unit of length. The empty Unit means that none is stated.
+type Unit string
+
+// The units that files and users state.
+const (
+	Micrometre Unit = "um"
+	Millimetre Unit = "mm"
+	Centimetre Unit = "cm"
+	Metre      Unit = "m"
+)
+
+var powerOfTen = map[Unit]int{Micrometre: -6, Millimetre: -3, Centimetre: -2, Metre: 0}
+
+// Length converts a length from u to another unit, by moving the decimal point.
+func (u Unit) Length(length float64, to Unit) float64 {
+	from, fromKnown := powerOfTen[u]
+	target, toKnown := powerOfTen[to]
+	if !fromKnown || !toKnown || from == target || NotFinite(length) {
+		return length
+	}
+	digits, exponent, _ := strings.Cut(strconv.FormatFloat(length, 'e', -1, 64), "e")
+	power, _ := strconv.Atoi(exponent)
+	converted, _ := strconv.ParseFloat(digits+"e"+strconv.Itoa(power+from-target), 64)
+	return converted
+}
+
+// ShortestDecimal widens a float32 to the number that was typed: 0.55, not 0.550000012.
+func ShortestDecimal(x float32) float64 {
+	wide, _ := strconv.ParseFloat(strconv.FormatFloat(float64(x), 'g', -1, 32), 64)
+	return wide
+}
+
+// UnitNamed returns the empty Unit for an unknown name.
+func UnitNamed(name string) Unit {
+	unit := Unit(strings.NewReplacer("µ", "u", "μ", "u").Replace(strings.ToLower(strings.TrimSpace(name))))
+	if _, known := powerOfTen[unit]; !known {
+		return ""
+	}
+	return unit
 }

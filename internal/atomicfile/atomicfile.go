@@ -5,12 +5,14 @@ package atomicfile
 import (
 	"bufio"
 	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 
 	"github.com/tapegrid/tapegrid/internal/filename"
 )
@@ -30,6 +32,15 @@ func WriteBytes(path string, content []byte) error {
 		_, err := w.Write(content)
 		return err
 	})
+}
+
+// WriteJSON is Write for a value, as indented JSON.
+func WriteJSON(path string, value any) error {
+	content, err := json.MarshalIndent(value, "", "  ")
+	if err != nil {
+		return err
+	}
+	return WriteBytes(path, append(content, '\n'))
 }
 
 func write(path string, fill func(io.Writer) error) error {
@@ -141,4 +152,20 @@ func cause(err error) error {
 		}
 	}
 	return err
+}
+
+// staged holds the names of unfinished files and folders, as C strings, for a
+// process that has to end without its deferred calls.
+var staged [32]atomic.Pointer[byte]
+
+// track notes path until the function that it returns is called. With more
+// writers than slots, some go unnoted.
+func track(path string) (forget func()) {
+	name := &append([]byte(path), 0)[0]
+	for i := range staged {
+		if staged[i].CompareAndSwap(nil, name) {
+			return func() { staged[i].Store(nil) }
+		}
+	}
+	return func() {}
 }

@@ -12,10 +12,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/tapegrid/tapegrid/internal/spelling"
+	"github.com/tapegrid/tapegrid/internal/textfile"
 )
 
 // Table holds values by their folded keys (see [spelling.Fold]): strings,
@@ -130,4 +132,25 @@ func foldKeys(raw map[string]any) (Table, error) {
 		table[folded] = value
 	}
 	return table, nil
+}
+
+// Read decodes a file and parses it as [Parse] does. A legacy code page passes
+// if it touches only comments. Errors leave out the path.
+func Read(path string) (table Table, title string, err error) {
+	text, legacyLine, err := textfile.Read(path)
+	if err != nil {
+		return nil, "", err
+	}
+	if strings.TrimSpace(text) == "" {
+		return nil, "", errors.New("the file is empty")
+	}
+	table, title, err = Parse(text)
+	if legacyLine > 0 && (err != nil || !isASCII(fmt.Sprint(table))) {
+		return nil, "", fmt.Errorf("line %d is in a legacy code page, which is ambiguous; save the file as UTF-8", legacyLine)
+	}
+	return table, title, err
+}
+
+func isASCII(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII })
 }

@@ -1,6 +1,8 @@
 package settings
 
 import (
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -63,4 +65,14 @@ func FuzzParse(f *testing.F) {
 			t.Errorf("valid TOML was changed: %v\n%s", err, diff)
 		}
 	})
+}
+
+func TestReadRefusesALegacyCodePageInAValue(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "settings.toml")
+	if err := os.WriteFile(path, []byte("a = 1\nb = '\xb5'\n"), 0o666); err != nil {
+		t.Fatal(err)
+	}
+	if _, _, err := Read(path); err == nil || !strings.Contains(err.Error(), "line 2 is in a legacy code page") {
+		t.Errorf("got %v", err)
+	}
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -20,18 +21,20 @@ import (
 // MaxBytes bounds a table or a settings file.
 const MaxBytes = 16 << 20
 
-// ReadBytes returns a file of up to MaxBytes. Errors leave out the path.
-func ReadBytes(path string) ([]byte, error) {
+// Read is [Decode] for a file of up to MaxBytes. Errors leave out the path.
+func Read(path string) (text string, legacyLine int, err error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return nil, WithoutPath(err)
+		return "", 0, WithoutPath(err)
 	}
 	defer file.Close()
 	raw, err := io.ReadAll(io.LimitReader(file, MaxBytes+1))
 	if len(raw) > MaxBytes {
-		return nil, fmt.Errorf("it is larger than %d MiB, the limit for tables and settings", MaxBytes>>20)
+		return "", 0, fmt.Errorf("it is larger than %d MiB, the limit for tables and settings", MaxBytes>>20)
+	} else if err != nil {
+		return "", 0, WithoutPath(err)
 	}
-	return raw, WithoutPath(err)
+	return Decode(raw)
 }
 
 // WithoutPath strips the operation and path from an error of package os.
@@ -43,44 +46,26 @@ func WithoutPath(err error) error {
 }
 
 // Decode turns UTF-8, UTF-16 or UTF-32, with or without a byte-order mark,
-// into UTF-8 whose lines end in \n. A legacy code page is refused, since
-// nothing says which one it is.
-func Decode(raw []byte) (string, error) {
-	text, err := toUTF8(raw)
-	if err != nil {
-		return "", err
-	}
-	for i, line := range strings.Split(text, "\n") {
-		if !utf8.ValidString(line) {
-			return "", fmt.Errorf("line %d is in a legacy code page, which is ambiguous; save the file as UTF-8", i+1)
-		}
-	}
-	return text, nil
-}
-
-// DecodeLenient is Decode for files in which only numbers and keywords count.
-// It reads a legacy code page as Windows-1252.
-func DecodeLenient(raw []byte) (string, error) {
-	text, err := toUTF8(raw)
-	if err != nil || utf8.ValidString(text) {
-		return text, err
-	}
-	return charmap.Windows1252.NewDecoder().String(text)
-}
-
-func toUTF8(raw []byte) (string, error) {
+// into UTF-8 whose lines end in \n. Nothing says which legacy code page other
+// text is in: it is read as Windows-1252, and legacyLine, from 1, is the first
+// line that this guess touches.
+func Decode(raw []byte) (text string, legacyLine int, err error) {
 	if wide := wideEncoding(raw); wide != nil {
-		var err error
 		if raw, err = wide.NewDecoder().Bytes(raw); err != nil {
-			return "", err
+			return "", 0, err
 		}
 	}
 	if bytes.IndexByte(raw, 0) >= 0 {
-		return "", errors.New("it is not a text file; save it as plain text in UTF-8")
+		return "", 0, errors.New("it is not a text file; save it as plain text in UTF-8")
 	}
-	text := strings.TrimLeft(string(raw), "\ufeff")
-	text = strings.TrimSuffix(text, "\x1a") // the end-of-file mark of DOS
-	return lineEnds.Replace(text), nil
+	text = strings.TrimLeft(string(raw), "\ufeff")
+	text = lineEnds.Replace(strings.TrimSuffix(text, "\x1a")) // the end-of-file mark of DOS
+	if utf8.ValidString(text) {
+		return text, 0, nil
+	}
+	legacyLine = 1 + slices.IndexFunc(strings.Split(text, "\n"), func(line string) bool { return !utf8.ValidString(line) })
+	text, err = charmap.Windows1252.NewDecoder().String(text)
+	return text, legacyLine, err
 }
 
 var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")

@@ -19,7 +19,7 @@ func TestEveryEncodingGivesTheSameText(t *testing.T) {
 	} {
 		for _, text := range []string{want, "\ufeff" + want, "a = 1\r\nµ = 2\r"} {
 			raw, _ := e.NewEncoder().Bytes([]byte(text))
-			if got, err := Decode(raw); got != want || err != nil {
+			if got, legacyLine, err := Decode(raw); got != want || legacyLine != 0 || err != nil {
 				t.Errorf("%q: got %q, %v", raw, got, err)
 			}
 		}
@@ -27,12 +27,8 @@ func TestEveryEncodingGivesTheSameText(t *testing.T) {
 }
 
 func TestLegacyCodePage(t *testing.T) {
-	raw := []byte("a\n\xb5")
-	if _, err := Decode(raw); err == nil || !strings.Contains(err.Error(), "line 2") {
-		t.Errorf("got %v", err)
-	}
-	if got, err := DecodeLenient(raw); got != "a\nµ" || err != nil {
-		t.Errorf("got %q, %v", got, err)
+	if got, line, err := Decode([]byte("a\n\xb5")); got != "a\nµ" || line != 2 || err != nil {
+		t.Errorf("got %q, line %d, %v", got, line, err)
 	}
 }
 
@@ -41,12 +37,12 @@ func FuzzDecode(f *testing.F) {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		text, err := DecodeLenient(raw)
+		text, legacyLine, err := Decode(raw)
 		if err == nil && (!utf8.ValidString(text) || strings.ContainsAny(text, "\r\x00")) {
 			t.Errorf("got %q", text)
 		}
-		if strict, err := Decode(raw); err == nil && strict != text {
-			t.Errorf("strict %q, lenient %q", strict, text)
+		if utf8.Valid(raw) && legacyLine != 0 {
+			t.Errorf("line %d of %q is taken for a legacy code page", legacyLine, raw)
 		}
 	})
 }

@@ -37,7 +37,7 @@ func ReadDocument(path string, file *io.SectionReader) (document json.RawMessage
 	if IsBinary[arrayfile.Extension(path)] {
 		return transcodeBJData(raw)
 	}
-	text, err := textfile.DecodeLenient(raw)
+	text, _, err := textfile.Decode(raw)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -107,3 +107,24 @@ func explainJSON(err error) error {
 
 func IsObject(raw json.RawMessage) bool { return bytes.HasPrefix(raw, []byte("{")) }
 func IsList(raw json.RawMessage) bool   { return bytes.HasPrefix(raw, []byte("[")) }
+
+// MCXInput is what we read of MCX's input.
+type MCXInput struct {
+	Session struct {
+		RootPath, BCFlags string
+		DoMismatch        Numbers
+	}
+	Domain *MCXDomain
+	Shapes json.RawMessage
+
+	// MCX also looks for a key under its full name at the top.
+	LengthUnit Numbers `json:"Domain.LengthUnit"`
+	OriginType Numbers `json:"Domain.OriginType"`
+}
+
+type MCXDomain struct {
+	MediaFormat, VolumeFile           string
+	LengthUnit, Step, Dim, OriginType Numbers
+	Media                             json.RawMessage
+	VoxelSize, MieScatter, InverseCDF json.RawMessage
+}

@@ -77,7 +77,7 @@ func VesselsAt(x, z float64) (mua, mus, g float64) {
 		found = coupling
 	}
 	for _, axis := range vesselAxes {
-		if math.Hypot(x-axis[0], z-axis[1]) < vesselRadius {
+		if dz := z - axis[1]; math.Abs(dz) < vesselRadius && math.Hypot(x-axis[0], dz) < vesselRadius {
 			found = blood
 		}
 	}

@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -74,9 +75,7 @@ func Simulate(ctx context.Context, dir string, s Simulation) (*Dataset, *transpo
 	if err := checkVacant(dir); err != nil {
 		return nil, nil, err
 	}
-	if s.Photons == 0 {
-		s.Photons = defaultPhotons
-	}
+	s.Photons = cmp.Or(s.Photons, defaultPhotons)
 	checkpoint := filename.WithSuffix(target, ".checkpoint.npz")
 	result, err := transport.Simulate(ctx, s.Medium, s.Beam,
 		transport.Options{Photons: s.Photons, Seed: s.Seed, Progress: s.Progress, Checkpoint: checkpoint})
@@ -122,9 +121,6 @@ func (s Simulation) record(r *transport.Result) *Dataset {
 
 func (s Simulation) write(dir string, record *Dataset, r *transport.Result) error {
 	m := s.Medium
-	if s.Extension == "" {
-		s.Extension = ".npy"
-	}
 	if s.Overlay == nil {
 		s.Overlay = &volume.Volume{Data: m.Mua, Spacing: m.Spacing[:], Unit: volume.Centimetre}
 	}
@@ -133,7 +129,7 @@ func (s Simulation) write(dir string, record *Dataset, r *transport.Result) erro
 		fields["n"] = m.N
 	}
 	for name, field := range fields {
-		if err := volume.Write(filepath.Join(dir, name+s.Extension), s.Overlay.OnVoxels(field)); err != nil {
+		if err := volume.Write(filepath.Join(dir, name+cmp.Or(s.Extension, ".npy")), s.Overlay.OnVoxels(field)); err != nil {
 			return err
 		}
 	}
@@ -147,7 +143,7 @@ func (s Simulation) write(dir string, record *Dataset, r *transport.Result) erro
 	if err := writeFiles(dir, s.Files); err != nil {
 		return err
 	}
-	return writeJSON(filepath.Join(dir, datasetName), record)
+	return atomicfile.WriteJSON(filepath.Join(dir, datasetName), record)
 }
 
 // OpenDataset reads the record of the data set in dir. If there is none, the
@@ -159,7 +155,7 @@ func OpenDataset(dir string) (*Dataset, error) {
 		return nil, err
 	}
 	record := &Dataset{}
-	if err := decodeVersioned(content, datasetVersion, record); err != nil {
+	if err := record.decode(content); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	if record.Beam.Profile == transport.Image {
@@ -177,18 +173,18 @@ func OpenDataset(dir string) (*Dataset, error) {
 	return record, nil
 }
 
-// decodeVersioned looks at the version first, as a newer file may have any layout.
-func decodeVersioned(content []byte, newest int, into any) error {
+// decode looks at the version first, as a newer file may have any layout.
+func (d *Dataset) decode(content []byte) error {
 	var head struct {
 		FormatVersion int `json:"format_version"`
 	}
 	if err := json.Unmarshal(content, &head); err != nil || head.FormatVersion < 1 {
 		return errors.New("it is damaged, or tapegrid did not write it")
 	}
-	if head.FormatVersion > newest {
-		return fmt.Errorf("it has format version %d, and this tapegrid reads only up to %d; use a newer tapegrid", head.FormatVersion, newest)
+	if head.FormatVersion > datasetVersion {
+		return fmt.Errorf("it has format version %d, and this tapegrid reads only up to %d; use a newer tapegrid", head.FormatVersion, datasetVersion)
 	}
-	return json.Unmarshal(content, into)
+	return json.Unmarshal(content, d)
 }
 
 func writeFiles(dir string, files map[string][]byte) error {
@@ -198,12 +194,4 @@ func writeFiles(dir string, files map[string][]byte) error {
 		}
 	}
 	return nil
-}
-
-func writeJSON(path string, value any) error {
-	content, err := json.MarshalIndent(value, "", "  ")
-	if err != nil {
-		return err
-	}
-	return atomicfile.WriteBytes(path, append(content, '\n'))
 }

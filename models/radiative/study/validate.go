@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/tapegrid/tapegrid/internal/atomicfile"
 	"github.com/tapegrid/tapegrid/internal/filename"
 	"github.com/tapegrid/tapegrid/models/radiative"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/report"
@@ -136,7 +137,7 @@ func (v *validator) seedOf(index int) uint64 { return (v.Seed+1)*mostPhantoms + 
 
 func (v *validator) path(name string) string { return filepath.Join(v.dir, validationDir, name) }
 
-// compare scores one phantom, and returns the fields that show why.
+// compare scores one phantom, and returns its fields for the report.
 func (v *validator) compare(ctx context.Context, index int) (Score, report.Comparison, error) {
 	failed := func(err error) (Score, report.Comparison, error) { return Score{}, report.Comparison{}, err }
 	medium := phantom.RandomField(v.Shape, v.run.Summary.Size, v.seedOf(index))
@@ -171,7 +172,7 @@ func (v *validator) compare(ctx context.Context, index int) (Score, report.Compa
 	}, nil
 }
 
-// save writes the three telling cases, the report and, last, the scores.
+// save writes the best, median and worst cases, the report and, last, the scores.
 func (v *validator) save(ctx context.Context, result *Validation) error {
 	v.Progress = nil // the cases compared again are already counted
 	page := report.Validation{Size: v.run.Summary.Size, Mask: v.mask}
@@ -200,7 +201,7 @@ func (v *validator) save(ctx context.Context, result *Validation) error {
 	if err := report.AddValidation(v.dir, page); err != nil {
 		return err
 	}
-	return writeJSON(filepath.Join(v.dir, validationName), result)
+	return atomicfile.WriteJSON(filepath.Join(v.dir, validationName), result)
 }
 
 // ErrNoBeam says that a run's data did not come with a record of their beam.

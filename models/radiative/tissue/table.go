@@ -67,11 +67,7 @@ func readTable(path string) (*Table, error) {
 	if slices.Contains([]string{".xlsx", ".xls", ".ods"}, arrayfile.Extension(path)) {
 		return nil, errors.New("a workbook cannot be read; save the sheet as CSV")
 	}
-	raw, err := textfile.ReadBytes(path)
-	if err != nil {
-		return nil, err
-	}
-	text, err := textfile.DecodeLenient(raw)
+	text, _, err := textfile.Read(path) // only numbers and keywords count, so any code page does
 	if err != nil {
 		return nil, err
 	}

@@ -92,13 +92,6 @@ func (c *checkpoint) restore(archive volume.Archive) error {
 	return nil
 }
 
-func (c *checkpoint) saveIfDue() error {
-	if time.Now().Before(c.due) {
-		return nil
-	}
-	return c.save()
-}
-
 func (c *checkpoint) save() error {
 	if c.path == "" || c.sim.photons == c.saved {
 		return nil

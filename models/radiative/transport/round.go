@@ -1,23 +1,17 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 )
-
-// sums is all that is known after a whole number of rounds.
-type sums struct {
-	photons int64
-	lost    [fates]float64 // weight
-	track   []float64      // weighted path length in each voxel, cm
-}
 
 // simulation works in rounds of photons. After each, the integer tallies are
 // emptied into the sums, long before they could overflow. The rounds have a
 // fixed size, so neither threads nor restarts change a result.
 type simulation struct {
-	sums
 	medium    Medium
 	beam      Beam
 	options   Options
@@ -25,11 +19,16 @@ type simulation struct {
 	grid      *grid
 	tallies   []tally
 	tracers   []*tracer
+
+	// The sums over the finished rounds.
+	photons int64
+	lost    [fates]float64 // weight
+	track   []float64      // weighted path length in each voxel, cm
 }
 
 func newSimulation(m Medium, beam Beam, o Options, threads, tallies int) *simulation {
 	s := &simulation{
-		sums:      sums{track: make([]float64, m.Mua.Size())},
+		track:     make([]float64, m.Mua.Size()),
 		medium:    m,
 		beam:      beam,
 		options:   o,
@@ -57,14 +56,13 @@ func (s *simulation) run(ctx context.Context) error {
 		return err
 	}
 	for s.photons < int64(s.options.Photons) {
-		if err := store.saveIfDue(); err != nil {
-			return err
+		if time.Now().After(store.due) {
+			if err := store.save(); err != nil {
+				return err
+			}
 		}
 		if err := s.runRound(ctx); err != nil {
-			if failure := store.save(); failure != nil {
-				return failure
-			}
-			return err
+			return cmp.Or(store.save(), err)
 		}
 	}
 	return nil
@@ -147,4 +145,31 @@ func (s *simulation) collect() {
 			s.track[voxel+k] += float64(ticks) * (s.grid.unit / ticksPerUnit)
 		}
 	})
+}
+
+// claimSize is the number of photons that a tracer takes at a time.
+const claimSize = 256
+
+// span is the photons numbered from first up to, but not including, end.
+type span struct{ first, end int64 }
+
+// queue deals photon numbers out to the tracers.
+type queue struct {
+	cancelled atomic.Bool
+	_         [64]byte // every step reads the flag: keep it off the counter's cache line
+	dealt     atomic.Int64
+	end       int64
+}
+
+// next takes a photon from a tracer's claim, which it renews when it is spent.
+func (q *queue) next(claimed *span) (photon int64, ok bool) {
+	if claimed.first >= claimed.end {
+		first := q.dealt.Add(claimSize) - claimSize
+		if first >= q.end {
+			return 0, false
+		}
+		*claimed = span{first, min(first+claimSize, q.end)}
+	}
+	claimed.first++
+	return claimed.first - 1, true
 }

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -43,13 +44,8 @@ func Simulate(ctx context.Context, m Medium, beam Beam, o Options) (*Result, err
 	if o.Photons < 0 {
 		return nil, fmt.Errorf("the number of photons is %d; it must be positive", o.Photons)
 	}
-	if o.Photons == 0 {
-		o.Photons = 1_000_000
-	}
-	if err := m.check(); err != nil {
-		return nil, err
-	}
-	if err := beam.Check(); err != nil {
+	o.Photons = cmp.Or(o.Photons, 1_000_000)
+	if err := cmp.Or(m.check(), beam.Check()); err != nil {
 		return nil, err
 	}
 	if err := checkRoom([3]int(m.Mua.Shape()), 0); err != nil {

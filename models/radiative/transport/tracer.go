@@ -15,9 +15,9 @@ const (
 	fates
 )
 
-// rouletteGain is the factor by which a survivor's weight grows, and the
+// rouletteFactor is the factor by which a survivor's weight grows, and the
 // inverse of its chance.
-const rouletteGain = 10
+const rouletteFactor = 10
 
 // tracer follows photons on one thread. A step does what all of them need, and
 // the tracer what few do: changes of cell, launches, interfaces and roulette.
@@ -84,8 +84,8 @@ func (t *tracer) serve(lane int) {
 	random := t.stream(lane)
 	alive := t.grid.cells[t.cell[lane]].index == t.index[lane] || t.meetInterface(lane, &random)
 	if alive && t.weight[lane] < faintWeight {
-		alive = random.uniform() < 1.0/rouletteGain
-		t.weight[lane] *= rouletteGain
+		alive = random.uniform() < 1.0/rouletteFactor
+		t.weight[lane] *= rouletteFactor
 	}
 	t.setStream(lane, random)
 	if alive || t.launch(lane) {

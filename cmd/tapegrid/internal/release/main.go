@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"io/fs"
 	"log"
-	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -89,11 +88,16 @@ func (r release) contents() (map[string]file, error) {
 	if err != nil {
 		return nil, err
 	}
-	manual, err := manualFiles()
+	sources["LICENSE"], sources["README.md"] = "LICENSE", "README.md"
+	err = fs.WalkDir(os.DirFS("."), "docs", func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			sources[path] = path
+		}
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	maps.Copy(sources, manual)
 	files := map[string]file{}
 	for name, source := range sources {
 		content, err := os.ReadFile(source)
@@ -123,16 +127,6 @@ func (r release) build() ([]byte, error) {
 		return nil, err
 	}
 	return os.ReadFile(binary)
-}
-
-func manualFiles() (map[string]string, error) {
-	sources := map[string]string{"LICENSE": "LICENSE", "README.md": "README.md"}
-	return sources, fs.WalkDir(os.DirFS("."), "docs", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && !entry.IsDir() {
-			sources[path] = path
-		}
-		return err
-	})
 }
 
 // licences finds the terms of every module that is linked in, which ask to

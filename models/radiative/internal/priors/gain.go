@@ -36,8 +36,8 @@ const (
 	gapLimit = 0.005
 )
 
-// probe is a node at which the prior's centre would absorb given·gain − lost.
-// All three are in units of the node's noise.
+// probe is a node's datum and the two terms of its prediction: given by the
+// source without absorption, and lost on the way. All are divided by its noise.
 type probe struct{ datum, given, lost float64 }
 
 func (p probe) predict(gain float64) float64 { return p.given*gain - p.lost }
@@ -88,7 +88,7 @@ func bestGain(probes []probe) float64 {
 	}
 	slices.Sort(ratios)
 	typical := ratios[len(ratios)/2]
-	// Where the background is lost in the noise, so is what stands out from it.
+	// Where the prediction is below the noise, a vessel cannot be told from background.
 	lit := slices.DeleteFunc(slices.Clone(probes), func(p probe) bool { return typical*p.predict(1) < 1 })
 
 	best, bestLevel := scanGains(func(gain float64) (level, score float64) {
@@ -117,7 +117,8 @@ func bestGain(probes []probe) float64 {
 	return best
 }
 
-// scanGains returns the most probable gain and the level that fit gave for it.
+// scanGains returns the most probable gain, and with it the level: the
+// background's μa over the prior's centre.
 func scanGains(fit func(gain float64) (level, score float64)) (best, bestLevel float64) {
 	bestScore := math.Inf(-1)
 	for step := -math.Round(gainRange / gainStep); step*gainStep <= gainRange; step++ {

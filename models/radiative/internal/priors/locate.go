@@ -143,8 +143,8 @@ func (l *locator) infer(ctx context.Context, prior *vi.Prior, source vi.Quantity
 	}, options)
 }
 
-// fitMode goes most of the way to the mode of a source's posterior. Its
-// energy tolerance is a share of the χ² without any source.
+// fitMode approximates the mode of a source's posterior. It ends at a fall
+// in energy below a share of the χ² without any source.
 func (l *locator) fitMode(ctx context.Context, prior *vi.Prior, source vi.Quantity, share float64) (*vi.Posterior, error) {
 	return l.infer(ctx, prior, source, vi.Options{
 		Method: vi.MAP, Tolerance: share * l.o.Dot(l.o.Data, l.o.Data), CGLimit: 15,

@@ -21,7 +21,7 @@ var defaultWidths = map[string]float64{
 }
 
 const (
-	// CoarseNodes is the most that refine works on.
+	// CoarseNodes limits the grid of the short runs in refine.
 	CoarseNodes    = 100_000
 	strengthPasses = 4
 	strengthWidth  = 0.05
@@ -69,7 +69,7 @@ func (l *locator) refine(ctx context.Context, fit map[string]float64, top float6
 		fit, err = scalars.at(posterior.Mean)
 		return posterior.Mean, err
 	}
-	// The other scalars are held tight meanwhile, since their curvature would pass for the field's.
+	// While c2 is found, the other scalars get narrow priors, or their nonlinearity would count as the field's.
 	fit["c2"] = weakField
 	_, found := l.Given["c2"]
 	for left := strengthPasses; left > 0 && !found; left-- {

@@ -3,7 +3,9 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"html/template"
 	"image"
+	"math"
 	"slices"
 
 	"github.com/tapegrid/tapegrid/internal/plot"
@@ -16,25 +18,20 @@ const (
 	muaUnit    = "μa (1/cm)"
 )
 
-// figure is a picture that is yet to be drawn. Name is that of its file.
+// figure is a picture of the report. The page reads the exported fields.
 type figure struct {
-	name, caption string
+	name          string // of its file
 	draw          func() image.Image
+	Caption, File string
+	Source        template.URL
 }
 
-// mapFigure returns no figure for no rows.
-func mapFigure(name, caption string, rows ...plot.MapRow) []figure {
+// figureOf returns no figure for no rows.
+func figureOf[Row any](draw func(...Row) image.Image, name, caption string, rows ...Row) []figure {
 	if len(rows) == 0 {
 		return nil
 	}
-	return []figure{{name, caption, func() image.Image { return plot.Maps(rows...) }}}
-}
-
-func chartFigure(name, caption string, rows ...plot.ChartRow) []figure {
-	if len(rows) == 0 {
-		return nil
-	}
-	return []figure{{name, caption, func() image.Image { return plot.Charts(rows...) }}}
+	return []figure{{name: name, Caption: caption, draw: func() image.Image { return draw(rows...) }}}
 }
 
 func (r Run) box() box { return box{r.Size, r.Mask} }
@@ -43,8 +40,8 @@ func (r Run) boxOf(fit Fit) box { return box{r.Size, cmp.Or(fit.Mask, r.Mask)} }
 
 // chapter is a heading of the page with its figures.
 type chapter struct {
-	title   string
-	figures []figure
+	Title    string
+	Pictures []figure
 }
 
 func (r Run) chapters() []chapter {
@@ -52,18 +49,18 @@ func (r Run) chapters() []chapter {
 	return []chapter{
 		{"Result", slices.Concat(r.muaFigures(), r.sourceFigures())},
 		{"Fit", slices.Concat(
-			mapFigure("data", "The absorbed energy on the inference grid. Grey marks what was left out of the fit.", data...),
-			mapFigure("response", "What the model predicts, on the colour scale of the data.", response...),
-			mapFigure("residuals", "Data minus response in units of the noise, summed along each line of sight and divided "+
+			figureOf(plot.Maps, "data", "The absorbed energy on the inference grid. Grey marks what was left out of the fit.", data...),
+			figureOf(plot.Maps, "response", "What the model predicts, on the colour scale of the data.", response...),
+			figureOf(plot.Maps, "residuals", "Data minus response in units of the noise, summed along each line of sight and divided "+
 				"by the root of its node count. A perfect fit leaves featureless noise, mostly within ±3.", r.residualRows()...),
-			chartFigure("profiles", "Lines through the peak of the response, and through the centre of the source if that was inferred. "+
+			figureOf(plot.Charts, "profiles", "Lines through the peak of the response, and through the centre of the source if that was inferred. "+
 				"Bands show one posterior standard deviation.", r.profileRows()...),
 		)},
 		{"Medium and prior", slices.Concat(
-			mapFigure("coefficients", "The coefficients of the diffusion equation.", r.coefficientRows()...),
-			mapFigure("prior_sample", "One draw from the prior: what the model allowed before it saw the data.", r.priorRows()...),
+			figureOf(plot.Maps, "coefficients", "The coefficients of the diffusion equation.", r.coefficientRows()...),
+			figureOf(plot.Maps, "prior_sample", "One draw from the prior: what the model allowed before it saw the data.", r.priorRows()...),
 		)},
-		{"Convergence", chartFigure("convergence", "Iteration 0 fits the mode, whose energy is not comparable with that of "+
+		{"Convergence", figureOf(plot.Charts, "convergence", "Iteration 0 fits the mode, whose energy is not comparable with that of "+
 			"the samples after it. New samples in each iteration make the curves jitter.", r.convergenceRows()...)},
 	}
 }
@@ -93,16 +90,18 @@ func (b box) sourceRows(title string, field *tensor.Tensor) []plot.MapRow {
 	return rows
 }
 
+// ratioRow shows a coefficient, on a logarithmic scale once it spans a decade.
 func ratioRow(title, unit string, maps []plot.Map) plot.MapRow {
-	return plot.MapRow{Title: title, Unit: unit, Scale: byRatio(maps), Maps: maps}
+	low, high := valueRange(maps)
+	return plot.MapRow{Title: title, Unit: unit, Scale: plot.Scale{Min: low, Max: high, Log: low > 0 && high > 9*low}, Maps: maps}
 }
 
 func (r Run) sourceFigures() []figure {
 	b := r.box()
 	return slices.Concat(
-		mapFigure("source_mean", "The effective source of diffuse light, averaged over the posterior samples.",
+		figureOf(plot.Maps, "source_mean", "The effective source of diffuse light, averaged over the posterior samples.",
 			b.sourceRows("Source: posterior mean", r.SourceMean)...),
-		mapFigure("source_std", "How much the source varies between the posterior samples.",
+		figureOf(plot.Maps, "source_std", "How much the source varies between the posterior samples.",
 			b.sourceRows("Source: posterior standard deviation", r.SourceStd)...))
 }
 
@@ -112,7 +111,7 @@ func (r Run) muaFigures() []figure {
 	}
 	b, through := r.box(), r.focus()
 	mean := b.masked(r.MuaMean)
-	figures := mapFigure("mua_mean", "The inferred absorption coefficient, projected and cut through the peak of the response. "+
+	figures := figureOf(plot.Maps, "mua_mean", "The inferred absorption coefficient, projected and cut through the peak of the response. "+
 		"Where little light arrives it stays near the prior.",
 		ratioRow("Absorption: posterior mean", muaUnit, b.project(mean, maximum)),
 		ratioRow("Absorption: posterior mean, in slices", muaUnit, b.slice(mean, through)))
@@ -120,7 +119,7 @@ func (r Run) muaFigures() []figure {
 		return figures
 	}
 	relative := b.slice(combine(r.MuaStd, mean, func(std, mean float64) float64 { return std / mean }), through)
-	return append(figures, mapFigure("mua_std", "The uncertainty of the absorption coefficient. "+
+	return append(figures, figureOf(plot.Maps, "mua_std", "The uncertainty of the absorption coefficient. "+
 		"The relative one is small where the data decide, and large where only the prior does.",
 		ratioRow("Absorption: posterior standard deviation", muaUnit, b.project(b.masked(r.MuaStd), average)),
 		plot.MapRow{Title: "Absorption: relative standard deviation, in slices", Unit: "deviation / mean",
@@ -190,4 +189,74 @@ func (r Run) priorRows() []plot.MapRow {
 		return []plot.MapRow{ratioRow("Absorption: a prior sample", muaUnit, r.box().project(r.PriorSample, maximum))}
 	}
 	return r.box().sourceRows("Source: a prior sample", r.PriorSample)
+}
+
+func (r Run) profileRows() (rows []plot.ChartRow) {
+	b := r.box()
+	for i, fit := range r.Fits {
+		if fit.ResponseMean != nil {
+			mean := b.masked(fit.ResponseMean)
+			rows = append(rows, b.profiles(r.fitTitle("Absorbed energy", i), energyUnit, peak(mean), mean, fit.ResponseStd, r.boxOf(fit).masked(fit.Data)))
+		}
+	}
+	switch {
+	case r.MuaMean != nil:
+		rows = append(rows, b.profiles("Absorption", muaUnit, r.focus(), b.masked(r.MuaMean), r.MuaStd, nil))
+	case r.SourceMean != nil:
+		rows = append(rows, b.profiles("Source", sourceUnit, centroid(r.SourceMean), r.SourceMean, r.SourceStd, nil))
+	}
+	return rows
+}
+
+// profiles follows mean along x, y and z. std and data may be nil.
+func (b box) profiles(title, unit string, through node, mean, std, data *tensor.Tensor) plot.ChartRow {
+	row := plot.ChartRow{Title: title}
+	for axis, others := range [][2]int{{1, 2}, {0, 2}, {0, 1}} {
+		positions := make([]float64, mean.Shape()[axis])
+		for i := range positions {
+			positions[i] = b.position(mean, axis, i)
+		}
+		var series []plot.Series
+		if data != nil {
+			series = append(series, plot.Series{Name: "data", X: positions, Y: line(nil, data, axis, through), Colour: plot.Grey, Dot: 1.3})
+		}
+		curve := plot.Series{Name: "posterior mean", X: positions, Y: line(nil, mean, axis, through), Colour: plot.Blue, Line: true}
+		if std != nil {
+			curve.Name, curve.Spread = "posterior mean ± 1σ", line(nil, std, axis, through)
+		}
+		row.Charts = append(row.Charts, plot.Chart{
+			Title:  b.place(mean, others[0], through) + ", " + b.place(mean, others[1], through) + " cm",
+			XLabel: b.axis(axis).Label, YLabel: unit, Series: append(series, curve),
+		})
+	}
+	return row
+}
+
+func (r Run) convergenceRows() []plot.ChartRow {
+	if len(r.Iterations) == 0 {
+		return nil
+	}
+	chi2 := r.history("reduced χ²", func(it Iteration) float64 { return it.Chi2 })
+	energy := r.history("energy", func(it Iteration) float64 { return it.Energy })
+	if len(r.Iterations) > 1 {
+		// Samples add half a unit for each parameter, which would dwarf all later change.
+		for _, series := range energy.Series {
+			series.Y[0] = math.NaN()
+		}
+	}
+	return []plot.ChartRow{{Title: "Convergence", Charts: []plot.Chart{chi2, energy}}}
+}
+
+func (r Run) history(label string, value func(Iteration) float64) plot.Chart {
+	all := plot.Series{Colour: plot.Blue, Line: true, Dot: 2}
+	flagged := plot.Series{Colour: plot.Orange, Dot: 3.5}
+	for i, it := range r.Iterations {
+		all.X, all.Y = append(all.X, float64(i)), append(all.Y, value(it))
+		flagged.Y = append(flagged.Y, math.NaN())
+		if it.Unconverged > 0 {
+			flagged.Name, flagged.Y[i] = "an inner solve did not converge", value(it)
+		}
+	}
+	flagged.X = slices.Clone(all.X)
+	return plot.Chart{XLabel: "iteration", YLabel: label, Counted: true, Log: true, Series: []plot.Series{all, flagged}}
 }

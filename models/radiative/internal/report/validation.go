@@ -42,8 +42,8 @@ func AddValidation(dir string, v Validation) error {
 	if !found {
 		return fmt.Errorf("report: %s is not as tapegrid wrote it; move it away and try again", filepath.Join(dir, pageName))
 	}
-	pictures, err := saveFigures(dir, v.figures())
-	if err != nil {
+	pictures := v.figures()
+	if err := saveFigures(dir, pictures); err != nil {
 		return err
 	}
 	section, err := render("validation", map[string]any{"Cases": v.Cases, "Median": v.medianRMSE(), "Pictures": pictures})
@@ -72,7 +72,7 @@ func (v Validation) medianRMSE() float64 {
 
 func (v Validation) figures() []figure {
 	return slices.Concat(
-		chartFigure("validation_rmse", "The error on each phantom, with fields normalised to their total absorbed energy. "+
+		figureOf(plot.Charts, "validation_rmse", "The error on each phantom, with fields normalised to their total absorbed energy. "+
 			"Bars show the spread over the posterior samples.", v.errorRow()),
 		v.comparison("Best", v.Best), v.comparison("Median", v.Median), v.comparison("Worst", v.Worst))
 }
@@ -114,6 +114,6 @@ func (v Validation) comparison(rank string, c Comparison) []figure {
 		rows = append(rows, ratioRow(title+"absorption coefficient", muaUnit, b.project(c.Absorption, average)))
 	}
 	rank = strings.ToLower(rank)
-	return mapFigure("validation_"+rank, "The "+rank+" case: absorbed energy as simulated and as predicted from the inferred source, "+
+	return figureOf(plot.Maps, "validation_"+rank, "The "+rank+" case: absorbed energy as simulated and as predicted from the inferred source, "+
 		"and what differs in shape once the prediction is rescaled to the range of the reference.", rows...)
 }

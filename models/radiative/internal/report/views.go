@@ -3,8 +3,14 @@ package report
 import (
 	"fmt"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/tapegrid/tapegrid/internal/plot"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -48,14 +54,11 @@ type projection struct {
 }
 
 var (
-	maximum = projection{"maximum", func(values []float64) float64 {
-		_, high := plot.Range(values)
-		return high
-	}}
-	average = projection{"mean", func(values []float64) float64 { return sum(values) / float64(len(values)) }}
+	maximum = projection{"maximum", floats.Max}
+	average = projection{"mean", func(values []float64) float64 { return stat.Mean(values, nil) }}
 	// standardised keeps independent noise of unit variance at unit variance.
 	standardised = projection{"sum/√n", func(values []float64) float64 {
-		return sum(values) / math.Sqrt(float64(len(values)))
+		return floats.Sum(values) / math.Sqrt(float64(len(values)))
 	}}
 	extreme = projection{"extreme", func(values []float64) float64 {
 		low, high := plot.Range(values)
@@ -65,15 +68,6 @@ var (
 		return high
 	}}
 )
-
-func sum(values []float64) (total float64) {
-	for _, value := range values {
-		total += value
-	}
-	return total
-}
-
-func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 
 // line returns the values along an axis through a node.
 func line(dst []float64, field *tensor.Tensor, axis int, through node) []float64 {
@@ -89,17 +83,11 @@ func (b box) project(field *tensor.Tensor, how projection) []plot.Map {
 	var values []float64
 	title := func(sight int) string { return how.name + " along " + axisNames[sight] }
 	return b.views(field, title, func(sight int, at node) float64 {
-		values = line(values[:0], field, sight, at)
-		kept := values[:0]
-		for _, value := range values {
-			if finite(value) {
-				kept = append(kept, value)
-			}
-		}
-		if len(kept) == 0 {
+		values = slices.DeleteFunc(line(values[:0], field, sight, at), func(x float64) bool { return !number.Finite(x) })
+		if len(values) == 0 {
 			return math.NaN()
 		}
-		return how.reduce(kept)
+		return how.reduce(values)
 	})
 }
 
@@ -142,22 +130,22 @@ func (b box) place(field *tensor.Tensor, axis int, at node) string {
 func peak(field *tensor.Tensor) node {
 	best, greatest := 0, math.Inf(-1)
 	for i, value := range field.Data() {
-		if finite(value) && value > greatest {
+		if number.Finite(value) && value > greatest {
 			best, greatest = i, value
 		}
 	}
-	return nodeAt(best, field.Shape())
+	return grid.Unflatten(best, [3]int(field.Shape()))
 }
 
 // centroid returns the node nearest to the centre of a field's positive mass.
 func centroid(field *tensor.Tensor) (centre node) {
-	shape := field.Shape()
+	shape := [3]int(field.Shape())
 	var mass float64
 	var moments [3]float64
 	for i, value := range field.Data() {
-		if value > 0 && finite(value) {
+		if value > 0 && number.Finite(value) {
 			mass += value
-			for axis, index := range nodeAt(i, shape) {
+			for axis, index := range grid.Unflatten(i, shape) {
 				moments[axis] += value * float64(index)
 			}
 		}
@@ -168,37 +156,27 @@ func centroid(field *tensor.Tensor) (centre node) {
 	return centre
 }
 
-func nodeAt(offset int, shape []int) node {
-	return node{offset / (shape[1] * shape[2]), offset / shape[2] % shape[1], offset % shape[2]}
-}
-
-func valuesOf(groups ...[]plot.Map) (values [][]float64) {
-	for _, maps := range groups {
-		for _, m := range maps {
-			values = append(values, m.Values.Data())
-		}
+// valueRange returns the least and the greatest finite value in the maps.
+func valueRange(maps []plot.Map) (low, high float64) {
+	var values [][]float64
+	for _, m := range maps {
+		values = append(values, m.Values.Data())
 	}
-	return values
+	return plot.Range(values...)
 }
 
 // fromZero is the scale for amounts such as energy.
 func fromZero(groups ...[]plot.Map) plot.Scale {
-	low, high := plot.Range(valuesOf(groups...)...)
+	low, high := valueRange(slices.Concat(groups...))
 	if high <= 0 {
 		return plot.Scale{Min: low}
 	}
 	return plot.Scale{Max: high}
 }
 
-// byRatio is the scale for coefficients: logarithmic once they span a decade.
-func byRatio(groups ...[]plot.Map) plot.Scale {
-	low, high := plot.Range(valuesOf(groups...)...)
-	return plot.Scale{Min: low, Max: high, Log: low > 0 && high > 9*low}
-}
-
 // aroundZero is the scale for residuals. It reaches at least to ±least.
 func aroundZero(least float64, maps []plot.Map) plot.Scale {
-	low, high := plot.Range(valuesOf(maps)...)
+	low, high := valueRange(maps)
 	reach := max(-low, high, least)
 	return plot.Scale{Min: -reach, Max: reach, Diverging: true}
 }

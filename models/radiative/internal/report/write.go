@@ -17,6 +17,7 @@ import (
 
 	"github.com/tapegrid/tapegrid/internal/atomicfile"
 	"github.com/tapegrid/tapegrid/internal/par"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -28,30 +29,18 @@ const (
 //go:embed page.html
 var pageSource string
 
-// picture is a drawn figure as the page embeds it.
-type picture struct {
-	File, Caption string
-	Source        template.URL
-}
-
-type section struct {
-	Title    string
-	Pictures []picture
-}
-
 // Write puts report.html into dir, and its figures into dir/figures.
 func Write(dir string, r Run) error {
 	if err := r.check(); err != nil {
 		return fmt.Errorf("report: %w", err)
 	}
-	var sections []section
-	for _, chapter := range r.chapters() {
-		pictures, err := saveFigures(dir, chapter.figures)
-		if err != nil {
+	var sections []chapter
+	for _, c := range r.chapters() {
+		if err := saveFigures(dir, c.Pictures); err != nil {
 			return err
 		}
-		if len(pictures) > 0 {
-			sections = append(sections, section{chapter.title, pictures})
+		if len(c.Pictures) > 0 {
+			sections = append(sections, c)
 		}
 	}
 	title := "Light source reconstruction"
@@ -88,7 +77,7 @@ func (r Run) check() error {
 }
 
 func checkFields(size [3]float64, fields []*tensor.Tensor) error {
-	if slices.ContainsFunc(size[:], func(length float64) bool { return !finite(length) || length <= 0 }) {
+	if slices.ContainsFunc(size[:], func(length float64) bool { return !number.Positive(length) }) {
 		return fmt.Errorf("the box needs three positive lengths, got %v", size)
 	}
 	fields = slices.DeleteFunc(fields, func(field *tensor.Tensor) bool { return field == nil })
@@ -103,27 +92,28 @@ func checkFields(size [3]float64, fields []*tensor.Tensor) error {
 	return nil
 }
 
-func saveFigures(dir string, figures []figure) ([]picture, error) {
+func saveFigures(dir string, figures []figure) error {
 	if err := os.MkdirAll(filepath.Join(dir, figureFolder), 0o777); err != nil {
-		return nil, fmt.Errorf("report: %w", err)
+		return fmt.Errorf("report: %w", err)
 	}
-	pictures, errs := make([]picture, len(figures)), make([]error, len(figures))
+	errs := make([]error, len(figures))
 	par.For(len(figures), 1, func(from, to int) {
 		for i := from; i < to; i++ {
-			pictures[i], errs[i] = figures[i].save(dir)
+			errs[i] = figures[i].save(dir)
 		}
 	})
-	return pictures, errors.Join(errs...)
+	return errors.Join(errs...)
 }
 
-func (f figure) save(dir string) (picture, error) {
+// save draws the figure into its file, and sets its File and Source.
+func (f *figure) save(dir string) error {
 	var encoded bytes.Buffer
 	if err := png.Encode(&encoded, f.draw()); err != nil {
-		return picture{}, fmt.Errorf("report: figure %s: %w", f.name, err)
+		return fmt.Errorf("report: figure %s: %w", f.name, err)
 	}
-	file := figureFolder + "/" + f.name + ".png"
-	source := template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(encoded.Bytes()))
-	return picture{file, f.caption, source}, saveFile(filepath.Join(dir, file), encoded.Bytes())
+	f.File = figureFolder + "/" + f.name + ".png"
+	f.Source = template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(encoded.Bytes()))
+	return saveFile(filepath.Join(dir, f.File), encoded.Bytes())
 }
 
 func saveFile(path string, content []byte) error {

@@ -39,10 +39,10 @@ type measurement struct {
 }
 
 func (s *sampler) measure(light Light) measurement {
+	sigma := func(i int) float64 { return valueAt(light.Sigma, i) }
 	if light.complete() {
-		m := measurement{data: s.field(light.Absorbed)}
+		m := measurement{data: s.nodes(func(i int) float64 { return light.Absorbed.Data()[i] })}
 		if light.Sigma != nil {
-			sigma := func(i int) float64 { return valueAt(light.Sigma, i) }
 			m.sigma = s.toNodes.Sample(s.voxels, sigma)
 			m.noiseLeft = s.noiseLeft(sigma)
 		}
@@ -56,7 +56,6 @@ func (s *sampler) measure(light Light) measurement {
 		_, m.share = s.partial(s.absorption, measured)
 		return m
 	}
-	sigma := func(i int) float64 { return valueAt(light.Sigma, i) }
 	m.sigma, m.share = s.partial(sigma, measured)
 	m.noiseLeft = s.noiseLeft(only(sigma, measured))
 	return m

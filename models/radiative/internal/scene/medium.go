@@ -43,10 +43,7 @@ func (m Medium) diffusion() *tensor.Tensor {
 
 // BodyDiffusion is D with 0 in air.
 func (m Medium) BodyDiffusion() *tensor.Tensor {
-	if m.Body == nil {
-		return m.diffusion()
-	}
-	return ops.Mask(ad.Const(m.diffusion()), m.Body).Tensor()
+	return m.WithinBody(ad.Const(m.diffusion())).Tensor()
 }
 
 // Problem is the diffusion equation. It lets no light out along the flat axes.

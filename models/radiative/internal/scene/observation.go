@@ -55,7 +55,7 @@ func observe(light Light, s *sampler, mask *tensor.Tensor, noise *rand.Rand) (Ob
 		o.NoiseChi2 = floats.Dot(o.Mask.Data(), m.noiseLeft.Data()) / floats.Sum(o.Mask.Data())
 	}
 	if o.Share != nil {
-		o.weighByShare(light.Sigma != nil, m.noiseLeft)
+		o.weighByShare(m.noiseLeft)
 	}
 	if noise != nil {
 		o.Clean = o.Data.Clone()
@@ -68,19 +68,19 @@ func observe(light Light, s *sampler, mask *tensor.Tensor, noise *rand.Rand) (Ob
 
 // weighByShare widens sigma at partly measured nodes, so that the data keep
 // their total weight. Nodes without data get any positive value.
-func (o *Observation) weighByShare(given bool, noiseLeft *tensor.Tensor) {
+func (o *Observation) weighByShare(noiseLeft *tensor.Tensor) {
 	widest, left := slices.Max(o.Sigma.Data()), 0.0
 	for node, share := range o.Share.Data() {
 		if share == 0 {
 			o.Sigma.Data()[node] = widest
 		} else if o.Mask.Data()[node] != 0 {
 			o.Sigma.Data()[node] /= math.Sqrt(share)
-			if given {
+			if noiseLeft != nil {
 				left += share * noiseLeft.Data()[node]
 			}
 		}
 	}
-	if given {
+	if noiseLeft != nil {
 		o.NoiseChi2 = left / floats.Sum(o.Mask.Data())
 	}
 }

@@ -35,7 +35,7 @@ func newSampler(v Volumes, onto grid.Grid, toNodes grid.Resampling, clearBelow f
 	}
 	for i := range voxels[0] * voxels[1] * voxels[2] {
 		if s.isAir(i) {
-			s.share = s.sumOverBody(s.toNodes, func(int) float64 { return 1 })
+			s.share = s.sumOverBody(func(int) float64 { return 1 })
 			break
 		}
 	}
@@ -60,18 +60,9 @@ func (r *rounder) sixDigits(x float64) float64 {
 	return r.rounded
 }
 
-func (s *sampler) sumOverBody(weights grid.Resampling, value func(voxel int) float64) *tensor.Tensor {
-	return weights.Sample(s.voxels, func(i int) float64 {
-		if s.isAir(i) {
-			return 0
-		}
-		return value(i)
-	})
+func (s *sampler) sumOverBody(value func(voxel int) float64) *tensor.Tensor {
+	return s.toNodes.Sample(s.voxels, only(value, func(voxel int) bool { return !s.isAir(voxel) }))
 }
-
-// inBody says whether a node is nearer to the body than to air. The slack puts
-// a node on the surface inside, however its share was rounded.
-func (s *sampler) inBody(node int) bool { return s.share == nil || s.share.Data()[node] > 0.5-1e-9 }
 
 // nodes interpolates between the voxels of the body, so that air does not thin
 // its surface out. Nodes in air get 0.
@@ -79,19 +70,16 @@ func (s *sampler) nodes(value func(voxel int) float64) *tensor.Tensor {
 	if s.share == nil {
 		return s.toNodes.Sample(s.voxels, value)
 	}
-	out := s.sumOverBody(s.toNodes, value)
+	out := s.sumOverBody(value)
 	for node, share := range s.share.Data() {
-		if s.inBody(node) {
+		// The slack puts a node on the surface inside, however its share was rounded.
+		if share > 0.5-1e-9 {
 			out.Data()[node] /= share
 		} else {
 			out.Data()[node] = 0
 		}
 	}
 	return out
-}
-
-func (s *sampler) field(voxels *tensor.Tensor) *tensor.Tensor {
-	return s.nodes(func(i int) float64 { return valueAt(voxels, i) })
 }
 
 func (s *sampler) medium() (Medium, error) {

@@ -39,10 +39,8 @@ func (l Light) Check(shape []int) error {
 	if l.Absorbed == nil || !slices.Equal(l.Absorbed.Shape(), shape) {
 		return fmt.Errorf("the data must have the shape of the first, %v", shape)
 	}
-	for name, field := range map[string]*tensor.Tensor{"sigma": l.Sigma, "the mask": l.Mask} {
-		if field != nil && field.Size() != 1 && !slices.Equal(field.Shape(), shape) {
-			return wrongShape(name, field, shape)
-		}
+	if err := cmp.Or(checkShape("sigma", l.Sigma, shape), checkShape("the mask", l.Mask, shape)); err != nil {
+		return err
 	}
 	largest := math.Inf(-1)
 	for voxel, value := range l.Absorbed.Data() {
@@ -65,7 +63,10 @@ func (l Light) Check(shape []int) error {
 	return nil
 }
 
-func wrongShape(name string, field *tensor.Tensor, shape []int) error {
+func checkShape(name string, field *tensor.Tensor, shape []int) error {
+	if field == nil || field.Size() == 1 || slices.Equal(field.Shape(), shape) {
+		return nil
+	}
 	return fmt.Errorf("%s has shape %v, but the data have %v; give the same shape or one value", name, field.Shape(), shape)
 }
 
@@ -74,8 +75,8 @@ func CheckField(name string, field *tensor.Tensor, shape []int, rule string, val
 	if field == nil {
 		return fmt.Errorf("%s is missing; give a volume or one value", name)
 	}
-	if field.Size() != 1 && !slices.Equal(field.Shape(), shape) {
-		return wrongShape(name, field, shape)
+	if err := checkShape(name, field, shape); err != nil {
+		return err
 	}
 	i := slices.IndexFunc(field.Data(), func(x float64) bool { return !valid(x) })
 	if i < 0 {

@@ -2,8 +2,10 @@ package cases
 
 import (
 	"fmt"
+	"math"
 	"path/filepath"
 
+	"github.com/tapegrid/tapegrid/models/radiative/phantom"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/tensor/volume"
 )
@@ -57,4 +59,52 @@ func SPE10(dataDir string) (*Case, error) {
 		AxisDiffusion: []*tensor.Tensor{k[0], k[0], k[1]},
 		source:        []bump{{0.5, 0.2}, {0.5, 0.2}, {0.5, 0.2}},
 	}, nil
+}
+
+// Vessels returns the vessel phantom, in cm, sampled at the nodes of a grid
+// over 7.5×3.5×3.5 cm, with a Dirichlet boundary. Two node counts give its
+// x-z section.
+func Vessels(shape ...int) *Case {
+	if len(shape) != 2 && len(shape) != 3 {
+		panic(fmt.Errorf("cases: the vessel phantom has 2 or 3 axes, got shape %v", shape))
+	}
+	nx, nz := shape[0], shape[len(shape)-1]
+	hx, hz := phantom.SizeX/float64(nx-1), phantom.SizeZ/float64(nz-1)
+	alongX, alongY, alongZ := bump{0.5, 0.16}, bump{0.5, 0.14}, bump{0.17, 0.09}
+	c := &Case{
+		Diffusion: tensor.Zeros(shape...), Absorption: tensor.Zeros(shape...),
+		Spacing: []float64{hx, hz}, source: []bump{alongX, alongZ},
+	}
+	if len(shape) == 3 {
+		c.Spacing = []float64{hx, phantom.SizeY / float64(shape[1]-1), hz}
+		c.source = []bump{alongX, alongY, alongZ}
+	}
+
+	plane := c.Diffusion.Size() / nx
+	for i := range nx {
+		d := c.Diffusion.Data()[i*plane : (i+1)*plane]
+		lambda := c.Absorption.Data()[i*plane : (i+1)*plane]
+		for k := range nz {
+			mua, mus, g := phantom.VesselsAt(float64(i)*hx, float64(k)*hz)
+			d[k], lambda[k] = optics{mua, mus, g}.diffusion(), mua
+		}
+		for row := nz; row < plane; row += nz { // nothing varies along y
+			copy(d[row:], d[:nz])
+			copy(lambda[row:], lambda[:nz])
+		}
+	}
+	return c
+}
+
+// Graded raises an isotropic D by up to a tenth, along a slope, so that a solver
+// finds no two nodes alike. It returns c.
+func (c *Case) Graded() *Case {
+	shape := c.Shape()
+	slopes := [3]float64{0.1 * math.Sqrt2 / 4, 0.1 * math.Pi / 10, 0.1 * math.E / 10}
+	plane, length := c.Diffusion.Size()/shape[0], shape[len(shape)-1]
+	for node := range c.Diffusion.Data() {
+		x, y, z := float64(node/plane)/float64(shape[0]), float64(node%plane/length*length)/float64(plane), float64(node%length)/float64(length)
+		c.Diffusion.Data()[node] *= 1 + slopes[0]*x + slopes[1]*y + slopes[2]*z
+	}
+	return c
 }
