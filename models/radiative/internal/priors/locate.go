@@ -114,7 +114,13 @@ func (l *locator) priors(ctx context.Context) (Set, error) {
 		return l.refine(ctx, fit, light.top)
 	}
 	centre, err := l.fitCentre(ctx, fit)
-	return around(fit, legacyWidths).With(centre).Rounded().With(l.Given), err
+	first := Set{}
+	for name, share := range map[string]float64{
+		"c1": 0.3, "sigma_x": 0.1, "sigma_y": 0.1, "w": 0.2, "z_cen": 0.1, "k": 0.1, "c2": 0.05, "cutoff": 0.1, "slope": 0.1,
+	} {
+		first[name] = About(fit[name], share)
+	}
+	return first.With(centre).Rounded().With(l.Given), err
 }
 
 // lateralScales returns the beam's width and the cell's, across the axes that are not flat.
@@ -137,8 +143,8 @@ func (l *locator) infer(ctx context.Context, prior *vi.Prior, source vi.Quantity
 	}, options)
 }
 
-// fitMode goes most of the way to the mode of a source's posterior. Its
-// energy tolerance is a share of the χ² without any source.
+// fitMode approximates the mode of a source's posterior. It ends at a fall
+// in energy below a share of the χ² without any source.
 func (l *locator) fitMode(ctx context.Context, prior *vi.Prior, source vi.Quantity, share float64) (*vi.Posterior, error) {
 	return l.infer(ctx, prior, source, vi.Options{
 		Method: vi.MAP, Tolerance: share * l.o.Dot(l.o.Data, l.o.Data), CGLimit: 15,
