@@ -24,6 +24,7 @@ type chains struct {
 // chainState is the part of chains that a checkpoint holds as text.
 type chainState struct {
 	StepSize float64 `json:"step_size"`
+	Thin     int     `json:"thin"`
 	Unmixed  bool    `json:"unmixed"`
 }
 
@@ -130,7 +131,7 @@ func (c *chains) store(arrays tensor.Set) {
 
 // takeChains moves the tables out of arrays.
 func takeChains(arrays tensor.Set, s chainState, size, draws int) (*chains, error) {
-	c, valid := &chains{chainState: s, size: size, mass: &nuts.Mass{}}, positive(s.StepSize)
+	c, valid := &chains{chainState: s, size: size, mass: &nuts.Mass{}}, positive(s.StepSize) && s.Thin > 0
 	for _, table := range c.tables() {
 		if t := arrays[table.name]; t != nil {
 			valid = valid && slices.Equal(t.Shape(), []int{t.Size() / table.width, table.width}) && allFinite(t.Data())

@@ -10,11 +10,12 @@ import (
 	"github.com/tapegrid/tapegrid/vi/internal/krylov"
 )
 
-// These limits are those of Vehtari et al. (2021), for up to 10 numbers.
 const (
-	highestRHat   = 1.01
-	lowestSize    = 400
-	mostSaturated = 0.05 // of the draws
+	// These limits are those of Vehtari et al. (2021), for up to 10 numbers.
+	highestRHat = 1.01
+	lowestSize  = 400
+	// These are shares of the moves. Fewer divergences only raise a warning.
+	mostSaturated, mostDivergent = 0.05, 0.001
 )
 
 // byChain arranges rows as [chain][draw]. Chains that are longer than the
@@ -56,7 +57,8 @@ func (t *target) judgeChains(c *chains, wanted, maxDepth int) (state, Iteration,
 	} else {
 		t.meter.enter("checking the chains")
 		doubts := c.doubts(t.parameters, maxDepth)
-		it.Doubts, c.Unmixed = append(doubts, it.Doubts...), len(doubts) > 0
+		c.Unmixed = len(doubts) > 0 || c.share(statisticDivergent) > mostDivergent
+		it.Doubts = slices.Concat(c.divergenceWarning(), doubts, it.Doubts)
 	}
 	return state{mean: mean, chains: c}, it, t.cluster.agree(t.ctx.Err())
 }
@@ -71,18 +73,28 @@ func (c *chains) status(wanted int) Status {
 	return Converged
 }
 
-// doubts returns the reasons to think that the draws are not the posterior's.
-func (c *chains) doubts(parameters layout, maxDepth int) (doubts []string) {
-	if divergent, failed := c.total(statisticDivergent), c.total(statisticFailed); divergent > 0 {
-		advice := "raise the target acceptance to 0.95 or 0.99, or choose parameters without a funnel or a sharp bend"
-		if 2*failed > divergent {
-			advice = fmt.Sprintf("in %d the model failed or gave NaN, so choose priors that keep it where it works", failed)
-		}
-		doubts = append(doubts, fmt.Sprintf("%d trajectories diverged on the way to %d draws, so a part of the posterior may be missing: %s", divergent, c.count(), advice))
+// share returns the share of all moves that a statistic counts.
+func (c *chains) share(statistic int) float64 {
+	return float64(c.total(statistic)) / float64(max(c.Thin, 1)) / float64(c.count())
+}
+
+func (c *chains) divergenceWarning() []string {
+	divergent, failed := c.total(statisticDivergent), c.total(statisticFailed)
+	if divergent == 0 {
+		return nil
 	}
-	if saturated := c.total(statisticSaturated); float64(saturated) > mostSaturated*float64(c.count()) {
-		doubts = append(doubts, fmt.Sprintf("%d trajectories on the way to %d draws were cut off at the depth limit of %d, so the chains move slowly: "+
-			"raise that limit or the warm-up", saturated, c.count(), maxDepth))
+	advice := "raise the target acceptance to 0.95 or 0.99, or choose parameters without a funnel or a sharp bend"
+	if 2*failed > divergent {
+		advice = fmt.Sprintf("in %d the model failed or gave NaN, so choose priors that keep it where it works", failed)
+	}
+	return []string{fmt.Sprintf("%d of %d moves diverged, so a part of the posterior may be missing: %s", divergent, c.Thin*c.count(), advice)}
+}
+
+// doubts returns the reasons to think that the chains have not mixed.
+func (c *chains) doubts(parameters layout, maxDepth int) (doubts []string) {
+	if saturated := c.share(statisticSaturated); saturated > mostSaturated {
+		doubts = append(doubts, fmt.Sprintf("%.0f%% of the moves were cut off at the depth limit of %d, so the chains move slowly: "+
+			"raise that limit or the warm-up", 100*saturated, maxDepth))
 	}
 	summaries := diagnostics.SummarizeEach(c.byChain(c.row))
 	if len(c.statistics) > 0 {

@@ -35,7 +35,7 @@ type noUTurn struct {
 
 func newNUTS(o *Options) method {
 	o.Samples, o.EarlySamples, o.FinalSamples = cmp.Or(o.Samples, defaultDraws), nil, 0
-	o.Chains, o.Thin, o.MaxDepth = cmp.Or(o.Chains, defaultChains), cmp.Or(o.Thin, 1), cmp.Or(o.MaxDepth, defaultDepth)
+	o.Chains, o.MaxDepth = cmp.Or(o.Chains, defaultChains), cmp.Or(o.MaxDepth, defaultDepth)
 	return &noUTurn{Options: o, fitIterations: cmp.Or(o.Iterations, defaultFitIterations)}
 }
 
@@ -84,6 +84,9 @@ func (m *noUTurn) settings() map[string]string {
 func (m *noUTurn) describe(p *Posterior) string {
 	it, c := p.History[len(p.History)-1], p.chains
 	done := fmt.Sprintf("%d of %d draws, %d divergent", c.count(), m.Samples, c.total(statisticDivergent))
+	if c.Thin > 1 {
+		done += fmt.Sprintf(", %d moves a draw", c.Thin)
+	}
 	if it.Index <= len(m.stages) {
 		done = fmt.Sprintf("%d of %d warm-up moves", m.Chains*m.warmUpMoves(it.Index), m.Chains*m.WarmUp)
 	}
@@ -92,8 +95,8 @@ func (m *noUTurn) describe(p *Posterior) string {
 
 func (m *noUTurn) step(t *target, last *Posterior) (state, Iteration, error) {
 	c, done := *last.chains, len(last.History)-1
-	t.meter.progress.Moves = m.Chains*m.warmUpMoves(done) + m.Thin*c.count()
-	t.meter.progress.TotalMoves = m.Chains*m.WarmUp + m.Thin*m.Samples
+	t.meter.progress.Moves = m.Chains*m.warmUpMoves(done) + c.Thin*c.count()
+	t.meter.progress.TotalMoves = m.Chains*m.WarmUp + c.Thin*m.Samples
 	var err error
 	if done < len(m.stages) {
 		t.meter.enter("warming up")
@@ -116,9 +119,9 @@ func (m *noUTurn) draw(t *target, c *chains) error {
 		for row := firstRow(w.number); row < to && t.ctx.Err() == nil; row, out = row+m.Chains, out[width:] {
 			statistics := out[m.size:width]
 			clear(statistics)
-			for i := range m.Thin {
-				move := w.move(c.StepSize, m.WarmUp+row/m.Chains*m.Thin+i)
-				addMove(statistics, move, w.Energy, m.Thin)
+			for i := range c.Thin {
+				move := w.move(c.StepSize, m.WarmUp+row/m.Chains*c.Thin+i)
+				addMove(statistics, move, w.Energy, c.Thin)
 			}
 			copy(out, w.X)
 		}

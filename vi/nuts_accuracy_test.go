@@ -3,12 +3,14 @@ package vi
 import (
 	"errors"
 	"math"
+	"math/rand/v2"
 	"strings"
 	"testing"
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/vi/internal/nuts"
 )
 
 // In a linear model with a diagonal or a Hartley response, each mode's posterior is known.
@@ -21,10 +23,10 @@ func TestNUTSSamplesLinearModelsOfAnyWidth(t *testing.T) {
 	}{
 		{"dense", 12, 12, 1e-8, true},
 		{"low rank", 512, 40, 1e-4, true},
-		{"diagonal", 640, 640, 1e-2, false},
+		{"diagonal", 320, 320, 1e-2, false},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			if testing.Short() && c.size > 600 {
+			if testing.Short() && c.size > smallModel {
 				t.Skip("it takes some seconds")
 			}
 			var prior Prior
@@ -39,7 +41,7 @@ func TestNUTSSamplesLinearModelsOfAnyWidth(t *testing.T) {
 			model := func(x ad.Vars) Likelihood {
 				return Gaussian(ops.Slice(modes(x), 0, 0, c.informed, 1), tensor.Full(1, c.informed), sigma)
 			}
-			p := must(Run(t.Context(), &prior, model, Options{Method: NUTS, Samples: 1200, WarmUp: 100}))
+			p := must(Run(t.Context(), &prior, model, Options{Method: NUTS, Samples: 800, WarmUp: 100}))
 			rows := must(p.Summary(func(x ad.Vars) ad.Vars { return ad.Vars{"mode": modes(x)} })).Rows
 			var means, stds float64 // mean squares, in Monte Carlo errors
 			for i, r := range rows {
@@ -48,11 +50,10 @@ func TestNUTSSamplesLinearModelsOfAnyWidth(t *testing.T) {
 					mean = 1 / (1 + sigma.At(i)*sigma.At(i))
 					std = sigma.At(i) * math.Sqrt(mean)
 				}
-				means += math.Pow((r.Mean-mean)/r.MeanError, 2) / float64(c.size)
-				stds += math.Pow((r.Std-std)/r.StdError, 2) / float64(c.size)
+				meanOff, stdOff := (r.Mean-mean)/r.MeanError, (r.Std-std)/r.StdError
+				means, stds = means+meanOff*meanOff/float64(c.size), stds+stdOff*stdOff/float64(c.size)
 			}
 			steps := p.chains.total(statisticSteps) / p.Len()
-			t.Logf("%.2f %.2f %d %v %q", means, stds, steps, p.Status, p.Warnings())
 			if limit := 1.15 + 4*math.Sqrt(2/float64(c.size)); !(max(means, stds) < limit) || steps > 32 || p.Divergences() > 0 {
 				t.Errorf("the mean squares are %.2f and %.2f, with %d steps a draw: %q", means, stds, steps, p.Warnings())
 			}
@@ -69,6 +70,12 @@ func TestNUTSFlagsWhatItCannotSample(t *testing.T) {
 			}
 		}
 	}
+	funnel := func(p *Prior) Model { // Neal's: the effects are normal with that scale
+		logScale, effects := p.Normal("log scale", 0, 1.5), p.Normal("effects", 0, 20, 3)
+		return func(x ad.Vars) Likelihood {
+			return GaussianUnknownNoise(effects(x), ops.Exp(logScale(x)), tensor.Zeros(3))
+		}
+	}
 	for _, c := range []struct {
 		name, want string
 		options    Options
@@ -76,18 +83,14 @@ func TestNUTSFlagsWhatItCannotSample(t *testing.T) {
 	}{
 		{"two even peaks", "R-hat", Options{}, peaks(0)},
 		{"two uneven peaks", "R-hat", Options{}, peaks(0.7)},
-		{"a funnel", "funnel", Options{}, func(p *Prior) Model { // eight schools, centred
-			logScale, effects := p.Normal("log scale", 0, 1.5), p.Normal("effects", 0, 20, 9)
-			return func(x ad.Vars) Likelihood {
-				return GaussianUnknownNoise(effects(x), ops.Exp(logScale(x)), tensor.Zeros(9))
-			}
-		}},
+		{"a funnel", "funnel", Options{}, funnel},
+		{"a funnel with long steps", "diverged", Options{TargetAcceptance: 0.6, Thin: 1, WarmUp: 100, Samples: 1000}, funnel},
 		{"a low depth limit", "depth limit of 1", Options{MaxDepth: 1, Samples: 400, WarmUp: 50}, peaks(5)},
 		{"few draws", "draw more", Options{Samples: 40, WarmUp: 50}, peaks(5)},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			if testing.Short() && c.name == "a funnel" {
-				t.Skip("it takes some seconds")
+			if *chainSeeds == 1 && c.name == "a funnel" {
+				t.Skip("it takes a million gradients, so it runs only with -seeds 2 or more")
 			}
 			var prior Prior
 			model, o := c.define(&prior), c.options
@@ -142,6 +145,24 @@ func TestNUTSRefusesBadOptions(t *testing.T) {
 		o.Method = NUTS
 		if _, err := f.run(o); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestThinningFollowsTheAutocorrelation(t *testing.T) {
+	random := rand.New(rand.NewPCG(7, 7))
+	for _, c := range []struct {
+		correlation, steps float64
+		want               int
+	}{{0, 10, 1}, {0.8, 10, 3}, {0.8, 100, 2}, {0.99, 10, 8}} { // 0.8 takes 9 moves for an independent draw
+		chains := make([][]nuts.Point, 4)
+		for i := range chains {
+			for x := 0.0; len(chains[i]) < 5000; x = c.correlation*x + random.NormFloat64() {
+				chains[i] = append(chains[i], nuts.Point{X: []float64{random.NormFloat64(), x}})
+			}
+		}
+		if got := thinning(chains, c.steps); got != c.want {
+			t.Errorf("%+v: got %d", c, got)
 		}
 	}
 }

@@ -16,7 +16,7 @@ func (m *noUTurn) init(t *target) (state, Iteration, error) {
 	fit := &Options{Samples: m.Chains + m.Chains%2, Iterations: m.fitIterations, Tolerance: m.Tolerance, CGLimit: m.CGLimit, Seed: m.Seed}
 	mode, last := fit.roughFit(t)
 	peaks := m.otherPeaks(t, fit, mode)
-	c := &chains{size: m.size, chainState: chainState{StepSize: 1}}
+	c := &chains{size: m.size, chainState: chainState{StepSize: 1, Thin: max(m.Thin, 1)}}
 	for i := range m.Chains {
 		candidates := [][]float64{last.vector(i % last.Len()), last.mean, mode}
 		if peak := m.Chains - 1 - i; i > 0 && peak < len(peaks) {

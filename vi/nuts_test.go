@@ -43,7 +43,7 @@ func TestNUTSHasTheSameBitsHoweverItIsRun(t *testing.T) {
 func TestNUTSCanBeCancelled(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	f, last := newFieldProblem(4), Progress{}
-	p, err := Run(ctx, &f.prior, f.model, Options{Method: NUTS, WarmUp: 20, Progress: func(now Progress) {
+	p, err := Run(ctx, &f.prior, f.model, Options{Method: NUTS, WarmUp: 20, Thin: 1, Progress: func(now Progress) {
 		if last = now; now.Moves == 4*20+500 {
 			cancel()
 		}

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/tapegrid/tapegrid/vi/internal/diagnostics"
 	"github.com/tapegrid/tapegrid/vi/internal/nuts"
 )
 
@@ -59,8 +60,8 @@ func (m *noUTurn) windowLength(moves int) int {
 
 // stageResult is what a chain found in a stage.
 type stageResult struct {
-	stepSize, meanEnergy float64
-	nearDivergences      int
+	stepSize, meanEnergy   float64
+	steps, nearDivergences int
 }
 
 const (
@@ -88,6 +89,7 @@ func (m *noUTurn) warmUp(t *target, c *chains, index int) error {
 		stepSize, tuner := r.stepSize, nuts.NewDualAveraging(r.stepSize, cmp.Or(m.TargetAcceptance, defaultAcceptance))
 		for i := 0; i < s.moves && t.ctx.Err() == nil; i++ {
 			move := w.move(stepSize, first+i)
+			r.steps += move.Steps
 			if s.tunes != tryStepSize {
 				stepSize = tuner.Next(move.Acceptance)
 				r.stepSize = tuner.Settled()
@@ -108,38 +110,78 @@ func (m *noUTurn) warmUp(t *target, c *chains, index int) error {
 	if err != nil {
 		return err
 	}
+	return m.pool(t, c, s, windows, results)
+}
+
+// pool tunes all chains alike, by what they found in a stage.
+func (m *noUTurn) pool(t *target, c *chains, s stage, windows [][]float64, results []stageResult) error {
 	best := 0
 	for i, r := range results {
 		if r.meanEnergy < results[best].meanEnergy {
 			best = i
 		}
 	}
-	var window nuts.Window
-	var logSteps, pooled, nearDivergences float64
+	var pooled []stageResult
+	var points [][]nuts.Point
 	for i, r := range results {
 		if s.tunes == tuneMass && r.meanEnergy > results[best].meanEnergy+m.negligiblePeak() {
 			copy(c.position(i), c.position(best))
 			continue
 		}
-		var points []nuts.Point
+		var chain []nuts.Point
 		for slot := range slices.Chunk(windows[i], 2*m.size) {
-			points = append(points, nuts.Point{X: slot[:m.size], Gradient: slot[m.size:]})
+			chain = append(chain, nuts.Point{X: slot[:m.size], Gradient: slot[m.size:]})
 		}
-		window.Add(points)
-		logSteps, pooled, nearDivergences = logSteps+math.Log(r.stepSize), pooled+1, nearDivergences+float64(r.nearDivergences)
+		pooled, points = append(pooled, r), append(points, chain)
 	}
-	if c.StepSize = max(math.Exp(logSteps/pooled), 1e-100); nearDivergences > 0 {
-		c.StepSize *= shortening
-	}
-	if s.tunes != tuneMass {
+	if c.StepSize = commonStepSize(pooled); s.tunes != tuneMass {
 		return nil
 	}
-	return m.fitMass(t, c, &window)
+	if m.Thin == 0 && m.small() {
+		c.Thin = thinning(points, float64(results[best].steps)/float64(s.moves))
+	}
+	return m.fitMass(t, c, nuts.NewWindow(points))
+}
+
+func commonStepSize(results []stageResult) float64 {
+	logarithm := 0.0
+	for _, r := range results {
+		logarithm += math.Log(r.stepSize) / float64(len(results))
+	}
+	if slices.ContainsFunc(results, func(r stageResult) bool { return r.nearDivergences > 0 }) {
+		logarithm += math.Log(shortening)
+	}
+	return max(math.Exp(logarithm), 1e-100)
+}
+
+// thinning returns the moves for each draw. Along a curved ridge the moves are
+// short, and a count of draws that suits other posteriors would not do.
+func thinning(chains [][]nuts.Point, stepsPerMove float64) int {
+	const drawsPerEffective, mostMoves, mostSteps, fewestPoints = 3, 8, 256, 100
+	if len(chains[0]) < fewestPoints {
+		return 1
+	}
+	draws := make([][][]float64, len(chains))
+	for i, chain := range chains {
+		for _, p := range chain {
+			draws[i] = append(draws[i], p.X)
+		}
+	}
+	moves := 1.0
+	for _, s := range diagnostics.SummarizeEach(draws) {
+		if needed := float64(len(chains)*len(chains[0])) / s.BulkSize / drawsPerEffective; needed > moves {
+			moves = needed
+		}
+	}
+	return int(max(1, min(math.Round(moves), mostMoves, mostSteps/stepsPerMove)))
 }
 
 // negligiblePeak is the energy above the best from which a peak is taken to hold
-// no probability. It allows the peak to be e times as wide in every direction.
-func (m *noUTurn) negligiblePeak() float64 { return 10 + float64(m.size) }
+// no probability. It allows for a peak that is wider in many directions, and for
+// the scatter of the energy.
+func (m *noUTurn) negligiblePeak() float64 {
+	return 10 + min(float64(m.size), 4*math.Sqrt(float64(m.size)))
+}
 
 // fitMass gives a small model a dense mass matrix. A large one gets the metric's
 // leading directions with a diagonal, or the diagonal alone if that fits better.
@@ -161,7 +203,7 @@ func (m *noUTurn) fitMass(t *target, c *chains, window *nuts.Window) error {
 }
 
 // massRank limits the directions of a mass matrix. Every step reads them four times.
-func (m *noUTurn) massRank() int { return min(m.size, max(32, min(1<<23/m.size, 512))) }
+func (m *noUTurn) massRank() int { return min(m.size, max(32, min(1<<23/m.size, 256))) }
 
 // massOfMetric returns the mass matrix of the metric, averaged over the first
 // chains' positions. If that fails it returns the prior's.

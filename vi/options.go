@@ -57,7 +57,8 @@ type Options struct {
 	// shorter steps and fewer divergences. The default is 0.8, after which the
 	// steps are shortened further if the warm-up comes near to diverging.
 	TargetAcceptance float64
-	// Thin is the number of moves for each kept draw. It saves memory, not time.
+	// Thin is the number of moves for each kept draw. The default is 1, or up to
+	// 8 if the warm-up finds that chains of up to 256 parameters move slowly.
 	Thin int
 	// MaxDepth limits a move to 2^MaxDepth gradients. The default is 10.
 	MaxDepth int
@@ -105,7 +106,8 @@ const (
 // innerShare is the share of the energy tolerance that an inner solve may miss by.
 const innerShare = 0.02
 
-func (o *Options) check(parameters layout) error {
+// Check finds the mistakes that need no model to see. [Run] calls it.
+func (o Options) Check() error {
 	if _, err := ParseMethod(o.Method.String()); err != nil {
 		return err
 	}
@@ -116,6 +118,13 @@ func (o *Options) check(parameters layout) error {
 		return fmt.Errorf("the iterations (%d), CG limit (%d) and energy tolerance (%g) must be positive, or 0 for the default",
 			o.Iterations, o.CGLimit, o.Tolerance)
 	}
+	if o.Checkpoint.Resume && o.Checkpoint.Path == "" {
+		return errors.New("cannot resume without the path of a checkpoint")
+	}
+	return nil
+}
+
+func (o *Options) check(parameters layout) error {
 	for _, name := range slices.Concat(o.PointEstimates, o.Start.Names()) {
 		b, ok := parameters.find(name)
 		if !ok {
@@ -125,10 +134,7 @@ func (o *Options) check(parameters layout) error {
 			return fmt.Errorf("the start of %q must have the shape %v", name, b.shape)
 		}
 	}
-	if o.Checkpoint.Resume && o.Checkpoint.Path == "" {
-		return errors.New("cannot resume without the path of a checkpoint")
-	}
-	return nil
+	return o.Check()
 }
 
 func (o *Options) checkSamples() error {

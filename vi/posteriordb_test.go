@@ -62,15 +62,15 @@ var publishedModels = map[string]func(p *Prior, d publishedData) (Model, func(ad
 }
 
 func squaredExponential(at []float64, length, deviation, nugget ad.Value) ad.Value {
-	squares := ad.Const(tensor.FromFunc(func(i []int) float64 { return -0.5 * math.Pow(at[i[0]]-at[i[1]], 2) }, len(at), len(at)))
+	squares := ad.Const(tensor.FromFunc(func(i []int) float64 { return -0.5 * (at[i[0]] - at[i[1]]) * (at[i[0]] - at[i[1]]) }, len(at), len(at)))
 	return ops.Add(ops.Mul(ops.Square(deviation), ops.Exp(ops.Div(squares, ops.Square(length)))), ops.Mul(nugget, ops.Equal(squares, ad.Scalar(0))))
 }
 
 func TestNUTSMatchesPosteriorDB(t *testing.T) {
 	for name, define := range publishedModels {
 		t.Run(name, func(t *testing.T) {
-			if testing.Short() && name == "gp_pois_regr" {
-				t.Skip("it takes some seconds")
+			if *chainSeeds == 1 && name == "gp_pois_regr" {
+				t.Skip("it takes a million gradients, so it runs only with -seeds 2 or more")
 			}
 			var data publishedData
 			must(0, json.Unmarshal(must(os.ReadFile(refdata.Path(t, "posteriordb/"+name+"/data.json"))), &data))

@@ -191,6 +191,9 @@ func (r *run) open() (*Posterior, error) {
 	if p.parameters.size() != r.parameters.size() {
 		return nil, fmt.Errorf("cannot resume: %s is damaged: its parameters are not the prior's", path)
 	}
+	if p.chains != nil && p.chains.chainCount() != r.Chains {
+		return nil, fmt.Errorf("cannot resume: %s is damaged: it holds %d chains, not %d", path, p.chains.chainCount(), r.Chains)
+	}
 	if p.chains.count() > r.Samples {
 		return nil, fmt.Errorf("cannot resume: %s holds %d draws already, so ask for at least as many", path, p.chains.count())
 	}

@@ -69,7 +69,7 @@ func newRun(ctx context.Context, prior *Prior, model Model, options Options) (r 
 	}
 	r.setDefaults(min(r.dataCount(), parameters.size()))
 	r.method.plan(r.target)
-	if err := memory.Check(8*float64(r.method.storedVectors())*float64(parameters.size()), "storing the samples"); err != nil {
+	if err := memory.Check(8*float64(r.method.storedVectors())*float64(parameters.size()), fmt.Sprintf("storing %d samples", max(r.Samples, r.FinalSamples))); err != nil {
 		return nil, err
 	}
 	setup := r.meter.read() // iteration 0 records its work

@@ -122,11 +122,22 @@ func (l progressLog) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
+// cell formats a figure that is 0 if it is not known.
+func cell(format string, value float64) string {
+	if value == 0 {
+		return "\t-"
+	}
+	return "\t" + fmt.Sprintf(format, value)
+}
+
 func printRun(out io.Writer, run *radiative.Run) error {
 	s := run.Summary
 	fmt.Fprintf(out, "reduced χ² = %.4f on %s nodes, after %d solves\n", s.Chi2, joinNumbers(s.Grid[:], "×"), s.Solves)
 	if s.Status != vi.Unfinished {
 		fmt.Fprintf(out, "status: %v\n", s.Status)
+	}
+	if s.Chains > 0 {
+		fmt.Fprintf(out, "draws: %d, chains: %d, divergences: %d\n", s.Settings.Samples, s.Chains, s.Divergences)
 	}
 	if s.RelativeError > 0 {
 		fmt.Fprintf(out, "error against the noise-free data: %.1f%% (relative L2)\n", 100*s.RelativeError)
@@ -135,13 +146,21 @@ func printRun(out io.Writer, run *radiative.Run) error {
 		fmt.Fprintf(out, "centroid of the source: x = %.3f ± %.3f cm, y = %.3f ± %.3f cm\n", x.Mean, x.Std, y.Mean, y.Std)
 	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "\nparameter\tprior mean\tprior std\tposterior mean\tposterior std")
+	fmt.Fprint(table, "\nparameter\tprior mean\tprior std\tposterior mean\tposterior std")
+	if s.Chains > 0 {
+		fmt.Fprint(table, "\terror of mean\tbulk size\ttail size\tR-hat")
+	}
+	fmt.Fprintln(table)
 	for _, name := range s.Settings.Infer.Parameters() {
 		p := s.Parameters[name]
 		if p.Unit != "" {
 			name += " (" + p.Unit + ")"
 		}
-		fmt.Fprintf(table, "%s\t%.4g\t%.2g\t%.4g\t%.2g\n", name, p.PriorMean, p.PriorStd, p.Mean, p.Std)
+		fmt.Fprintf(table, "%s\t%.4g\t%.2g\t%.4g\t%.2g", name, p.PriorMean, p.PriorStd, p.Mean, p.Std)
+		if s.Chains > 0 {
+			fmt.Fprint(table, cell("%.2g", p.MeanError), cell("%.0f", p.BulkSize), cell("%.0f", p.TailSize), cell("%.3f", p.RHat))
+		}
+		fmt.Fprintln(table)
 	}
 	if s.Settings.Infer == radiative.InferSource && s.Settings.Preset == "" {
 		fmt.Fprintln(table, "\nPriors not given with --prior are centred on a first fit to the same data.")

@@ -37,7 +37,7 @@ func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
 		preset:   choiceValue{choices: []string{"paper"}},
 		boundary: choiceValue{choices: []string{"dirichlet", "neumann", "robin"}},
 		adjoint:  choiceValue{value: "hand", choices: []string{"hand", "auto"}},
-		method:   choiceValue{value: "mgvi", choices: []string{"mgvi", "geovi", "map"}},
+		method:   choiceValue{value: "mgvi", choices: []string{"mgvi", "geovi", "map", "nuts"}},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -62,13 +62,18 @@ func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
 	flags.Float64Var(&f.plain.RefractiveIndex, "refractive-index", 0, "the body's `index` over its surroundings', for --boundary robin (default 1)")
 	f.priors = addPriorFlag(cmd, parameters)
 
-	f.method.declare(cmd, "method", "approximation of the posterior")
-	flags.IntVar(&f.plain.Samples, "samples", 0, "even `number` of samples that move the mean and are reported (default: 64, or on a large grid fewer and 40 final ones; 8 for absorption or a preset)")
+	f.method.declare(cmd, "method", "approximation of the posterior, or nuts to sample it exactly")
+	flags.IntVar(&f.plain.Samples, "samples", 0, "even `number` of samples that move the mean and are reported (default: 64, or on a large grid fewer and 40 final ones; 8 for absorption or a preset); for nuts, any number of draws (default 2000)")
 	flags.IntVar(&f.plain.FinalSamples, "final-samples", 0, "even `number` of samples to report instead, drawn once the mean has settled")
 	flags.IntVar(&f.plain.Iterations, "iterations", 0, "`limit` on the iterations (default 10)")
 	flags.Float64Var(&f.plain.EnergyTolerance, "energy-tol", 0, "fall in `energy` below which the iterations end (default: grows with the number of data)")
+	flags.IntVar(&f.plain.Chains, "chains", 0, "`number` of Markov chains, for nuts (default 4)")
+	flags.IntVar(&f.plain.WarmUp, "warm-up", 0, "`moves` in which each chain is tuned, for nuts (default 200, more on a tiny grid)")
+	flags.Float64Var(&f.plain.TargetAcceptance, "target-acceptance", 0, "`share` of moves to accept, for nuts; 0.95 gives fewer divergences (default: 0.8 or more)")
+	flags.IntVar(&f.plain.Thin, "thin", 0, "`moves` for each kept draw, for nuts (default 1, more on a tiny grid if need be)")
+	flags.IntVar(&f.plain.MaxDepth, "max-depth", 0, "`limit` on the doublings of a trajectory, for nuts (default 10)")
 	flags.Uint64Var(&f.plain.Seed, "seed", 0, "`seed` of the samples and of the added noise")
-	flags.Float64Var(&f.plain.Tolerance, "tol", 0, "relative `residual` at which a solve ends (default 1e-4)")
+	flags.Float64Var(&f.plain.Tolerance, "tol", 0, "relative `residual` at which a solve ends (default 1e-4, or 1e-7 for nuts)")
 	flags.IntVar(&f.plain.Cycles, "cycles", 0, "fixed `number` of V-cycles for a solve, in place of --tol")
 	f.adjoint.declare(cmd, "adjoint", "the solver's hand-derived transpose, or automatic differentiation")
 
@@ -113,6 +118,8 @@ func (f *reconstructFlags) checkNumbers(cmd *cobra.Command) error {
 		{"samples", float64(f.plain.Samples)}, {"iterations", float64(f.plain.Iterations)}, {"cycles", float64(f.plain.Cycles)},
 		{"tol", f.plain.Tolerance}, {"refractive-index", f.plain.RefractiveIndex}, {"source-scale", f.sourceScale},
 		{"final-samples", float64(f.plain.FinalSamples)}, {"energy-tol", f.plain.EnergyTolerance},
+		{"chains", float64(f.plain.Chains)}, {"warm-up", float64(f.plain.WarmUp)}, {"target-acceptance", f.plain.TargetAcceptance},
+		{"thin", float64(f.plain.Thin)}, {"max-depth", float64(f.plain.MaxDepth)},
 	} {
 		if cmd.Flags().Changed(flag.name) && !(flag.value > 0) {
 			return usageErrorf("--%s is %g; it must be positive", flag.name, flag.value)

@@ -113,6 +113,23 @@ func TestFormatsUnitsAndSavedSettingsGiveTheSameReconstruction(t *testing.T) {
 	}
 }
 
+func TestNUTSResumesToMoreDraws(t *testing.T) {
+	skipWholeRuns(t)
+	f := inGlowFolder(t)
+	const run = "reconstruct --data glow-c.npy --grid 7,6,6 --add-noise --iterations 1 --method nuts --chains 2 --warm-up 10 --max-depth 3" + glowMedium
+	want := f.succeed(run + " --samples 17 --out whole")
+	f.succeed(run + " --samples 1 --out parts")
+	got := f.succeed("reconstruct --resume --samples 17 --out parts")
+	if !slices.Equal(f.values("parts/source_std.npy"), f.values("whole/source_std.npy")) {
+		t.Error("the resumed run has other draws")
+	}
+	for _, printed := range []string{want, got} {
+		if !strings.Contains(printed, "R-hat") || !strings.Contains(printed, "status: unmixed\ndraws: 17, chains: 2") {
+			t.Errorf("it printed\n%s", printed)
+		}
+	}
+}
+
 func TestReconstructRefusesInOneLine(t *testing.T) {
 	f := inGlowFolder(t)
 	shrinkDemo(t, 100)
@@ -126,23 +143,27 @@ func TestReconstructRefusesInOneLine(t *testing.T) {
 		code  int
 		cause string
 	}{
-		"--data absent.npy" + glowMedium:             {exitFailure, "absent.npy"},
-		"--data flat.npy" + glowMedium:               {exitFailure, "three axes"},
-		glow + " --mus flat.npy":                     {exitFailure, "has shape 4×4"},
-		glow + " --sigma 0":                          {exitFailure, "sigma must be positive"},
-		glow + " --grid 99999,99999,99999":           {exitFailure, "of memory"},
-		glow + " --out done":                         {exitFailure, "finished run"},
-		glow + " --out mine":                         {exitFailure, "would replace"},
-		glow + " --infer absorption --source-from .": {exitFailure, "is not a run"},
-		glow + " --infer absorption":                 {exitMisuse, "--source-from"},
-		glow + " --grid 9,9":                         {exitMisuse, "three node counts"},
-		glow + " --samples 3":                        {exitMisuse, "pairs"},
-		glow + " --cycles 0":                         {exitMisuse, "must be positive"},
-		glow + " --sigma 1 --add-noise":              {exitMisuse, "add-noise"},
-		glow + " --prior mua_level=1,1":              {exitMisuse, "no parameter"},
-		"--mua 0.1":                                  {exitMisuse, "--data is missing"},
-		"--refractive-index 1.4":                     {exitMisuse, "choose robin"},
-		"--grid 99999,99999,99999":                   {exitFailure, "of memory"},
+		"--data absent.npy" + glowMedium:               {exitFailure, "absent.npy"},
+		"--data flat.npy" + glowMedium:                 {exitFailure, "three axes"},
+		glow + " --mus flat.npy":                       {exitFailure, "has shape 4×4"},
+		glow + " --sigma 0":                            {exitFailure, "sigma must be positive"},
+		glow + " --grid 99999,99999,99999":             {exitFailure, "of memory"},
+		glow + " --out done":                           {exitFailure, "finished run"},
+		glow + " --out mine":                           {exitFailure, "would replace"},
+		glow + " --infer absorption --source-from .":   {exitFailure, "is not a run"},
+		glow + " --infer absorption":                   {exitMisuse, "--source-from"},
+		glow + " --grid 9,9":                           {exitMisuse, "three node counts"},
+		glow + " --samples 3":                          {exitMisuse, "pairs"},
+		glow + " --chains 2":                           {exitMisuse, "only on the method nuts"},
+		glow + " --method nuts --final-samples 2":      {exitMisuse, "no final samples"},
+		glow + " --method nuts --target-acceptance 95": {exitMisuse, "between 0 and 1"},
+		glow + " --method nuts --samples 99999999999":  {exitFailure, "of memory"},
+		glow + " --cycles 0":                           {exitMisuse, "must be positive"},
+		glow + " --sigma 1 --add-noise":                {exitMisuse, "add-noise"},
+		glow + " --prior mua_level=1,1":                {exitMisuse, "no parameter"},
+		"--mua 0.1":                                    {exitMisuse, "--data is missing"},
+		"--refractive-index 1.4":                       {exitMisuse, "choose robin"},
+		"--grid 99999,99999,99999":                     {exitFailure, "of memory"},
 	} {
 		code, stdout, stderr := f.run(newRootCommand(), "reconstruct --quiet --out run "+flags)
 		if code != want.code || stdout != "" || strings.Count(stderr, "\n") != 1 || !strings.Contains(stderr, want.cause) {

@@ -9,6 +9,7 @@ import (
 	"github.com/tapegrid/tapegrid/internal/memory"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/priors"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/results"
 	"github.com/tapegrid/tapegrid/multigrid"
 	"github.com/tapegrid/tapegrid/tensor/volume"
 	"github.com/tapegrid/tapegrid/vi"
@@ -22,6 +23,10 @@ const (
 	manySamples       = 64
 	defaultIterations = 10
 	defaultResidual   = 1e-4
+	defaultDraws      = 2000 // with fewer, the worst node of a field fails the checks by chance
+	// A solve that ends a cycle sooner or later makes the energy jump, and a
+	// sampler rejects the moves across jumps that are not far below 1.
+	samplerResidual = 1e-7
 )
 
 // resolve checks the settings, fills in the defaults and converts to cm.
@@ -61,9 +66,13 @@ func (s Settings) resolve(d *Dataset, legacy bool) (Settings, error) {
 			s.FinalSamples = cmp.Or(s.FinalSamples, 32)
 		}
 	}
+	residual := defaultResidual
+	if s.Method == vi.NUTS {
+		s.Samples, residual = cmp.Or(s.Samples, defaultDraws), samplerResidual
+	}
 	s.Samples, s.Iterations = cmp.Or(s.Samples, fewSamples), cmp.Or(s.Iterations, defaultIterations)
 	if s.Cycles == 0 {
-		s.Tolerance = cmp.Or(s.Tolerance, defaultResidual)
+		s.Tolerance = cmp.Or(s.Tolerance, residual)
 	}
 	return s, s.checkMemory(len(d.Illuminations))
 }
@@ -99,6 +108,9 @@ func (s Settings) checkMemory(illuminations int) error {
 		samples, reported = 1, 0
 	}
 	arrays := shared + perSample*min(samples, fewSamples) + 2*max(samples, reported)
+	if s.Method == vi.NUTS { // vi.Run adds what the chains need, once it knows the parameters
+		arrays = shared + perSample*fewSamples + samples + results.MostDraws
+	}
 	nodes := float64(s.Grid[0]) * float64(s.Grid[1]) * float64(s.Grid[2])
 	return memory.Check(8*arrays*nodes, fmt.Sprintf("a reconstruction on %d×%d×%d nodes with %.0f samples", s.Grid[0], s.Grid[1], s.Grid[2], max(samples, reported)))
 }

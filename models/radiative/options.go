@@ -34,7 +34,7 @@ type Settings struct {
 	// Adjoint is "hand" (the default) or "auto".
 	Adjoint string `json:"adjoint"`
 	// Cycles fixes the number of V-cycles of a solve. Without it a solve runs
-	// until its relative residual is below Tolerance.
+	// until its relative residual is below Tolerance: 1e-4, or 1e-7 for NUTS.
 	Cycles    int     `json:"cycles,omitempty"`
 	Tolerance float64 `json:"tolerance,omitempty"`
 
@@ -45,6 +45,7 @@ type Settings struct {
 	// drawn after them. Both are even. Without Samples, a source is
 	// inferred with 64; on a large grid with 8 to 32, and 40 final ones; by
 	// geoVI with 8 and 32. For absorption and the preset the default is 8.
+	// For NUTS, Samples is any number of draws, by default 2000.
 	Samples      int `json:"samples"`
 	FinalSamples int `json:"final_samples,omitempty"`
 	// EnergyTolerance ends the iterations once one lowers the energy by less.
@@ -53,6 +54,13 @@ type Settings struct {
 	// Iterations limits the iterations of the method.
 	Iterations int    `json:"iterations"`
 	Seed       uint64 `json:"seed"`
+
+	// These steer NUTS alone, as in [vi.Options]. Zero leaves them to it.
+	Chains           int     `json:"chains,omitempty"`
+	WarmUp           int     `json:"warm_up,omitempty"`
+	TargetAcceptance float64 `json:"target_acceptance,omitempty"`
+	Thin             int     `json:"thin,omitempty"`
+	MaxDepth         int     `json:"max_depth,omitempty"`
 }
 
 // Options steer [Reconstruct].
@@ -105,10 +113,27 @@ func (s Settings) Check() error {
 	case s.EnergyTolerance != 0 && !number.Positive(s.EnergyTolerance):
 		return fmt.Errorf("the energy tolerance is %g; it must be positive", s.EnergyTolerance)
 	}
-	for _, count := range []int{s.Samples, s.FinalSamples} {
-		if count < 0 || count%2 != 0 {
-			return fmt.Errorf("cannot draw %d samples: they come in pairs, so choose an even number from 2 up", count)
-		}
+	if err := s.checkSamples(); err != nil {
+		return err
 	}
 	return s.Priors.check(s.Infer.Parameters())
+}
+
+func (s Settings) checkSamples() error {
+	steersChains := s.Chains != 0 || s.WarmUp != 0 || s.TargetAcceptance != 0 || s.Thin != 0 || s.MaxDepth != 0
+	switch {
+	case s.Method != vi.NUTS && steersChains:
+		return errors.New("the chains, warm-up, target acceptance, thinning and depth have an effect only on the method nuts; choose it, or leave them out")
+	case s.Method == vi.NUTS && s.FinalSamples != 0:
+		return errors.New("the method nuts reports all its draws, so it takes no final samples; give their number as the samples")
+	}
+	return s.method().Check()
+}
+
+// method returns the settings that are vi's.
+func (s Settings) method() vi.Options {
+	return vi.Options{
+		Method: s.Method, Samples: s.Samples, FinalSamples: s.FinalSamples, Iterations: s.Iterations, Seed: s.Seed, Tolerance: s.EnergyTolerance,
+		Chains: s.Chains, WarmUp: s.WarmUp, TargetAcceptance: s.TargetAcceptance, Thin: s.Thin, MaxDepth: s.MaxDepth,
+	}
 }

@@ -16,7 +16,7 @@ func page(s Summary, r results.Results) report.Run {
 	page := report.Run{
 		Size: s.Size, Mask: f["mask"], Diffusion: f["diffusion"], Absorption: f["absorption"], PriorSample: f["prior_sample"],
 		SourceMean: f["source_mean"], SourceStd: f["source_std"], MuaMean: f["mua_mean"], MuaStd: f["mua_std"],
-		Chi2: s.Chi2, NoiseChi2: r.ExpectedChi2, Facts: s.facts(), Warnings: s.Warnings,
+		Chi2: s.Chi2, NoiseChi2: r.ExpectedChi2, Facts: s.facts(), Warnings: s.Warnings, Chains: s.Chains > 0,
 	}
 	for i := 0; f[model.Numbered("data", i)] != nil; i++ {
 		response := model.Numbered("response", i)
@@ -29,6 +29,7 @@ func page(s Summary, r results.Results) report.Run {
 		p := s.Parameters[name]
 		page.Parameters = append(page.Parameters, report.Parameter{
 			Name: name, Unit: p.Unit, PriorMean: p.PriorMean, PriorStd: p.PriorStd, Mean: p.Mean, Std: p.Std,
+			MeanError: p.MeanError, BulkSize: p.BulkSize, TailSize: p.TailSize, RHat: p.RHat,
 		})
 	}
 	for _, it := range s.History {
@@ -53,6 +54,9 @@ func (s Summary) facts() []report.Fact {
 		add(name, "%s", s.Inputs[name])
 	}
 	add("method", "%v, %d samples, seed %d", s.Settings.Method, s.History[len(s.History)-1].Samples, s.Settings.Seed)
+	if s.Chains > 0 {
+		add("chains", "%d, with %d divergences", s.Chains, s.Divergences)
+	}
 	stop := fmt.Sprintf("to a residual of %g", s.Settings.Tolerance)
 	if s.Settings.Cycles > 0 {
 		stop = fmt.Sprintf("of %d cycles", s.Settings.Cycles)

@@ -86,7 +86,7 @@ func Reconstruct(ctx context.Context, data Dataset, o Options) (_ *Run, err erro
 	o.announce("summing up")
 	solved.Store(int64(fits.Solves)) // the inference's are in its history
 	r, err := results.Collect(ctx, sc, m, posterior, results.Options{
-		Linearised: o.Method == vi.MGVI && o.Preset != presetPaper, MovingSamples: o.Samples, Seed: o.Seed,
+		Linearised: o.Method == vi.MGVI && o.Preset != presetPaper, MovingSamples: o.Samples, Seed: o.Seed, Chains: o.Method == vi.NUTS,
 	})
 	if err != nil {
 		return nil, err
@@ -94,6 +94,11 @@ func Reconstruct(ctx context.Context, data Dataset, o Options) (_ *Run, err erro
 	summary := summarize(o, in, m, posterior, r, solves())
 	if dir == nil {
 		return &Run{Summary: summary, fields: r.Fields, samples: r.Samples}, nil
+	}
+	if o.Method == vi.NUTS && posterior.Len() >= r.Chains.Chains {
+		if err := posterior.SaveDraws(filepath.Join(o.Dir, rundir.Draws), m.ScalarValues); err != nil {
+			return nil, err
+		}
 	}
 	if err := o.save(ctx, dir, summary, r); err != nil {
 		return nil, err
@@ -106,16 +111,18 @@ func Reconstruct(ctx context.Context, data Dataset, o Options) (_ *Run, err erro
 func CheckDirectory(dir string, resume bool) error { return rundir.Check(dir, resume) }
 
 func (o Options) inference(sc scene.Scene, m model.Model, dir *rundir.Directory, solves func() int) vi.Options {
-	options := vi.Options{
-		Method: o.Method, Samples: o.Samples, FinalSamples: o.FinalSamples, Iterations: o.Iterations, Seed: o.Seed,
-		Tolerance: o.EnergyTolerance, Cluster: o.Cluster, Log: o.Log, Work: solves,
-	}
+	options := o.method()
+	options.Cluster, options.Log, options.Work = o.Cluster, o.Log, solves
 	if o.FinalSamples > 0 && o.Samples > fewSamples && o.Iterations > 1 {
 		options.EarlySamples = []int{fewSamples} // the first move is the longest, and needs no precision
 	}
 	var last vi.Progress
 	options.Progress = func(p vi.Progress) {
 		switch {
+		case p.TotalMoves > 0:
+			if p.Stage != last.Stage || 50*p.Moves/p.TotalMoves > 50*last.Moves/p.TotalMoves {
+				o.announce(fmt.Sprintf("%s: %d of %d moves", p.Stage, p.Moves, p.TotalMoves))
+			}
 		case p.Iteration == last.Iteration && p.Stage == last.Stage:
 		case p.Final:
 			o.announce("the reported samples: " + p.Stage)

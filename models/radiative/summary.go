@@ -29,6 +29,9 @@ type Summary struct {
 	Converged bool `json:"converged"`
 	// Status says why the iterations ended. A run of the first release has none.
 	Status vi.Status `json:"status,omitempty"`
+	// Chains counts those of NUTS, and Divergences their trajectories that diverged.
+	Chains      int `json:"chains,omitempty"`
+	Divergences int `json:"divergences,omitempty"`
 	// SourceGains are the corrections to the power of known sources that the
 	// background called for, one for each illumination.
 	SourceGains []float64 `json:"source_gains,omitempty"`
@@ -63,6 +66,12 @@ type Parameter struct {
 	PriorMean float64 `json:"prior_mean"`
 	PriorStd  float64 `json:"prior_std"`
 	Unit      string  `json:"unit,omitempty"`
+	// The rest judge the draws of NUTS, as in [vi.SummaryRow]. They are 0 for the
+	// other methods, for a fixed scalar, and where the draws are too few to tell.
+	MeanError float64 `json:"mean_error,omitempty"`
+	BulkSize  float64 `json:"bulk_size,omitempty"`
+	TailSize  float64 `json:"tail_size,omitempty"`
+	RHat      float64 `json:"r_hat,omitempty"`
 }
 
 // summarize takes the solves outside the inference.
@@ -85,7 +94,16 @@ func summarize(o Options, in modelInput, m model.Model, posterior *vi.Posterior,
 		s.Centroid = map[string]Estimate{"x": estimate("x"), "y": estimate("y")}
 	}
 	for name, prior := range m.Priors {
-		s.Parameters[name] = Parameter{estimate(name).Mean, estimate(name).Std, prior.Mean, prior.Std, parameterUnits[name]}
+		s.Parameters[name] = Parameter{Mean: estimate(name).Mean, Std: estimate(name).Std, PriorMean: prior.Mean, PriorStd: prior.Std, Unit: parameterUnits[name]}
+	}
+	s.Chains, s.Divergences = r.Chains.Chains, r.Chains.Divergences
+	for _, row := range r.Chains.Rows {
+		if p := s.Parameters[row.Name]; row.Std > 0 && number.Finite(row.MeanError+row.BulkSize+row.TailSize) {
+			if p.MeanError, p.BulkSize, p.TailSize = row.MeanError, row.BulkSize, row.TailSize; number.Finite(row.RHat) {
+				p.RHat = row.RHat
+			}
+			s.Parameters[row.Name] = p
+		}
 	}
 	return s
 }

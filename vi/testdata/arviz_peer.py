@@ -7,7 +7,7 @@ from typing import Any
 import arviz
 
 names: dict[str, Any] = {"arviz": arviz}
-exec(sys.argv[1], names)
+exec(sys.argv[1], names)  # noqa: S102  (the line is the manual's)
 draws = names["draws"]
 table = arviz.summary(draws, round_to="none")
 columns = ["mean", "sd", "mcse_mean", "mcse_sd", "ess_bulk", "ess_tail", "r_hat"]

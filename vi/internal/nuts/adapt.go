@@ -17,8 +17,16 @@ import (
 // Window holds draws and their gradients, less the means of their chain.
 type Window struct{ draws, gradients [][]float64 }
 
-// Add takes over the points of one chain.
-func (w *Window) Add(points []Point) {
+// NewWindow takes over the points of each chain.
+func NewWindow(chains [][]Point) *Window {
+	w := &Window{}
+	for _, points := range chains {
+		w.add(points)
+	}
+	return w
+}
+
+func (w *Window) add(points []Point) {
 	if len(points) < 2 {
 		return
 	}

@@ -59,14 +59,21 @@ func (m Model) Responses(field ad.Value) ad.Vars {
 	return responses
 }
 
+// ScalarValues names the scalars.
+func (m Model) ScalarValues(theta ad.Vars) ad.Vars {
+	values := ad.Vars{}
+	for name, scalar := range m.Scalars {
+		values[name] = scalar(theta)
+	}
+	return values
+}
+
 // Quantities returns all whose posterior mean and deviation are reported.
 func (m Model) Quantities(theta ad.Vars) ad.Vars {
 	field := m.Field(theta)
 	all := m.Responses(field)
 	all[m.Name] = field
-	for name, scalar := range m.Scalars {
-		all[name] = scalar(theta)
-	}
+	maps.Copy(all, m.ScalarValues(theta))
 	if m.Derived != nil {
 		maps.Copy(all, m.Derived(field))
 	}

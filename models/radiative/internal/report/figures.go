@@ -60,8 +60,7 @@ func (r Run) chapters() []chapter {
 			figureOf(plot.Maps, "coefficients", "The coefficients of the diffusion equation.", r.coefficientRows()...),
 			figureOf(plot.Maps, "prior_sample", "One draw from the prior: what the model allowed before it saw the data.", r.priorRows()...),
 		)},
-		{"Convergence", figureOf(plot.Charts, "convergence", "Iteration 0 fits the mode, whose energy is not comparable with that of "+
-			"the samples after it. New samples in each iteration make the curves jitter.", r.convergenceRows()...)},
+		{"Convergence", figureOf(plot.Charts, "convergence", r.convergenceCaption(), r.convergenceRows()...)},
 	}
 }
 
@@ -230,6 +229,13 @@ func (b box) profiles(title, unit string, through node, mean, std, data *tensor.
 		})
 	}
 	return row
+}
+
+func (r Run) convergenceCaption() string {
+	if r.Chains {
+		return "Where the chains stood after each stage of the warm-up and each batch of draws. The curves should jitter about a level."
+	}
+	return "Iteration 0 fits the mode, whose energy is not comparable with that of the samples after it. New samples in each iteration make the curves jitter."
 }
 
 func (r Run) convergenceRows() []plot.ChartRow {

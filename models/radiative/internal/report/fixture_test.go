@@ -41,7 +41,7 @@ func sourceRun() Run {
 		Diffusion:  field(func(_, _, z float64) float64 { return 1 / (3 * (1.1 + 6*z)) }),
 		Absorption: constant(0.1), PriorSample: blob(2e-3), SourceMean: blob(3e-3), SourceStd: blob(4e-4),
 		Chi2:       1.02,
-		Parameters: []Parameter{{"c1", "", 2e-3, 1e-3, 3e-3, 4e-4}, {"x_cen", "cm", 3, 1, 4.5, 0.0125}},
+		Parameters: []Parameter{{Name: "c1", Unit: "", PriorMean: 2e-3, PriorStd: 1e-3, Mean: 3e-3, Std: 4e-4}, {Name: "x_cen", Unit: "cm", PriorMean: 3, PriorStd: 1, Mean: 4.5, Std: 0.0125}},
 		Iterations: []Iteration{{9e4, 17, 0}, {6e3, 1.6, 0}, {2e3, 1.05, 0}, {1990, 1.02, 0}},
 		Facts:      []Fact{{"Data", "absorbed.npy"}},
 	}

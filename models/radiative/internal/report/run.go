@@ -28,6 +28,8 @@ type Run struct {
 	// the noise. Zero means 1.
 	NoiseChi2  float64
 	Parameters []Parameter
+	// Chains says that the samples are the draws of Markov chains.
+	Chains bool
 	// Iterations starts with iteration 0, the fit of the mode.
 	Iterations []Iteration
 	// Facts are listed as given: input files, method, seed and the like.
@@ -49,6 +51,8 @@ type Parameter struct {
 	Name, Unit          string
 	PriorMean, PriorStd float64
 	Mean, Std           float64
+	// These judge Markov chains, and are 0 where they are not known.
+	MeanError, BulkSize, TailSize, RHat float64
 }
 
 // Iteration is the state after one step of the inference.

@@ -49,7 +49,7 @@ func Write(dir string, r Run) error {
 	}
 	page, err := render("page", map[string]any{
 		"Title": title, "Chi2": r.Chi2, "PerfectChi2": cmp.Or(r.NoiseChi2, 1), "Warnings": r.Warnings,
-		"Parameters": r.Parameters, "Sections": sections, "Facts": r.facts(),
+		"Parameters": r.Parameters, "Chains": r.Chains, "Sections": sections, "Facts": r.facts(),
 	})
 	if err != nil {
 		return err

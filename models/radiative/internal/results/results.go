@@ -14,6 +14,9 @@ import (
 	"github.com/tapegrid/tapegrid/vi"
 )
 
+// MostDraws is how many draws of Markov chains are kept as fields.
+const MostDraws = 64
+
 // Options say how a posterior is summed up.
 type Options struct {
 	// Linearised takes the response's deviation from the model's Jacobian.
@@ -22,6 +25,8 @@ type Options struct {
 	MovingSamples int
 	// Seed is that of the prior's sample.
 	Seed uint64
+	// Chains says that the samples are the draws of Markov chains.
+	Chains bool
 }
 
 // Results are what a run reports.
@@ -31,6 +36,8 @@ type Results struct {
 	// Fields are named as their files are.
 	Fields  tensor.Set
 	Samples []*tensor.Tensor
+	// Chains judges the draws of the scalars, if there are chains.
+	Chains vi.Summary
 	// Chi2 is the reduced χ² of the mean response, and RelativeError its distance
 	// from the noise-free data. NoiseChi2 is the χ² of the true response, and
 	// ExpectedChi2 that of a perfect model's mean.
@@ -55,8 +62,15 @@ func Collect(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.P
 	if r.Fields, err = fields(sc, m, r.Mean, r.Std, options.Seed); err != nil {
 		return r, err
 	}
+	kept := posterior.Len()
+	if options.Chains {
+		if r.Chains, err = posterior.Summary(m.ScalarValues); err != nil {
+			return r, err
+		}
+		kept = min(kept, MostDraws)
+	}
 	if m.KeepSamples {
-		if r.Samples, err = samplesOf(m.Field, posterior); err != nil {
+		if r.Samples, err = samplesOf(m.Field, posterior, kept); err != nil {
 			return r, err
 		}
 	}
@@ -72,11 +86,12 @@ func Collect(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.P
 	return r, nil
 }
 
-func samplesOf(field vi.Quantity, posterior *vi.Posterior) (samples []*tensor.Tensor, err error) {
+// samplesOf returns the field at so many samples, evenly spaced.
+func samplesOf(field vi.Quantity, posterior *vi.Posterior, count int) (samples []*tensor.Tensor, err error) {
 	tape, err := ad.Record(field, posterior.Mean)
-	for i := 0; err == nil && i < posterior.Len(); i++ {
+	for i := 0; err == nil && i < count; i++ {
 		values := tape.NewOutputs()
-		samples, err = append(samples, values[ad.Out]), tape.Eval(values, posterior.Sample(i))
+		samples, err = append(samples, values[ad.Out]), tape.Eval(values, posterior.Sample(i*posterior.Len()/count))
 	}
 	return samples, err
 }

@@ -26,6 +26,7 @@ const (
 	Summary        = "summary.json"
 	Checkpoint     = "checkpoint.npz"
 	Samples        = "source_samples.npz"
+	Draws          = "draws.json"
 	niftiExtension = ".nii.gz"
 )
 
