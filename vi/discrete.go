@@ -30,7 +30,7 @@ func Poisson(rate ad.Value, counts *tensor.Tensor) Likelihood {
 		const floor = 1e-200 // keeps the slope finite where the rate is 0
 		const warning = "the rate has rounded to 0 though the count is not, so they have lost their pull and the result is wrong: give vi.PoissonLog the logarithm of the rate"
 		t := ops.Scale(ops.Sqrt(ops.Shift(rate, floor)), 2)
-		return term{whenRounded: warning, form: weighted(t, func(n, t, _ float64) datumFit {
+		return term{whenRounded: warning, constant: countConstant(counts), form: weighted(t, func(n, t, _ float64) datumFit {
 			rate := t * t / 4
 			v, curvature := countFit(n, rate, math.Log(rate))
 			// A longer step than Fisher's would take a rate that is linear below 0.
@@ -45,7 +45,7 @@ func Poisson(rate ad.Value, counts *tensor.Tensor) Likelihood {
 func PoissonLog(logRate ad.Value, counts *tensor.Tensor) Likelihood {
 	return build("PoissonLog", logRate, counted(counts), func() term {
 		t := ops.Add(ops.Scale(ops.Exp(ops.Scale(logRate, 0.5)), 2), ops.Scale(logRate, leastSlope))
-		return term{predictor: ad.StopGradient(logRate), form: weighted(t, func(n, _, logRate float64) datumFit {
+		return term{predictor: ad.StopGradient(logRate), constant: countConstant(counts), form: weighted(t, func(n, _, logRate float64) datumFit {
 			rate, slope := math.Exp(logRate), math.Exp(logRate/2)+leastSlope
 			v, curvature := countFit(n, rate, logRate)
 			v.dt, v.wt = (rate-n)/slope, max(curvature/(slope*slope), leastWeight)
@@ -70,6 +70,21 @@ func countFit(n, rate, logRate float64) (v datumFit, curvature float64) {
 	}
 	v.chi2, v.robustChi2 = min(v.chi2, largestChi2), 2*v.energy
 	return v, curvature
+}
+
+// countConstant is −log p of counts whose rates equal them.
+func countConstant(counts *tensor.Tensor) func() float64 {
+	return func() (sum float64) {
+		for _, n := range counts.Data() {
+			if n > 1e3 { // Stirling's series, since the terms below would cancel
+				sum += logSqrt2Pi + math.Log(n)/2 + 1/(12*n)
+			} else if n > 0 {
+				logFactorial, _ := math.Lgamma(n + 1)
+				sum += logFactorial + n - n*math.Log(n)
+			}
+		}
+		return sum
+	}
 }
 
 // Bernoulli is the likelihood of outcomes that are 1 with the given

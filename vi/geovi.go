@@ -27,8 +27,14 @@ func (s *sampler) drawCurved(count int) (curved residuals, err error) {
 	if err != nil {
 		return curved, err
 	}
+	return s.bend(linear)
+}
+
+// bend takes MGVI's residuals to geoVI's.
+func (s *sampler) bend(linear residuals) (curved residuals, err error) {
 	s.meter.enter("bending samples")
-	curved.vectors, err = s.solveEach("sample", count, count, func(sample int, r []float64) (krylov.Result, error) {
+	count := linear.count()
+	curved.vectors, err = s.solveEach("sample", count, count, s.parameters.size(), func(sample int, r []float64) (krylov.Result, error) {
 		sign, vector := linear.at(sample)
 		krylov.Scale(r, sign, vector)
 		return s.solveCurved(sample, r)
@@ -51,13 +57,10 @@ type trial struct {
 // the equation, and not minimising its squared mismatch, halves the products of
 // a step and does not square the condition number.
 func (s *sampler) solveCurved(sample int, r []float64) (result krylov.Result, err error) {
-	n, xi, release := s.noise(sample / 2)
-	defer release()
 	rhs := make([]float64, len(r))
-	if err := s.centre.vjp(rhs, n, s.held); err != nil {
+	if err := s.rightHandSide(rhs, sample/2); err != nil {
 		return result, err
 	}
-	krylov.Axpy(rhs, 1, xi, rhs)
 	krylov.Scale(rhs, float64(1-2*(sample%2)), rhs)
 	// The search starts at the mean, in case the model fails at the linear sample.
 	origin := trial{r: make([]float64, len(r)), at: s.centre, mismatch: slices.Clone(rhs), energy: math.Inf(1)}

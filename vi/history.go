@@ -84,22 +84,27 @@ func iterationName(index int, final bool) string {
 	return fmt.Sprint("iteration ", index)
 }
 
-// warning names the samples that did not converge. A Newton step that was cut
-// short is no fault, because the next one carries on.
+// warning names the samples that did not converge.
 func (it Iteration) warning() string {
+	failed := failedSolves(it.Solves)
+	if failed == "" {
+		return ""
+	}
+	return fmt.Sprintf("in %s the solve did not converge for %s, so the uncertainties may be wrong", iterationName(it.Index, it.Final), failed)
+}
+
+// failedSolves lists the solves that did not converge. A Newton step that was
+// cut short is no fault, because the next one carries on.
+func failedSolves(solves []Solve) string {
 	var failed []string
-	for _, solve := range it.Solves {
+	for _, solve := range solves {
 		if !solve.Converged && solve.Purpose != purposeMean {
 			failed = append(failed, fmt.Sprintf("%s (%d steps)", solve.Purpose, solve.Steps))
 		}
-	}
-	if len(failed) == 0 {
-		return ""
 	}
 	const shown = 4
 	if len(failed) > shown {
 		failed = append(failed[:shown], fmt.Sprintf("and %d more", len(failed)-shown))
 	}
-	return fmt.Sprintf("in %s the solve did not converge for %s, so the uncertainties may be wrong",
-		iterationName(it.Index, it.Final), strings.Join(failed, ", "))
+	return strings.Join(failed, ", ")
 }

@@ -30,6 +30,7 @@ type term struct {
 	predictor   ad.Value
 	sigma       *tensor.Tensor // the noise, if it is known
 	whenRounded string         // the warning for a rounded datumFit
+	constant    func() float64 // what the energy lacks of −log p(data); nil for nothing
 	lacksChi2   bool
 }
 
@@ -97,7 +98,7 @@ func noise(sigma *tensor.Tensor) input   { return input{"sigma", sigma, "positiv
 // deviation sigma is one value, or has the data's shape.
 func Gaussian(prediction ad.Value, data, sigma *tensor.Tensor) Likelihood {
 	return build("Gaussian", prediction, []input{measured(data), noise(sigma)}, func() term {
-		return term{form: form{coordinates: []ad.Value{whitenByConstant(prediction, data, sigma)}, fit: gaussianFit}, sigma: sigma}
+		return term{form: form{coordinates: []ad.Value{whitenByConstant(prediction, data, sigma)}, fit: gaussianFit}, sigma: sigma, constant: scaledConstant(logSqrt2Pi, data, sigma)}
 	})
 }
 
@@ -115,7 +116,10 @@ func GaussianUnknownNoise(prediction, sigma ad.Value, data *tensor.Tensor) Likel
 			return v
 		}}
 		flat := flatOnAverage(whiten(prediction, data, sigma), logSigma)
-		return term{form: local, variants: map[variant]form{global: flat, leastSquares: {coordinates: []ad.Value{whitened}, fit: gaussianFit}}}
+		return term{
+			form: local, constant: scaledConstant(logSqrt2Pi, data, tensor.Scalar(1)),
+			variants: map[variant]form{global: flat, leastSquares: {coordinates: []ad.Value{whitened}, fit: gaussianFit}},
+		}
 	})
 }
 
@@ -141,8 +145,34 @@ func StudentT(prediction ad.Value, data, sigma *tensor.Tensor, dof float64) Like
 			weight := (dof + 1) / (width + t*t)
 			return datumFit{energy: (dof + 1) / 2 * math.Log1p(t*t/width), dt: weight * t, wt: weight, chi2: t * t, robustChi2: weight * t * t}
 		}
-		return term{form: weighted(t, fit), sigma: sigma, variants: map[variant]form{leastSquares: {coordinates: []ad.Value{t}, fit: gaussianFit}}}
+		return term{
+			form: weighted(t, fit), sigma: sigma, constant: scaledConstant(studentConstant(dof), data, sigma),
+			variants: map[variant]form{leastSquares: {coordinates: []ad.Value{t}, fit: gaussianFit}},
+		}
 	})
+}
+
+// logSqrt2Pi is −log of the standard normal density at 0.
+const logSqrt2Pi = 0.918938533204672741780329736406
+
+// studentConstant is the same for Student's t.
+func studentConstant(dof float64) float64 {
+	if dof > 1e4 { // the log-gammas would cancel
+		return logSqrt2Pi + 0.25/dof
+	}
+	lower, _ := math.Lgamma(dof / 2)
+	upper, _ := math.Lgamma((dof + 1) / 2)
+	return math.Log(dof*math.Pi)/2 + lower - upper
+}
+
+// scaledConstant is the constant of data that are sigma times a noise with its own.
+func scaledConstant(own float64, data, sigma *tensor.Tensor) func() float64 {
+	return func() (sum float64) {
+		for _, value := range sigma.Data() {
+			sum += math.Log(value)
+		}
+		return float64(data.Size()) * (own + sum/float64(sigma.Size()))
+	}
 }
 
 // Sum is the likelihood of independent data sets: their energies add up.

@@ -29,7 +29,9 @@ func JointGaussian(mean, covariance ad.Value, data *tensor.Tensor) Likelihood {
 		residual, factor := ops.Reshape(ops.Sub(mean, ad.Const(data)), n), ops.Cholesky(covariance)
 		whitened, logSigma := ops.Solve(factor, residual), ops.Log(ops.Gather(ops.Reshape(factor, n*n), 0, diagonal))
 		if covariance.IsConst() {
-			return term{form: form{coordinates: []ad.Value{whitened}, fit: gaussianFit}}
+			return term{form: form{coordinates: []ad.Value{whitened}, fit: gaussianFit}, constant: func() float64 {
+				return float64(n)*logSqrt2Pi + ops.Sum(logSigma).Tensor().Item()
+			}}
 		}
 		// With the whitening W held still, the squared changes of these coordinates
 		// add up to Fisher's dμᵀΣ⁻¹dμ + tr(Σ⁻¹dΣ Σ⁻¹dΣ)/2.
@@ -41,6 +43,9 @@ func JointGaussian(mean, covariance ad.Value, data *tensor.Tensor) Likelihood {
 		}.form()
 		local.infersNoise = true
 		squares := form{coordinates: []ad.Value{shift}, fit: gaussianFit}
-		return term{form: local, variants: map[variant]form{global: flatOnAverage(whitened, logSigma), leastSquares: squares}}
+		return term{
+			form: local, constant: scaledConstant(logSqrt2Pi, data, tensor.Scalar(1)),
+			variants: map[variant]form{global: flatOnAverage(whitened, logSigma), leastSquares: squares},
+		}
 	})
 }

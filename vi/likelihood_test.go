@@ -78,7 +78,7 @@ func TestLikelihoodsMatchTheirDensities(t *testing.T) {
 		model := func(x ad.Vars) Likelihood { return f.likelihood(a(x), b(x), tensor.Scalar(f.datum)) }
 		energy := func(x []float64) float64 { return floats.Dot(x, x)/2 - f.logProb(x[0], x[1], f.datum) }
 		inside := func() []float64 { return []float64{0.1 + 0.8*random.Float64(), 0.3 + 0.6*random.Float64()} }
-		x, y, v := inside(), inside(), inside()
+		x, v := inside(), inside()
 
 		// The Fisher metric is the covariance of the score.
 		metric := append([]float64{}, v...)
@@ -88,7 +88,10 @@ func TestLikelihoodsMatchTheirDensities(t *testing.T) {
 		}
 		for _, variant := range []variant{plain, global} {
 			got := localAt(&p, model, x, v, variant)
-			wantClose(t, name+" energy", []float64{got.Energy - localAt(&p, model, y, v, variant).Energy}, []float64{energy(x) - energy(y)}, 1e-11)
+			if term := must(newTarget(problemOf(&p, model, x), variant)).terms[0]; term.constant != nil {
+				got.Energy += term.constant()
+			}
+			wantClose(t, name+" energy", []float64{got.Energy}, []float64{energy(x)}, 1e-11)
 			wantClose(t, name+" gradient", got.Gradient, fd.Gradient(nil, energy, x, central), 1e-7)
 		}
 		wantClose(t, name+" metric", localAt(&p, model, x, v, plain).Metric, metric, 1e-6)

@@ -57,7 +57,7 @@ func (s *sampler) drawPairs(count int) (residuals, error) {
 		if err != nil {
 			return residuals{}, err
 		}
-		pairs, err := s.solveEach(purposePair, count/2, s.pilot, s.solveLinear)
+		pairs, err := s.solveEach(purposePair, count/2, s.pilot, s.parameters.size(), s.solveLinear)
 		if err != nil || !anyFailed(s.solves, purposePair) || !s.stiffen(nil, s.stop.Limit) {
 			return residuals{vectors: slices.Insert(pairs, s.pilot, pilot), mirrored: true}, err
 		}

@@ -66,8 +66,8 @@ func (s *sampler) solvePilot(r []float64) (result krylov.Result, err error) {
 }
 
 // solveEach shares out the solves from 0 to n − 1, less the one that is done
-// already (n for none), and returns their solutions.
-func (s *sampler) solveEach(purpose string, n, done int, solve func(i int, out []float64) (krylov.Result, error)) ([][]float64, error) {
+// already (n for none), and returns their solutions, which have that length.
+func (s *sampler) solveEach(purpose string, n, done, length int, solve func(i int, out []float64) (krylov.Result, error)) ([][]float64, error) {
 	var numbers []int
 	for i := range n {
 		if i != done {
@@ -75,7 +75,7 @@ func (s *sampler) solveEach(purpose string, n, done int, solve func(i int, out [
 		}
 	}
 	tasks := &scheduler{cluster: s.cluster, workers: s.workers()}
-	solutions, results, err := gather(tasks, len(numbers), s.parameters.size(), func(i int, out []float64) (result krylov.Result, err error) {
+	solutions, results, err := gather(tasks, len(numbers), length, func(i int, out []float64) (result krylov.Result, err error) {
 		if result, err = solve(numbers[i], out); err != nil {
 			err = fmt.Errorf("%s %d: %w", purpose, numbers[i], err)
 		}
@@ -98,6 +98,15 @@ func (s *sampler) noise(pair int) (n, xi []float64, release func()) {
 		s.coordinateScratch.Give(n)
 		s.parameterScratch.Give(xi)
 	}
+}
+
+// rightHandSide stores a pair's Jᵀn + ξ in dst.
+func (s *sampler) rightHandSide(dst []float64, pair int) error {
+	n, xi, release := s.noise(pair)
+	defer release()
+	err := s.centre.vjp(dst, n, s.held)
+	krylov.Axpy(dst, 1, xi, dst)
+	return err
 }
 
 // residual stores Jᵀn + ξ − M·r in dst, with the J of pt.

@@ -138,6 +138,20 @@ def infer(request: Tree, data: jax.Array) -> Tree:
     return {"mean": values.mean(axis=0).tolist(), "std": values.std(axis=0).tolist()}
 
 
+def bound_evidence(request: Tree, data: jax.Array) -> Tree:
+    residuals = jax.vmap(unpack)(jnp.array(request["residuals"]))
+    bounds, _ = jft.estimate_evidence_lower_bound(
+        gaussian(data).amend(jax.jit(make_signal()), domain=unpack(request["x"])),
+        jft.Samples(pos=unpack(request["x"]), samples=residuals),
+        data.size,
+        compute_all=True,
+        verbose=False,
+        output_directory=None,
+    )
+    pairs = np.reshape(bounds, (-1, 2)).mean(axis=1)
+    return {"bound": pairs.mean(), "error": pairs.std(ddof=1) / np.sqrt(pairs.size)}
+
+
 def main() -> None:
     configure: Callable[[str, bool], None] = jax.config.update
     configure("jax_enable_x64", True)
@@ -145,7 +159,8 @@ def main() -> None:
     jft.logger.setLevel(logging.ERROR)
     nifty.config.update("hartley_convention", "canonical_hartley")
     request = json.load(sys.stdin)
-    task = compare_locally if request["task"] == "local" else infer
+    tasks = {"local": compare_locally, "evidence": bound_evidence}
+    task = tasks.get(request["task"], infer)
     json.dump(task(request, jnp.array(request["data"]).reshape(SHAPE)), sys.stdout)
 
 
