@@ -65,10 +65,11 @@ func EvidenceBound(ctx context.Context, prior *Prior, model Model, posterior *Po
 // bound averages log p(data, x) − log q(x) over the samples x of the approximation q.
 // With the linear residual r of a sample and the energy E, that is
 //
-//	rᵀMr/2 − E(x) − log det(M)/2,
+//	rᵀMr/2 − E(x) − log det(M)/2.
 //
-// less what geoVI's bending does to the volume. The first term averages to half
-// the number of parameters, but as it stands it cancels the noise of the second.
+// The first term averages to half the number of parameters, but as it stands it
+// cancels the noise of the second. geoVI's bending is taken to keep the volume on
+// average, as in its paper: a probe of the change is noisier than the change is large.
 type bound struct {
 	*sampler
 	linear, drawn residuals
@@ -124,7 +125,7 @@ func (b *bound) pair(pair int, out []float64) (result krylov.Result, err error) 
 	if err := b.rightHandSide(x, pair); err != nil {
 		return result, err
 	}
-	logDet, converged, err := b.logDet.Estimate(x, b.stop.Limit)
+	logDet, result, err := b.logDet.Estimate(x, b.stop.Limit)
 	if err = cmp.Or(err, b.centre.jvp(image, r)); err != nil {
 		return result, err
 	}
@@ -134,43 +135,11 @@ func (b *bound) pair(pair int, out []float64) (result krylov.Result, err error) 
 		if err != nil {
 			return result, err
 		}
-		var growth float64
-		if !b.drawn.mirrored {
-			var solve krylov.Result
-			growth, solve, err = b.volumeGrowth(pt, pair)
-			converged, result.Steps = converged && solve.Converged, result.Steps+solve.Steps
+		energy, err := pt.fit(make([]float64, fitSize*len(b.terms)), image)
+		if pt.release(); err != nil {
+			return result, err
 		}
-		energy, failure := pt.fit(make([]float64, fitSize*len(b.terms)), image)
-		if pt.release(); cmp.Or(err, failure) != nil {
-			return result, cmp.Or(err, failure)
-		}
-		out[0] -= (energy + krylov.Dot(x, x)/2 + growth) / 2
+		out[0] -= (energy + krylov.Dot(x, x)/2) / 2
 	}
-	result.Converged = converged
 	return result, nil
-}
-
-// volumeGrowth estimates log det(1 + JᵀJ′) − log det M, where J′ is the Jacobian
-// at a sample: how much denser geoVI's map makes q there than MGVI's does. By the
-// midpoint rule that is the trace of (1 + Jᵀ(J + J′)/2)⁻¹·Jᵀ(J′ − J), which the
-// next pair probes with its residual r and M·r.
-func (b *bound) volumeGrowth(pt *point, pair int) (growth float64, result krylov.Result, err error) {
-	other := (pair + 1) % len(b.linear.vectors)
-	here, there := b.centre.fisher(b.centre, b.held), b.centre.fisher(pt, b.held)
-	change, product, work := b.parameters.zeros(), b.parameters.zeros(), b.parameters.zeros()
-	r := b.linear.vectors[other]
-	if err := cmp.Or(here(product, r), there(change, r)); err != nil {
-		return 0, result, err
-	}
-	krylov.Axpy(change, -1, product, change)
-	krylov.Axpy(product, 1, r, product)
-	midpoint := func(dst, v []float64) error {
-		err := cmp.Or(here(dst, v), there(work, v))
-		krylov.Axpy(dst, 1, work, dst)
-		krylov.Scale(dst, 0.5, dst)
-		return err
-	}
-	solution := b.parameters.zeros()
-	result, err = krylov.GCR(krylov.Shifted(1, midpoint), b.logDet.Inverse(), solution, change, krylov.Stop{Limit: b.stop.Limit, Absolute: 1e-8, Relative: 1e-3})
-	return krylov.Dot(product, solution), result, err
 }

@@ -141,6 +141,11 @@ var tuningSpecies = []species{
 		level, spread, effects := s.prior.Normal("level", 0, 1), s.prior.LogNormal("spread", 1, 0.8), s.prior.Normal("effects", 0, 1, 8)
 		s.observe(noise, func(x ad.Vars) ad.Value { return ops.Add(level(x), ops.Mul(spread(x), effects(x))) })
 	}},
+	{"scaled field", []float64{0.3, 0.05}, func(s *specimen, noise float64) {
+		strength, field := s.prior.LogNormal("strength", 1, 0.3), s.line(128, Fixed(8))
+		s.judged = func(x ad.Vars) ad.Value { return ops.Mul(strength(x), field(x)) }
+		s.observe(noise, s.judged)
+	}},
 	{"unknown noise", []float64{1, 0.1}, func(s *specimen, noise float64) {
 		signal := s.regression(15, 3)
 		data, sigma := s.noisy(signal, noise), s.prior.LogNormal("sigma", 0.5, 0.5)

@@ -35,28 +35,25 @@ func NewLogDet(a Operator, n, maxRank int, probe func(dst []float64, i int)) (*L
 	return l, nil
 }
 
-// Inverse approximates (1 + A)⁻¹.
-func (l *LogDet) Inverse() Operator { return l.inverse }
-
 // Estimate returns an unbiased estimate from a normal b with the covariance 1 + A,
 // which it overwrites. Several goroutines may call it at once.
 //
 // With the preconditioner P and B = P^(−1/2)·(1 + A)·P^(−1/2), u = P^(−1/2)·b has
 // the covariance B. So uᵀ·B⁻¹·log(B)·u averages to the missing tr log B, and the
 // coefficients of conjugate gradients give it by Lanczos quadrature.
-func (l *LogDet) Estimate(b []float64, limit int) (estimate float64, converged bool, err error) {
+func (l *LogDet) Estimate(b []float64, limit int) (estimate float64, result Result, err error) {
 	const negligible = 1e-4 // as a squared residual, and so in the estimate
 	x, direction, work := make([]float64, len(b)), make([]float64, len(b)), make([]float64, len(b))
 	var diagonal, beside []float64
 	var first, rho, length float64
-	for step := 0; ; step++ {
+	for ; ; result.Steps++ {
 		_ = l.inverse(work, b) // a low-rank inverse cannot fail
 		next := Dot(b, work)
-		if converged = next <= 0 || step > 0 && next <= negligible; converged || step == limit {
+		if result.Converged = next <= 0 || result.Steps > 0 && next <= negligible; result.Converged || result.Steps == limit {
 			break
 		}
 		var ratio, carried float64
-		if step == 0 {
+		if result.Steps == 0 {
 			first = next
 		} else {
 			ratio = next / rho
@@ -67,12 +64,12 @@ func (l *LogDet) Estimate(b []float64, limit int) (estimate float64, converged b
 			length, err = descend(x, b, direction, work, next)
 		}
 		if err != nil {
-			return 0, false, err
+			return 0, result, err
 		}
 		rho, diagonal = next, append(diagonal, 1/length+carried)
 	}
 	rest, err := quadrature(diagonal, beside, func(t float64) float64 { return math.Log(t) / t })
-	return l.lowRank + first*rest, converged, err
+	return l.lowRank + first*rest, result, err
 }
 
 // quadrature returns the first entry of f(T), for a symmetric tridiagonal T.
