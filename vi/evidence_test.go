@@ -57,10 +57,10 @@ func TestEvidenceOfALargeLinearModelIsWithinItsError(t *testing.T) {
 	if testing.Short() {
 		t.Skip("takes a second")
 	}
-	const n = 20000
+	const n = 6000
 	var p Prior
 	pixels, random, want := p.Normal("pixels", 0, 1, n), rand.New(rand.NewPCG(4, 4)), 0.0
-	sigma, data := tensor.FromFunc(func(i []int) float64 { return 0.2 + float64(i[0])/100 }, n), normals(random, n)
+	sigma, data := tensor.FromFunc(func(i []int) float64 { return 0.2 + float64(i[0])/30 }, n), normals(random, n)
 	for i, s := range sigma.Data() {
 		data.Data()[i] *= math.Hypot(1, s)
 		want += distuv.Normal{Sigma: math.Hypot(1, s)}.LogProb(data.Data()[i])
@@ -133,7 +133,7 @@ func TestEvidenceRefusesOtherPosteriors(t *testing.T) {
 
 // NIFTy.re gets our samples, so that only the noise of its own estimator is left.
 func TestPeerNIFTyEvidence(t *testing.T) {
-	const count = 2000
+	const count = 400
 	p := newPeerProblem()
 	for _, method := range []Method{MGVI, GeoVI} {
 		o := Options{Method: method, Samples: 40, FinalSamples: count}

@@ -15,7 +15,9 @@ import (
 // which for a linear f is MGVI's equation, whose solution is the start.
 type geovi struct{ mgvi }
 
-func newGeoVI(o *Options) method { return geovi{mgvi{Options: o, draw: (*sampler).drawCurved}} }
+func newGeoVI(o *Options) method {
+	return geovi{mgvi{Options: o, draw: (*sampler).drawCurved, name: "geoVI", next: "NUTS"}}
+}
 
 // storedVectors counts both halves of each pair, and the linear pairs.
 func (g geovi) storedVectors() int {

@@ -31,7 +31,11 @@ type Iteration struct {
 	// StiffRank is 0 unless the metric was badly conditioned. It is then the
 	// number of directions that the preconditioner for that could take.
 	StiffRank int `json:"stiff_rank,omitempty"`
-	// Doubts are the warnings about the fit to the data. See [Posterior.Warnings].
+	// Curvature is 0 for a linear model. Above 0.9, the model is too curved for
+	// MGVI or geoVI, and the run warns. A final draw repeats the one before.
+	Curvature float64 `json:"curvature,omitempty"`
+	// Doubts are the warnings about the fit to the data, and about the curvature.
+	// See [Posterior.Warnings].
 	Doubts []string `json:"doubts,omitempty"`
 	// Evaluations counts the model's runs on all ranks, and Replays its JVPs
 	// and VJPs. Products is half of that: a product with the metric takes one of each.

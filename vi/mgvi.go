@@ -7,12 +7,13 @@ import "slices"
 // metric M = 1 + JᵀJ at m as its covariance.
 type mgvi struct {
 	*Options
-	draw   func(s *sampler, count int) (residuals, error)
-	advice string // for data that the samples do not fit
+	draw       func(s *sampler, count int) (residuals, error)
+	advice     string // for data that the samples do not fit
+	name, next string // of the method, and of that for a model too curved for it
 }
 
 func newMGVI(o *Options) method {
-	return mgvi{o, (*sampler).drawPairs, "; if MAP fits them, the posterior is too curved for MGVI, so use geoVI"}
+	return mgvi{o, (*sampler).drawPairs, "; if MAP fits them, the posterior is too curved for MGVI, so use geoVI", "MGVI", "geoVI"}
 }
 
 func (m mgvi) storedVectors() int {
@@ -27,16 +28,17 @@ func (m mgvi) init(t *target) (state, Iteration, error) { return m.startAtMode(t
 func (m mgvi) step(t *target, last *Posterior) (state, Iteration, error) {
 	s := newSampler(t, m.Options, last.state)
 	drawn, err := m.draw(s, m.samplesAfter(last))
+	var atMean []float64
+	if err == nil && drawn.count() == 2 {
+		atMean = s.centre.value(t.coordinates.zeros())
+	}
 	if s.centre.release(); err != nil {
 		return state{}, Iteration{}, err
 	}
 	divergence, d := newObjective(t, drawn, nil), descent{mean: last.mean}
+	var pairs asymmetry
 	if last.Status == Unfinished {
-		solver := newton{steps: meanSteps, cgSteps: meanCG, cgLimit: m.CGLimit, energyTolerance: m.Tolerance / 2}
-		if len(s.held) == 0 { // the sampler's knows nothing of point estimates
-			solver.preconditioner = s.preconditioner
-		}
-		d, err = solver.minimize("moving the mean", divergence, last.mean)
+		d, pairs, err = m.moveMean(divergence, s, atMean)
 	} else { // the final draw leaves the mean alone
 		t.meter.enter("checking samples")
 		d.evaluation, err = divergence.evaluate(last.mean, false)
@@ -45,7 +47,31 @@ func (m mgvi) step(t *target, last *Posterior) (state, Iteration, error) {
 		return state{}, Iteration{}, err
 	}
 	d.solves = append(s.solves, d.solves...)
-	return t.diagnose(d, drawn, m.advice)
+	next, it, err := t.diagnose(d, drawn, m.advice)
+	if it.Curvature = last.History[len(last.History)-1].Curvature; last.Status == Unfinished {
+		it.Curvature = pairs.curvature(append(slices.Clip(last.History), it))
+	}
+	it.Doubts = append(it.Doubts, curvatureWarnings(it.Curvature, m.name, m.next)...)
+	return next, it, err
+}
+
+// moveMean also returns the asymmetry of the samples where they were drawn.
+func (m mgvi) moveMean(divergence *objective, s *sampler, atMean []float64) (d descent, pairs asymmetry, err error) {
+	s.meter.enter("moving the mean")
+	defer divergence.release()
+	start, err := divergence.evaluate(s.last.mean, true)
+	if err == nil {
+		pairs, err = divergence.asymmetry(atMean)
+	}
+	if err != nil {
+		return d, pairs, err
+	}
+	solver := newton{steps: meanSteps, cgSteps: meanCG, cgLimit: m.CGLimit, energyTolerance: m.Tolerance / 2}
+	if len(s.held) == 0 { // the sampler's knows nothing of point estimates
+		solver.preconditioner = s.preconditioner
+	}
+	d, err = solver.descend(divergence, s.last.mean, start)
+	return d, pairs, err
 }
 
 // drawPairs returns antithetic pairs ±r with the covariance M⁻¹. For standard

@@ -56,6 +56,11 @@ func (n newton) minimize(stage string, o *objective, mean []float64) (descent, e
 	if err != nil {
 		return descent{}, err
 	}
+	return n.descend(o, mean, start)
+}
+
+// descend takes the steps from mean, where start is the objective's last gradient.
+func (n newton) descend(o *objective, mean []float64, start evaluation) (descent, error) {
 	d := descent{evaluation: start, mean: mean}
 	damping, twoStepsAgo := 0.0, math.Inf(1)
 	for left := n.steps; left > 0; left-- {

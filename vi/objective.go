@@ -23,12 +23,14 @@ type objective struct {
 	held      blocks
 	mean      []float64 // of the last gradient
 	kept      []*point  // linearisations there, by sample; nil for one that is not kept
+	energies  []float64 // of this rank's samples, at the last evaluation
 }
 
 func newObjective(t *target, residuals residuals, held blocks) *objective {
+	count := max(1, residuals.count())
 	return &objective{
 		target: t, tasks: scheduler{cluster: t.cluster, workers: t.workers()},
-		residuals: residuals, held: held, kept: make([]*point, max(1, residuals.count())),
+		residuals: residuals, held: held, kept: make([]*point, count), energies: make([]float64, count),
 	}
 }
 
@@ -56,7 +58,7 @@ func (o *objective) evaluate(mean []float64, derive bool) (evaluation, error) {
 	err := o.average(average, func(i int, out []float64) (err error) {
 		s := unpack(out)
 		err = o.evaluateSample(i, mean, &s)
-		out[0], out[1] = s.energy, s.minWeight
+		out[0], out[1], o.energies[i] = s.energy, s.minWeight, s.energy
 		if err != nil && o.residuals.count() > 0 && o.ctx.Err() == nil {
 			err = fmt.Errorf("sample %d: %w", i, err)
 		}

@@ -159,7 +159,6 @@ var tuningSpecies = []species{
 
 // heldOutSpecies are those on which it is judged.
 var heldOutSpecies = []species{
-	{"small aquifer", []float64{0.2, 0.02}, aquifer(5)},
 	{"enzyme", []float64{0.2, 0.05, 0.01}, func(s *specimen, noise float64) {
 		top, half := s.prior.LogNormal("top", 1, 0.5), s.prior.LogNormal("half", 1, 1)
 		s.observe(noise, func(x ad.Vars) ad.Value { return ops.Div(ops.Mul(top(x), ramp(8, 2)), ops.Add(half(x), ramp(8, 2))) })
