@@ -3,13 +3,14 @@ package vi
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/tapegrid/tapegrid/vi/internal/krylov"
 )
 
-// curvatureLimit is the [Iteration.Curvature] above which a run warns. It was
-// chosen on the tuning models of BenchmarkCurvatureCheck.
-const curvatureLimit = 0.9
+// A run warns above these values of [Iteration.Curvature] and, for geoVI, of
+// [Iteration.Drift]. They were chosen on groundwater and the tuning models of BenchmarkCurvatureCheck.
+const curvatureLimit, driftLimit = 0.33, 2.5
 
 // curvatureSamples is the most samples that the check looks at.
 const curvatureSamples = 64
@@ -22,23 +23,45 @@ type asymmetry struct {
 	informed  float64 // of the odd parts, which counts the directions that the data inform
 }
 
-// curvature returns [Iteration.Curvature] for the last iteration of a history.
+// check gives the iteration that follows last its curvature and drift, and their warnings.
 //
 // The samples pull the mean from the mode. The imbalance tells how far that is,
 // and the steps tell of a drift to where the model is flatter. A pull alone is
 // no fault, for a skewed posterior's mean does lie off its mode. It turns into
 // a bias as far as the samples leave the surface that fits the data, which is
-// their scatter. Both are taken for one informed direction, so size does not count.
-func (a asymmetry) curvature(history []Iteration) float64 {
-	var drift float64 // in deviations, since the first iteration with this many samples
-	for i := len(history) - 1; i > 0 && history[i-1].Samples == history[i].Samples; i-- {
-		drift += math.Sqrt(2 * max(0, history[i].Decrease))
+// their scatter. All are taken for one informed direction, so size does not count.
+func (m mgvi) check(it *Iteration, last *Posterior, pairs asymmetry) {
+	history := last.History
+	if last.Status == Unfinished {
+		history = append(slices.Clip(history), *it)
 	}
-	curvature := math.Sqrt(a.scatter) * (math.Sqrt(a.imbalance) + drift/2) / max(1, a.informed)
-	if !finite(curvature) { // JSON could not store it
-		return math.MaxFloat64
+	latest := history[len(history)-1]
+	first, path := len(history)-1, 0.0 // the first iteration with this many samples, and the steps since
+	for ; first > 0 && history[first-1].Samples == latest.Samples; first-- {
+		path += math.Sqrt(2 * max(0, history[first].Decrease))
 	}
-	return curvature
+	it.Curvature, it.Drift = latest.Curvature, latest.Drift // a final draw leaves the mean alone
+	if last.Status == Unfinished {
+		directions := max(1, pairs.informed)
+		it.Drift = path / math.Sqrt(directions)
+		it.Curvature = pairs.scatter / directions * (math.Sqrt(pairs.imbalance/directions) + it.Drift/2)
+		if !finite(it.Curvature + it.Drift) { // JSON could not store it
+			it.Curvature, it.Drift = math.MaxFloat64, 0
+		}
+	}
+	name, next := "MGVI", "geoVI"
+	if m.Method == GeoVI {
+		name, next = "geoVI", "NUTS"
+	}
+	switch rise := latest.Energy - history[first].Energy; {
+	case it.Curvature > curvatureLimit:
+		it.Doubts = append(it.Doubts, fmt.Sprintf("the model is too curved for %s: its curvature is %.3g, where %g is the limit, "+
+			"so the means may be off by a third of a deviation or more; use %s", name, it.Curvature, curvatureLimit, next))
+	// Bent samples do not scatter, but if they are few their noise pushes the mean along the surface.
+	case m.Method == GeoVI && it.Drift > driftLimit && rise > m.Tolerance:
+		it.Doubts = append(it.Doubts, fmt.Sprintf("the model is too curved for geoVI with %d samples: the mean drifted for %d iterations while the energy rose by %.3g, "+
+			"so it may be off by half a deviation; start again with four times the samples, or use NUTS", latest.Samples, len(history)-1-first, rise))
+	}
 }
 
 // asymmetry reads the linearisations that the last gradient has kept, so it runs
@@ -85,13 +108,4 @@ func (pt *point) value(dst []float64) []float64 {
 		copy(dst[b.lo:b.hi], pt.linear.Value()[b.name].Data())
 	}
 	return dst
-}
-
-// curvatureWarnings takes the method's name, and the one to try next.
-func curvatureWarnings(curvature float64, method, next string) []string {
-	if curvature <= curvatureLimit {
-		return nil
-	}
-	return []string{fmt.Sprintf("the model is too curved for %s: its curvature is %.3g, where %g is the limit, "+
-		"so the means may be off by half a deviation or more; use %s", method, curvature, curvatureLimit, next)}
 }

@@ -109,7 +109,7 @@ func (b *bound) estimate(count int, curved bool) (e Evidence, err error) {
 }
 
 func (b *bound) learnLogDet() (err error) {
-	const fewest, values, operations = 32, 1 << 24, 1 << 31 // of the columns: 135 MB and about a second
+	const fewest, values, operations = 32, 1 << 24, 1 << 31 // of the columns: 135 MB and some seconds
 	n := b.parameters.size()
 	rank := max(fewest, b.stiffness.rank, min(values/n, int(math.Sqrt(operations/float64(n)))))
 	b.logDet, err = krylov.NewLogDet(b.centre.fisher(b.centre, b.held), n, rank, func(probe []float64, i int) {

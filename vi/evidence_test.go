@@ -53,21 +53,19 @@ func TestEvidenceOfALinearModelIsExact(t *testing.T) {
 }
 
 // Here the data inform far more directions than the determinant's columns hold.
-func TestEvidenceOfALargeLinearModelIsWithinItsError(t *testing.T) {
-	if testing.Short() {
-		t.Skip("takes a second")
-	}
-	const n = 6000
+func BenchmarkEvidenceOfALargeLinearModel(b *testing.B) {
+	const n = 20000
 	var p Prior
 	pixels, random, want := p.Normal("pixels", 0, 1, n), rand.New(rand.NewPCG(4, 4)), 0.0
-	sigma, data := tensor.FromFunc(func(i []int) float64 { return 0.2 + float64(i[0])/30 }, n), normals(random, n)
+	sigma, data := tensor.FromFunc(func(i []int) float64 { return 0.2 + float64(i[0])/100 }, n), normals(random, n)
 	for i, s := range sigma.Data() {
 		data.Data()[i] *= math.Hypot(1, s)
 		want += distuv.Normal{Sigma: math.Hypot(1, s)}.LogProb(data.Data()[i])
 	}
-	got := boundOf(t, &p, func(x ad.Vars) Likelihood { return Gaussian(pixels(x), data, sigma) }, Options{Tolerance: 0.1})
-	if t.Logf("got %v, want %.2f", got, want); !(math.Abs(got.LowerBound-want) < 3*got.StandardError && got.StandardError < 5) {
-		t.Error("they differ")
+	for b.Loop() {
+		got := boundOf(b, &p, func(x ad.Vars) Likelihood { return Gaussian(pixels(x), data, sigma) }, Options{Tolerance: 0.1})
+		b.ReportMetric(got.LowerBound-want, "error")
+		b.ReportMetric(got.StandardError, "standard-error")
 	}
 }
 

@@ -15,9 +15,7 @@ import (
 // which for a linear f is MGVI's equation, whose solution is the start.
 type geovi struct{ mgvi }
 
-func newGeoVI(o *Options) method {
-	return geovi{mgvi{Options: o, draw: (*sampler).drawCurved, name: "geoVI", next: "NUTS"}}
-}
+func newGeoVI(o *Options) method { return geovi{mgvi{Options: o, draw: (*sampler).drawCurved}} }
 
 // storedVectors counts both halves of each pair, and the linear pairs.
 func (g geovi) storedVectors() int {
@@ -36,7 +34,7 @@ func (s *sampler) drawCurved(count int) (curved residuals, err error) {
 func (s *sampler) bend(linear residuals) (curved residuals, err error) {
 	s.meter.enter("bending samples")
 	count := linear.count()
-	curved.vectors, err = s.solveEach("sample", count, count, s.parameters.size(), func(sample int, r []float64) (krylov.Result, error) {
+	curved.vectors, err = s.solveEach(purposeSample, count, count, s.parameters.size(), func(sample int, r []float64) (krylov.Result, error) {
 		sign, vector := linear.at(sample)
 		krylov.Scale(r, sign, vector)
 		return s.solveCurved(sample, r)

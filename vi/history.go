@@ -31,9 +31,12 @@ type Iteration struct {
 	// StiffRank is 0 unless the metric was badly conditioned. It is then the
 	// number of directions that the preconditioner for that could take.
 	StiffRank int `json:"stiff_rank,omitempty"`
-	// Curvature is 0 for a linear model. Above 0.9, the model is too curved for
-	// MGVI or geoVI, and the run warns. A final draw repeats the one before.
+	// Curvature is 0 for a linear model. Above 0.33, the model is too curved for
+	// MGVI or geoVI, and the run warns. Drift is the length of the mean's path since
+	// the first iteration with this many samples, in deviations for each direction
+	// that the data inform. A final draw repeats both from the record before.
 	Curvature float64 `json:"curvature,omitempty"`
+	Drift     float64 `json:"drift,omitempty"`
 	// Doubts are the warnings about the fit to the data, and about the curvature.
 	// See [Posterior.Warnings].
 	Doubts []string `json:"doubts,omitempty"`
@@ -64,6 +67,7 @@ const (
 	purposeSearch   = "line search"
 	purposeLastStep = "last step"
 	purposePair     = "pair"
+	purposeSample   = "sample"
 )
 
 // anyFailed reports whether a solve for the purpose did not converge.
@@ -94,7 +98,11 @@ func (it Iteration) warning() string {
 	if failed == "" {
 		return ""
 	}
-	return fmt.Sprintf("in %s the solve did not converge for %s, so the uncertainties may be wrong", iterationName(it.Index, it.Final), failed)
+	warning := fmt.Sprintf("in %s the solve did not converge for %s, so the uncertainties may be wrong", iterationName(it.Index, it.Final), failed)
+	if anyFailed(it.Solves, purposeSample) && !anyFailed(it.Solves, purposePair) {
+		warning += ": geoVI cannot bend its samples that far, so compare with NUTS"
+	}
+	return warning
 }
 
 // failedSolves lists the solves that did not converge. A Newton step that was

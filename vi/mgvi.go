@@ -7,13 +7,12 @@ import "slices"
 // metric M = 1 + JᵀJ at m as its covariance.
 type mgvi struct {
 	*Options
-	draw       func(s *sampler, count int) (residuals, error)
-	advice     string // for data that the samples do not fit
-	name, next string // of the method, and of that for a model too curved for it
+	draw   func(s *sampler, count int) (residuals, error)
+	advice string // for data that the samples do not fit
 }
 
 func newMGVI(o *Options) method {
-	return mgvi{o, (*sampler).drawPairs, "; if MAP fits them, the posterior is too curved for MGVI, so use geoVI", "MGVI", "geoVI"}
+	return mgvi{o, (*sampler).drawPairs, "; if MAP fits them, the posterior is too curved for MGVI, so use geoVI"}
 }
 
 func (m mgvi) storedVectors() int {
@@ -48,10 +47,7 @@ func (m mgvi) step(t *target, last *Posterior) (state, Iteration, error) {
 	}
 	d.solves = append(s.solves, d.solves...)
 	next, it, err := t.diagnose(d, drawn, m.advice)
-	if it.Curvature = last.History[len(last.History)-1].Curvature; last.Status == Unfinished {
-		it.Curvature = pairs.curvature(append(slices.Clip(last.History), it))
-	}
-	it.Doubts = append(it.Doubts, curvatureWarnings(it.Curvature, m.name, m.next)...)
+	m.check(&it, last, pairs)
 	return next, it, err
 }
 

@@ -101,10 +101,19 @@ func aquifer(nodes int) func(*specimen, float64) {
 }
 
 var (
-	groundwater = species{"groundwater", []float64{0.01}, aquifer(17)}
+	groundwater = species{"groundwater model", []float64{0.01}, aquifer(17)}
 	rod         = species{"rod", []float64{0.3, 0.1, 0.03, 0.01}, func(s *specimen, noise float64) {
 		logD := s.line(32, Fixed(2))
 		s.observe(noise, func(x ad.Vars) ad.Value { return every(4, ops.Scale(ops.CumSum(ops.Exp(ops.Neg(logD(x))), 0), 1.0/32)) })
+	}}
+	product = species{"product", []float64{1, 0.3, 0.1, 0.03}, func(s *specimen, noise float64) {
+		a, b := s.prior.Normal("a", 0, 1), s.prior.Normal("b", 0, 0.7)
+		s.observe(noise, func(x ad.Vars) ad.Value { return ops.Mul(a(x), ops.Exp(b(x))) })
+	}}
+	spectrum = species{"inferred spectrum", []float64{0.5, 0.1, 0.02}, func(s *specimen, noise float64) {
+		strength, field := s.prior.LogNormal("strength", 1, 0.5), s.line(32, s.prior.LogNormal("cutoff", 2, 1))
+		s.judged = func(x ad.Vars) ad.Value { return ops.Mul(strength(x), field(x)) }
+		s.observe(noise, func(x ad.Vars) ad.Value { return every(2, s.judged(x)) })
 	}}
 	decay = species{"decay", []float64{0.3, 0.1, 0.01}, func(s *specimen, noise float64) {
 		height, rate := s.prior.LogNormal("height", 1, 0.5), s.prior.LogNormal("rate", 1, 0.7)
@@ -123,10 +132,7 @@ var tuningSpecies = []species{
 		pixels := s.prior.LogNormal("pixels", 1, 0.6, 300)
 		s.observe(noise, pixels)
 	}},
-	{"product", []float64{1, 0.3, 0.1, 0.03}, func(s *specimen, noise float64) {
-		a, b := s.prior.Normal("a", 0, 1), s.prior.Normal("b", 0, 0.7)
-		s.observe(noise, func(x ad.Vars) ad.Value { return ops.Mul(a(x), ops.Exp(b(x))) })
-	}},
+	product,
 	{"counts", []float64{2, 0.5, 0.1}, func(s *specimen, noise float64) {
 		field := s.line(32, Fixed(3))
 		logRate := func(x ad.Vars) ad.Value { return ops.Shift(field(x), -2*math.Log(noise)) }
@@ -185,11 +191,7 @@ var heldOutSpecies = []species{
 			return ops.Mul(absorption, ops.Exp(ops.Scale(ops.CumSum(absorption, 0), -3.0/32)))
 		})
 	}},
-	{"inferred spectrum", []float64{0.5, 0.1, 0.02}, func(s *specimen, noise float64) {
-		strength, field := s.prior.LogNormal("strength", 1, 0.5), s.line(32, s.prior.LogNormal("cutoff", 2, 1))
-		s.judged = func(x ad.Vars) ad.Value { return ops.Mul(strength(x), field(x)) }
-		s.observe(noise, func(x ad.Vars) ad.Value { return every(2, s.judged(x)) })
-	}},
+	spectrum,
 	{"unknown gain", []float64{0.3, 0.03}, func(s *specimen, noise float64) {
 		gain, signal := s.prior.LogNormal("gain", 1, 0.3), s.regression(20, 6)
 		s.observe(noise, func(x ad.Vars) ad.Value { return ops.Mul(gain(x), signal(x)) })
