@@ -62,3 +62,16 @@ func TestPosteriorOfOwnSamples(t *testing.T) {
 		}
 	}
 }
+
+// BenchmarkSmallGradient shows what a gradient costs beside the model's arithmetic.
+func BenchmarkSmallGradient(b *testing.B) {
+	var prior Prior
+	a := prior.Normal("a", 0, 1, 8)
+	target := must(NewTarget(&prior, func(x ad.Vars) Likelihood { return Gaussian(a(x), tensor.Zeros(8), tensor.Scalar(1)) }))
+	x, gradient := make([]float64, 8), make([]float64, 8)
+	b.ReportAllocs()
+	for b.Loop() {
+		x[0]++
+		must(target.Gradient(gradient, x))
+	}
+}
