@@ -24,7 +24,7 @@ import (
 type Reconstruction struct {
 	Data, Dir  string
 	Grid       [3]int
-	Iterations int              // 0 for the default
+	Iterations int              // 0 for the default run; others take 8 samples, as the peer does
 	Priors     radiative.Priors // nil to derive them from the data
 }
 
@@ -38,7 +38,10 @@ func (j *Reconstruction) run(ctx context.Context) (r measure.Result, err error) 
 		Mua:           v["mua"], Mus: v["mus"], G: v["g"],
 		Spacing: [3]float64{vesselsVoxel, vesselsVoxel, vesselsVoxel},
 	}
-	options := radiative.Options{Dir: j.Dir, Settings: radiative.Settings{Grid: j.Grid, AddNoise: true, Samples: 8, Iterations: j.Iterations, Seed: 1, Priors: j.Priors}}
+	options := radiative.Options{Dir: j.Dir, Settings: radiative.Settings{Grid: j.Grid, AddNoise: true, Iterations: j.Iterations, Seed: 1, Priors: j.Priors}}
+	if j.Iterations > 0 {
+		options.Samples = 8
+	}
 	r.Seconds, err = measure.Repeat(1, func() error {
 		run, err := radiative.Reconstruct(ctx, data, options)
 		if err == nil {
