@@ -4,13 +4,14 @@ import (
 	"encoding/json"
 	"math"
 	"math/rand/v2"
+	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/distmv"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -118,6 +119,19 @@ func TestEvidenceGivenAPointEstimate(t *testing.T) {
 	wantClose(t, "bound", []float64{got.LowerBound}, []float64{distuv.Normal{Mu: 1, Sigma: math.Sqrt2}.LogProb(3)}, 1e-6)
 }
 
+func TestEvidenceDoesNotDependOnTheRanks(t *testing.T) {
+	f, o := newFieldProblem(8), Options{Method: GeoVI}
+	posterior := must(f.run(o))
+	want := must(EvidenceBound(t.Context(), &f.prior, f.model, posterior, o))
+	onRanks(3, func(c *Cluster) (*Posterior, error) {
+		got, err := EvidenceBound(t.Context(), &f.prior, f.model, posterior, Options{Cluster: c})
+		if err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("rank %d: got %#v and %v, want %#v", c.Rank(), got, err, want)
+		}
+		return nil, nil
+	})
+}
+
 func TestEvidenceRefusesOtherPosteriors(t *testing.T) {
 	f := newFieldProblem(8)
 	for want, posterior := range map[string]*Posterior{
@@ -129,22 +143,29 @@ func TestEvidenceRefusesOtherPosteriors(t *testing.T) {
 	}
 }
 
-// NIFTy.re gets our samples, so that only the noise of its own estimator is left.
+// NIFTy.re gets the samples of our bound, so that no sampling error hides a difference.
 func TestPeerNIFTyEvidence(t *testing.T) {
-	const count = 400
+	const count = 8
 	p := newPeerProblem()
+	type request struct{ Mean, Drawn, Linear []float64 }
+	var requests []request
+	var got []float64
 	for _, method := range []Method{MGVI, GeoVI} {
-		o := Options{Method: method, Samples: 40, FinalSamples: count}
-		posterior := must(p.run(o))
-		got, request := must(EvidenceBound(t.Context(), &p.prior, p.model, posterior, o)), [][]float64{}
+		o := Options{Method: method}
+		r, mean := must(newRun(t.Context(), &p.prior, p.model, o)), must(p.run(o)).mean
+		b := &bound{sampler: newSampler(r.target, &r.Options, state{mean: mean})}
+		got = append(got, must(b.estimate(count, method == GeoVI)).LowerBound)
+		var drawn []float64
 		for i := range count {
-			request = append(request, floats.SubTo(make([]float64, len(p.x)), sampleOf(posterior, i), posterior.mean))
+			drawn = append(drawn, b.drawn.displace(r.parameters.zeros(), r.parameters.zeros(), i)...)
 		}
-		var want struct{ Bound, Error float64 }
-		must(0, json.Unmarshal(python(t, must(json.Marshal(map[string]any{"task": "evidence", "x": posterior.mean, "residuals": request, "data": p.data.Data()})), "testdata/nifty_peer.py"), &want))
-		want.Bound -= float64(p.data.Size()) * math.Log(p.sigma.Item()*math.Sqrt(2*math.Pi)) // NIFTy.re leaves this out
-		if t.Logf("%v: %v, and NIFTy.re %.2f ± %.2f", method, got, want.Bound, want.Error); !(math.Abs(got.LowerBound-want.Bound) < 3*math.Hypot(got.StandardError, want.Error)) {
-			t.Error("they differ")
-		}
+		requests = append(requests, request{mean, drawn, slices.Concat(b.linear.vectors...)})
 	}
+	var answers []struct{ Bound, Control float64 }
+	must(0, json.Unmarshal(python(t, must(json.Marshal(map[string]any{"task": "evidence", "runs": requests, "data": p.data.Data()})), "testdata/nifty_peer.py"), &answers))
+	var want []float64
+	for _, a := range answers { // NIFTy.re leaves out the noise's constant, and our term of mean 0
+		want = append(want, a.Bound+a.Control-float64(p.data.Size())*math.Log(p.sigma.Item()*math.Sqrt(2*math.Pi)))
+	}
+	wantClose(t, "bounds", got, want, 1e-9)
 }

@@ -55,6 +55,14 @@ func TestCustomRebuildsBuiltInLikelihoods(t *testing.T) {
 	}
 }
 
+func TestNUTSTakesCustomLikelihoods(t *testing.T) {
+	var p Prior
+	scale := p.InverseGamma("scale", 3, 2)
+	model := func(x ad.Vars) Likelihood { return gammaNoise(ops.BroadcastTo(scale(x), 2), tensor.Vector(1, 2), 4) }
+	// The prior is conjugate: the posterior has the shape 3 + 2·4 and the scale 2 + 4·3.
+	wantMoments(t, must(Run(t.Context(), &p, model, Options{Method: NUTS, Samples: 2000, WarmUp: 100})), scale, 1.4, 1.4/3, 0.15)
+}
+
 func TestCustomResumes(t *testing.T) {
 	f := newFieldProblem(16)
 	model := func(x ad.Vars) Likelihood { return Sum(gammaNoise(f.signal(x), f.data, 30), f.model(x)) }

@@ -15,14 +15,18 @@ func (p *Posterior) Warnings() []string {
 	}
 	var warnings []string
 	last, iterations := p.History[len(p.History)-1], p.iterated().History
-	for _, warning := range []string{last.warning(), p.Status.warning(iterations[len(iterations)-1])} {
+	ending := p.Status.warning(iterations[len(iterations)-1])
+	if ending != "" && p.chains != nil {
+		ending = fmt.Sprintf("the chains were stopped after %d draws, so resume the run", p.chains.count())
+	}
+	for _, warning := range []string{last.warning(), ending} {
 		if warning != "" {
 			warnings = append(warnings, warning)
 		}
 	}
 	warnings = append(warnings, last.Doubts...)
 	advice := "widen or move that prior, or check the model and the units"
-	if p.residuals.count() == 0 && p.parameters.size() > denseLimit {
+	if p.Len() == 1 && p.parameters.size() > denseLimit {
 		advice += "; the mode also exaggerates a field's strength and cutoff, which MGVI does not"
 	}
 	for _, b := range p.parameters {
@@ -36,7 +40,7 @@ func (p *Posterior) Warnings() []string {
 // warning takes the last iteration that moved the mean.
 func (s Status) warning(it Iteration) string {
 	switch s {
-	case Converged:
+	case Converged, Unmixed: // the doubts say which check the chains failed
 		return ""
 	case Creeping:
 		if it.Promised > toleranceFactor*it.Decrease {

@@ -138,18 +138,29 @@ def infer(request: Tree, data: jax.Array) -> Tree:
     return {"mean": values.mean(axis=0).tolist(), "std": values.std(axis=0).tolist()}
 
 
-def bound_evidence(request: Tree, data: jax.Array) -> Tree:
-    residuals = jax.vmap(unpack)(jnp.array(request["residuals"]))
-    bounds, _ = jft.estimate_evidence_lower_bound(
-        gaussian(data).amend(jax.jit(make_signal()), domain=unpack(request["x"])),
-        jft.Samples(pos=unpack(request["x"]), samples=residuals),
-        data.size,
-        compute_all=True,
-        verbose=False,
-        output_directory=None,
-    )
-    pairs = np.reshape(bounds, (-1, 2)).mean(axis=1)
-    return {"bound": pairs.mean(), "error": pairs.std(ddof=1) / np.sqrt(pairs.size)}
+def bound_evidence(request: Tree, data: jax.Array) -> list[Tree]:
+    """Also averages r·M·r/2 less its expectation, over the linear residuals r."""
+    domain = unpack(request["runs"][0]["Mean"])
+    likelihood = gaussian(data).amend(jax.jit(make_signal()), domain=domain)
+    metric = jax.jit(likelihood.metric)
+    answers = []
+    for run in request["runs"]:
+        mean, size = unpack(run["Mean"]), len(run["Mean"])
+        drawn = jax.vmap(unpack)(jnp.array(run["Drawn"]).reshape(-1, size))
+        _, statistics = jft.estimate_evidence_lower_bound(
+            likelihood,
+            jft.Samples(pos=mean, samples=drawn),
+            data.size,
+            compute_all=True,
+            verbose=False,
+            output_directory=None,
+        )
+        linear = map(unpack, np.reshape(run["Linear"], (-1, size)).tolist())
+        square = np.mean([jft.vdot(r, metric(mean, r) + r) for r in linear])
+        answers.append(
+            {"bound": statistics["elbo_mean"], "control": (square - size) / 2}
+        )
+    return answers
 
 
 def main() -> None:
@@ -159,7 +170,10 @@ def main() -> None:
     jft.logger.setLevel(logging.ERROR)
     nifty.config.update("hartley_convention", "canonical_hartley")
     request = json.load(sys.stdin)
-    tasks = {"local": compare_locally, "evidence": bound_evidence}
+    tasks: dict[str, Callable[[Tree, jax.Array], object]] = {
+        "local": compare_locally,
+        "evidence": bound_evidence,
+    }
     task = tasks.get(request["task"], infer)
     json.dump(task(request, jnp.array(request["data"]).reshape(SHAPE)), sys.stdout)
 

@@ -42,7 +42,7 @@ func heads(logD ad.Value, rate float64, wells *tensor.Tensor) ad.Value {
 }
 
 // infer returns the posterior mean and deviation of log D, and the truth.
-func infer(ctx context.Context, nodes int, wells *tensor.Tensor, seed uint64) (mean, std, truth *tensor.Tensor, err error) {
+func infer(ctx context.Context, nodes int, wells *tensor.Tensor, method vi.Method, seed uint64) (mean, std, truth *tensor.Tensor, err error) {
 	var prior vi.Prior
 	logD := prior.Matern("log D", vi.Matern{
 		Shape: slices.Repeat([]int{nodes}, wells.Shape()[1]), Spacing: []float64{1 / float64(nodes-1)}, Padding: []int{nodes - 2},
@@ -62,10 +62,15 @@ func infer(ctx context.Context, nodes int, wells *tensor.Tensor, seed uint64) (m
 		data.Data()[i] += noise * random.NormFloat64()
 	}
 
-	// The heads are far from linear in log D, and MGVI's mean would be biased.
+	// The heads are far from linear in log D. MGVI's mean is then biased, and with
+	// few samples geoVI's drifts. The run warns of either.
+	options := vi.Options{Method: method, Samples: 64, Iterations: 30, Seed: seed}
+	if method == vi.NUTS {
+		options = vi.Options{Method: method, Seed: seed}
+	}
 	posterior, err := vi.Run(ctx, &prior, func(x ad.Vars) vi.Likelihood {
 		return vi.Gaussian(heads(logD(x), pumping, wells), data, tensor.Scalar(noise))
-	}, vi.Options{Method: vi.GeoVI, Samples: 16, FinalSamples: 64, Iterations: 30, Seed: seed})
+	}, options)
 	if err != nil {
 		return nil, nil, nil, err
 	}
@@ -109,13 +114,15 @@ func draw(path string, mean, std, truth, wells *tensor.Tensor) error {
 func main() {
 	axes, nodes := flag.Int("axes", 2, "2 or 3"), flag.Int("nodes", 25, "nodes along each axis")
 	seed, out := flag.Uint64("seed", 1, "picks the aquifer"), flag.String("out", "groundwater.png", "the picture")
+	var method vi.Method
+	flag.TextVar(&method, "method", vi.GeoVI, "mgvi, geovi or nuts")
 	flag.Parse()
 	log.SetFlags(0)
 	if *axes < 2 || *axes > 3 || *nodes < 3 {
 		log.Fatal("give 2 or 3 axes, and at least 3 nodes")
 	}
 	wells := drill(*axes)
-	mean, std, truth, err := infer(context.Background(), *nodes, wells, *seed)
+	mean, std, truth, err := infer(context.Background(), *nodes, wells, method, *seed)
 	if err == nil {
 		err = draw(*out, mean, std, truth, wells)
 	}

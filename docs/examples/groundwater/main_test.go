@@ -8,6 +8,7 @@ import (
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/vi"
 )
 
 // With D = exp(x) and no pump, h = inflow·(1 − exp(−x)). The pump lowers the
@@ -42,7 +43,7 @@ func TestTheAquiferIsFound(t *testing.T) {
 	}
 	for axes, nodes := range map[int]int{2: 9, 3: 7} {
 		wells := drill(axes)
-		mean, std, truth, err := infer(t.Context(), nodes, wells, 1)
+		mean, std, truth, err := infer(t.Context(), nodes, wells, vi.GeoVI, 1)
 		if err != nil {
 			t.Fatal(err)
 		}
