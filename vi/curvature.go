@@ -77,7 +77,7 @@ func (o *objective) asymmetry(atMean []float64) (asymmetry, error) {
 		members = 1
 		copy(centre, atMean)
 	}
-	err := (&scheduler{cluster: o.cluster, workers: 1}).run(count, size+1, func(i int, out []float64) error {
+	err := o.tasks.run(count, size+1, func(i int, out []float64) error {
 		o.kept[i].value(out)
 		out[size] = o.energies[i]
 		return nil
