@@ -48,7 +48,7 @@ def make_signal() -> Callable[[Tree], jax.Array]:
     return lambda x: gain(x["gain"]) * jnp.exp(field(x)) + offset(x["offset"]) ** 2
 
 
-def unpack(values: list[float]) -> Any:
+def unpack(values: list[float] | jax.Array) -> Any:
     tree = {
         name: jnp.array(value) for name, value in zip(NAMES[:-1], values, strict=False)
     }
