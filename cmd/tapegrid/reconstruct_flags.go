@@ -37,7 +37,7 @@ func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
 		preset:   choiceValue{choices: []string{"paper"}},
 		boundary: choiceValue{choices: []string{"dirichlet", "neumann", "robin"}},
 		adjoint:  choiceValue{value: "hand", choices: []string{"hand", "auto"}},
-		method:   choiceValue{value: "mgvi", choices: []string{"mgvi", "geovi", "map", "nuts"}},
+		method:   choiceValue{value: "mgvi", choices: methodNames()},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -82,6 +82,15 @@ func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
 	cmd.MarkFlagsMutuallyExclusive("source", "source-from")
 	cmd.MarkFlagsMutuallyExclusive("tol", "cycles")
 	return f
+}
+
+func methodNames() (names []string) {
+	for method := vi.MGVI; ; method++ {
+		if _, err := vi.ParseMethod(method.String()); err != nil {
+			return names
+		}
+		names = append(names, method.String())
+	}
 }
 
 // settings returns what the flags ask for, with lengths in cm as the volumes are read.

@@ -21,7 +21,7 @@ func page(s Summary, r results.Results) report.Run {
 	for i := 0; f[model.Numbered("data", i)] != nil; i++ {
 		response := model.Numbered("response", i)
 		page.Fits = append(page.Fits, report.Fit{
-			Name: fmt.Sprint("illumination ", i+1), Mask: f[model.Numbered("mask", i)], Data: f[model.Numbered("data", i)], Sigma: f[model.Numbered("sigma", i)],
+			Mask: f[model.Numbered("mask", i)], Data: f[model.Numbered("data", i)], Sigma: f[model.Numbered("sigma", i)],
 			ResponseMean: f[response+"_mean"], ResponseStd: f[response+"_std"],
 		})
 	}

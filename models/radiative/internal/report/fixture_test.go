@@ -53,7 +53,7 @@ func absorptionRun() Run {
 	r.MuaMean = combine(blob(2), r.Absorption, func(a, b float64) float64 { return a + b })
 	r.MuaStd, r.PriorSample = constant(0.05), r.MuaMean
 	r.Fits = append(r.Fits, r.Fits[0])
-	r.Fits[0].Name, r.Fits[1].Name = "left.npy", "right.npy"
+	r.Facts = append(r.Facts, Fact{"data2", "right.npy"})
 	return r
 }
 

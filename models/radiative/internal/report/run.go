@@ -39,7 +39,6 @@ type Run struct {
 
 // Fit holds the data of one illumination and the model's response to them.
 type Fit struct {
-	Name                      string
 	Data, Sigma               *tensor.Tensor
 	ResponseMean, ResponseStd *tensor.Tensor
 	// Mask, unless nil, replaces the run's.

@@ -49,23 +49,12 @@ func Write(dir string, r Run) error {
 	}
 	page, err := render("page", map[string]any{
 		"Title": title, "Chi2": r.Chi2, "PerfectChi2": cmp.Or(r.NoiseChi2, 1), "Warnings": r.Warnings,
-		"Parameters": r.Parameters, "Chains": r.Chains, "Sections": sections, "Facts": r.facts(),
+		"Parameters": r.Parameters, "Chains": r.Chains, "Sections": sections, "Facts": r.Facts,
 	})
 	if err != nil {
 		return err
 	}
 	return saveFile(filepath.Join(dir, pageName), page)
-}
-
-func (r Run) facts() []Fact {
-	facts := slices.Clone(r.Facts)
-	for i, fit := range r.Fits {
-		label := fmt.Sprintf("Illumination %d", i+1)
-		if len(r.Fits) > 1 && fit.Name != "" && !strings.EqualFold(fit.Name, label) {
-			facts = append(facts, Fact{label, fit.Name})
-		}
-	}
-	return facts
 }
 
 func (r Run) check() error {

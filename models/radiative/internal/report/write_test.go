@@ -62,7 +62,7 @@ func TestAbsorptionReport(t *testing.T) {
 	dir := t.TempDir()
 	succeed(t, Write(dir, absorptionRun()))
 	checkFigures(t, dir, "mua_mean mua_std data response residuals profiles coefficients prior_sample convergence")
-	if page := read(t, dir, pageName); !strings.Contains(page, "<th>Illumination 2</th><td>right.npy</td>") {
+	if page := read(t, dir, pageName); !strings.Contains(page, "<th>data2</th><td>right.npy</td>") {
 		t.Error("the page does not name the illuminations")
 	}
 }
