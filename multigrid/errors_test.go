@@ -11,6 +11,7 @@ import (
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/multigrid"
+	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -108,7 +109,7 @@ func TestMissedToleranceIsAnError(t *testing.T) {
 		solver := mustNew(t, s.Problem, multigrid.Options{Tolerance: 1e-12, MaxIterations: 2, Method: method})
 		for _, solve := range []func(context.Context, *tensor.Tensor, *tensor.Tensor) (multigrid.Stats, error){solver.Solve, solver.SolveTranspose} {
 			stats, err := solve(t.Context(), tensor.Zeros(20, 21), q)
-			if assertError(t, err, fmt.Sprintf("%.3g after 2 iterations", stats.Residual)); !errors.Is(err, multigrid.ErrNotConverged) {
+			if assertError(t, err, fmt.Sprintf("%.3g after 2 iterations", stats.Residual)); !errors.Is(err, multigrid.ErrNotConverged) || !errors.Is(err, ops.ErrNotConverged) {
 				t.Errorf("%v is not ErrNotConverged", err)
 			}
 		}

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+
+	"github.com/tapegrid/tapegrid/ops"
 )
 
 const (
@@ -81,8 +83,8 @@ type Stats struct {
 }
 
 // ErrNotConverged is the cause when a solve misses its tolerance or the
-// default accuracy, or diverges.
-var ErrNotConverged = errors.New("the solve did not converge")
+// default accuracy, or diverges. It is the same value as [ops.ErrNotConverged].
+var ErrNotConverged = ops.ErrNotConverged
 
 // resolved checks the options and fills in the defaults.
 func (o Options) resolved() (Options, error) {
