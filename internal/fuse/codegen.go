@@ -56,6 +56,8 @@ type instruction struct {
 	// partials is where each chunk of a sum has its own total, if chunks
 	// would otherwise add to the same places.
 	partials place
+	// ahead, unless empty, is what to prefetch before the instruction runs.
+	ahead stream
 
 	unary   func(dst, a []float64)
 	binary  func(dst, a, b []float64)
@@ -74,6 +76,7 @@ func newLoop(s *step, arena *layout) *loop {
 	}
 	l.assignRegisters()
 	l.divide(arena)
+	l.planStreams()
 	return l
 }
 

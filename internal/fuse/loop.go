@@ -71,6 +71,9 @@ func (l *loop) runBlock(w *workspace, k *worker, start, chunk int) {
 	values := k.values
 	for i := range l.code {
 		in := &l.code[i]
+		if in.ahead.place.size > 0 {
+			in.ahead.request(w, start, n)
+		}
 		switch in.opcode {
 		case loadPlain:
 			values[i] = w.at(in.place)[in.access.offset+start:][:n]
