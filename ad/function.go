@@ -178,8 +178,8 @@ func pullFrom(f func([]Value) Value, args []Value, chosen []int, cotangent Value
 	return pack(linearize(varied, []Value{f(inputs)}).transpose([]Value{cotangent}), varied)
 }
 
-func at(values []Value, places []int) []Value {
-	picked := make([]Value, len(places))
+func at[T any](values []T, places []int) []T {
+	picked := make([]T, len(places))
 	for i, place := range places {
 		picked[i] = values[place]
 	}

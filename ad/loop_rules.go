@@ -2,9 +2,7 @@ package ad
 
 import (
 	"slices"
-
-	"github.com/tapegrid/tapegrid/internal/fuse"
-	"github.com/tapegrid/tapegrid/internal/vec"
+	"sync"
 )
 
 // A loop's derivatives are three ops, each linear in its last argument:
@@ -30,7 +28,7 @@ type tangentLoop struct {
 	readsStates bool
 
 	tangent, adjoint *Op
-	stepBack         *routine
+	back             func() backStep
 	scratch          scratch
 }
 
@@ -113,7 +111,7 @@ func (t *tangentLoop) complete(step function, primals []Value) {
 		return t.tangent.Apply(append(args[:t.primals():t.primals()], cotangent)...)
 	}, t.curvature)
 	t.adjoint.Eval = t.evalAdjoint
-	t.stepBack = newRoutine(l.options, t.recordStepBack)
+	t.back = sync.OnceValue(t.newBackStep)
 }
 
 // forward returns the definition of the tangent op: one loop on the tangents of
@@ -143,33 +141,6 @@ func (t *tangentLoop) transpose(primals []Value, cotangent Value) Value {
 	}
 	return t.adjoint.Apply(append(primals, cotangent)...)
 }
-
-// recordStepBack returns the transpose of one step. It takes the next states as
-// given, so that a solve which ends a step is not repeated.
-func (t *tangentLoop) recordStepBack() function {
-	l, n := t.primal, t.primals()
-	step := detached(l.options, t.step.inputs, t.step.on)
-	linear, changes := step.inputs[n:], step.outputs[l.states:]
-	cotangents := placeholders(changes)
-	for _, v := range cotangents {
-		v.n.trace = step.inputs[0].n.trace // a change may be a constant
-	}
-	pulled := orZeros(linearMap{linear, changes}.transpose(cotangents), linear)
-	after := placeholders(step.outputs[:l.states])
-	for i := 0; t.readsStates && i < l.states; i++ {
-		after[i] = beforeReshapes(step.outputs[i])
-	}
-	inputs := slices.Concat(step.inputs[:n], after, cotangents)
-	for i := l.states + t.series; i < len(pulled); i++ {
-		sum := placeholders(pulled[i : i+1])[0]
-		inputs, pulled[i] = append(inputs, sum), accumulateOp.Apply(sum, pulled[i])
-	}
-	return function{inputs, pulled}
-}
-
-// accumulateOp is an addition whose result may take the memory of its first
-// argument, if nothing else reads that.
-var accumulateOp = fuse.Attach(&Op{Name: "add"}, &fuse.Map{Binary: vec.Add})
 
 // curvature is the change of the adjoint op along tangents of its primal
 // arguments a. With T(a)·v for the tangent op and w for the cotangent, it is the

@@ -147,14 +147,17 @@ func (t *tangentLoop) evalAdjoint(out *tensor.Tensor, args []*tensor.Tensor) err
 	spare, giveBack := t.scratch.take(1, t.tangents[:l.states])
 	defer giveBack()
 	// The cotangents take turns in two places, and end in the result.
-	places, current := [2][][]float64{results[:l.states], spare[0]}, cotangents[:l.states]
+	places, back := [2][][]float64{results[:l.states], spare[0]}, t.back()
+	copyAll(places[l.steps%2], cotangents)
 	visit := func(i int, before, after [][]float64) error {
+		current := places[(i+1)%2]
 		inputs := slices.Concat(before, l.rows(series, i), parameters, after, current, l.rows(cotangents[l.states:], i), sums)
-		current = places[i%2]
-		return l.runStep(t.stepBack, i, inputs, slices.Concat(current, l.rows(rows, i), sums))
-	}
-	if l.steps == 0 {
-		copyAll(places[0], current)
+		if len(back.injected) > 0 {
+			if err := l.runStep(back.inject, i, inputs, at(current, back.injected)); err != nil {
+				return err
+			}
+		}
+		return l.runStep(back.rest, i, inputs, slices.Concat(places[i%2], l.rows(rows, i), sums))
 	}
 	if t.readsStates {
 		return l.backwards(arrays[:len(l.step.inputs)], arrays[t.primals()], visit)

@@ -71,6 +71,19 @@ var loopModels = map[string]func(loop looper, steps int, x ad.Vars) ad.Vars{
 			return ad.Vars{"a": mixed, "b": s["a"], "c": mixed, "d": x["u"], "e": ad.Scalar(0.3), "t": ops.Shift(s["t"], 1)}, nil
 		}, ad.LoopOptions{}))
 	},
+	"sensors": func(loop looper, steps int, x ad.Vars) ad.Vars {
+		u, v := ops.Pad(x["u"], 0, 0, 1), ops.Pad(x["v"], 0, 1, 0)
+		points := ops.Shift(ops.Scale(ops.Sin(ops.Slice(x["v"], 1, 0, 2, 1)), 0.3), 0.5)
+		read := func(field ad.Value) ad.Value {
+			return multigrid.Sensors(field, points, multigrid.Problem{Spacing: []float64{1}})
+		}
+		return merged(loop(steps, ad.Vars{"a": u, "b": v, "c": u}, func(_ ad.Value, s ad.Vars) (ad.Vars, ad.Vars) {
+			b, c := ops.Cos(ops.Mul(s["a"], s["b"])), ops.Tanh(s["b"])
+			// The reading of c feeds a state, so its cotangent depends on those carried.
+			a := ops.Add(ops.Sin(ops.Add(s["a"], s["c"])), ops.Sum(read(c)))
+			return ad.Vars{"a": a, "b": b, "c": c}, ad.Vars{"of a": read(a), "of b": read(b), "again": read(b), "before": read(s["a"])}
+		}, ad.LoopOptions{}))
+	},
 	"no state": func(loop looper, steps int, x ad.Vars) ad.Vars {
 		_, outputs := loop(steps, nil, func(i ad.Value, _ ad.Vars) (ad.Vars, ad.Vars) {
 			return nil, ad.Vars{"wave": ops.Sin(ops.Mul(i, x["u"]))}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/fuse"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
 	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
@@ -74,7 +75,7 @@ func (s sampling) apply(v, points ad.Value) ad.Value {
 	if s.perVolume {
 		op.Name = "point sources"
 	}
-	return op.Apply(v, points)
+	return fuse.MarkAdds(op).Apply(v, points)
 }
 
 func (s sampling) resultShape(args [][]int) ([]int, error) {

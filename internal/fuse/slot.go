@@ -7,6 +7,7 @@ type Slot struct {
 	sums       bool
 	summands   int
 	overwrites bool
+	adds       bool
 	role       Role
 }
 
@@ -32,6 +33,15 @@ func MarkOverwrites[H Holder](h H) H {
 
 // Overwrites returns what MarkOverwrites noted.
 func Overwrites(h Holder) bool { return h.slot().overwrites }
+
+// MarkAdds notes that h adds its result to whatever its output holds, and returns h.
+func MarkAdds[H Holder](h H) H {
+	h.slot().adds = true
+	return h
+}
+
+// Adds returns what MarkAdds noted.
+func Adds(h Holder) bool { return h.slot().adds }
 
 // MarkSummands notes that h is linear in its arguments from first on only
 // when they are taken together, as an addition is, and returns h.
