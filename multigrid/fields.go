@@ -171,13 +171,28 @@ func (c coefficients) medium(g *grid, values []*tensor.Tensor) (*medium, error) 
 	return newMedium(g, diffusion, absorption)
 }
 
-func (c coefficients) discretise(g *grid) *traced.System {
+func (c coefficients) discretise(g *grid) *traced.System { return traced.New(&g.Geometry, c.byAxis(g)) }
+
+func (c coefficients) byAxis(g *grid) traced.Coefficients {
 	diffusion, absorption := sorted(c, c.values)
 	fields := traced.Coefficients{Absorption: absorption}
 	for i, axis := range g.axes {
 		fields.Diffusion[axis] = diffusion[min(i, len(diffusion)-1)]
 	}
-	return traced.New(&g.Geometry, fields)
+	return fields
+}
+
+// unfilled returns c, which comes from f, with f's scalars in place of the fields
+// that repeat them.
+func (c coefficients) unfilled(g *grid, f Fields) coefficients {
+	given, err := diffusionFields(f.Diffusion, f.AxisDiffusion)
+	must(err)
+	values := slices.Clone(c.values)
+	copy(values, given)
+	if c.absorbing && len(f.Robin) == 0 && g.floating == nil { // else λ has more terms
+		values[len(given)] = f.Absorption
+	}
+	return c.with(values)
 }
 
 // named makes a list into the inputs of a function, leaving out what is zero.

@@ -1,6 +1,7 @@
 package multigrid_test
 
 import (
+	"errors"
 	"math/rand/v2"
 	"testing"
 
@@ -8,6 +9,7 @@ import (
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/multigrid"
+	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -29,5 +31,47 @@ func TestOperatorMatchesDenseMatrix(t *testing.T) {
 			}
 		}
 		assertClose(t, "L·ρ", got[ad.Out], want, 1e-12)
+	}
+}
+
+// A scalar D takes a path of its own, which must agree with a field of that value.
+func TestOperatorOfScalarsMatchesThatOfFields(t *testing.T) {
+	rng := rand.New(rand.NewPCG(10, 10))
+	for trial := range trials(40) {
+		s := irregular(rng, 10, randomShape(rng, 200)...)
+		s.Mask, s.AxisDiffusion, s.Absorption = nil, nil, nil
+		open := multigrid.Face{High: trial%2 == 0}
+		if trial%4 > 1 {
+			s.Faces[open] = multigrid.Robin(0.5)
+		}
+		model := func(fill func(ad.Value) ad.Value) func(ad.Vars) ad.Value {
+			return func(x ad.Vars) ad.Value {
+				f := multigrid.Fields{Absorption: []ad.Value{{}, fill(x["k"]), x["λ"]}[trial%3]}
+				for axis := range s.shape {
+					f.AxisDiffusion = append(f.AxisDiffusion, fill(ops.Shift(x["D"], float64(axis))))
+				}
+				if trial%5 == 0 {
+					f.Diffusion, f.AxisDiffusion = f.AxisDiffusion[0], nil
+				}
+				if trial%4 > 1 {
+					f.Flux = map[multigrid.Face]ad.Value{open: x["k"]}
+				}
+				if trial%4 > 2 {
+					f.Robin = map[multigrid.Face]ad.Value{open: x["D"]}
+				}
+				return multigrid.Operator(x["rho"], f, s.Problem)
+			}
+		}
+		at := tensor.Set{"rho": noise(rng, s.shape), "λ": noise(rng, s.shape), "D": tensor.Scalar(0.7), "k": tensor.Scalar(1.3)}
+		cotangent := tensor.Set{ad.Out: noise(rng, s.shape)}
+		got, gotPulled, err := ad.VJP(model(func(v ad.Value) ad.Value { return v }), at, cotangent)
+		want, wantPulled, wantErr := ad.VJP(model(func(v ad.Value) ad.Value { return ops.BroadcastTo(v, s.shape...) }), at, cotangent)
+		if err := errors.Join(err, wantErr); err != nil {
+			t.Fatal(err)
+		}
+		assertClose(t, "L·ρ", got[ad.Out], want[ad.Out], 1e-12)
+		for name := range at {
+			assertClose(t, "the cotangent of "+name, gotPulled[name], wantPulled[name], 1e-10)
+		}
 	}
 }

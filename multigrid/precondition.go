@@ -29,8 +29,15 @@ func Precondition(r ad.Value, f Fields, p Problem) ad.Value {
 		f.Absorption = ops.Maximum(f.Absorption, ad.Scalar(0))
 	}
 	c, _ := g.terms(f, false)
-	c = g.anchored(c)
+	// Each use of the op would fill a field with a scalar anew.
+	c = g.anchored(c).unfilled(g, f)
 	hierarchies := newHierarchies(g, func(values []*tensor.Tensor) (*cycle.Preconditioner, error) {
+		values = slices.Clone(values)
+		for i, v := range values {
+			if len(v.Shape()) == 0 {
+				values[i] = tensor.Full(v.Data()[0], g.shape...)
+			}
+		}
 		m, err := c.medium(g, values)
 		if err != nil {
 			return nil, err

@@ -20,7 +20,7 @@ const BratuStrength = 6
 type Bratu struct {
 	Nodes, Repeats int
 	// Stencil writes the five points out, as the peer does, in place of
-	// multigrid.Operator, which reads a coefficient at each node.
+	// multigrid.Operator.
 	Stencil bool
 	Answer  string // a file for it, if wanted
 }
