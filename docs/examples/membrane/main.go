@@ -62,7 +62,7 @@ func run(folder, out string, draws int, seed uint64, limit time.Duration) error 
 	for i, options := range []vi.Options{
 		{Method: vi.MGVI, Samples: 32, FinalSamples: 500, Iterations: 30, Seed: seed},
 		{Method: vi.GeoVI, Samples: 32, FinalSamples: 500, Iterations: 30, Seed: seed},
-		{Method: vi.NUTS, Samples: draws, WarmUp: 2000, TargetAcceptance: 0.9, Seed: seed},
+		{Method: vi.NUTS, Samples: draws, WarmUp: 2000, Thin: 1, TargetAcceptance: 0.9, Seed: seed},
 	} {
 		start := time.Now()
 		log.Printf("running %v", options.Method)

@@ -84,7 +84,7 @@ func TestAShortRunFindsThePublishedMeans(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it takes 40,000 gradients")
 	}
-	summary := must(infer(t.Context(), published(t, "z_hat.txt", sensors*sensors), vi.Options{Method: vi.NUTS, Samples: 1000, Chains: 2, WarmUp: 200, TargetAcceptance: 0.8}))
+	summary := must(infer(t.Context(), published(t, "z_hat.txt", sensors*sensors), vi.Options{Method: vi.NUTS, Samples: 1000, Chains: 2, WarmUp: 200, Thin: 1, TargetAcceptance: 0.8}))
 	for k, want := range map[int]float64{2: 0.97738, 9: 0.0937215, 27: 369.35, 63: 1.59984} {
 		if row := summary.Rows[k]; !(math.Abs(row.Mean-want) < 4*row.MeanError && row.MeanError < want/10) {
 			t.Errorf("θ[%d] = %v ± %v, want %v", k, row.Mean, row.MeanError, want)
