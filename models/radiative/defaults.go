@@ -107,7 +107,7 @@ func (s Settings) checkMemory(illuminations int) error {
 	if s.Method == vi.MAP {
 		samples, reported = 1, 0
 	}
-	arrays := shared + perSample*min(samples, fewSamples) + 2*max(samples, reported)
+	arrays := shared + perSample*min(samples, fewSamples) + samples + reported
 	if s.Method == vi.NUTS { // vi.Run adds what the chains need, once it knows the parameters
 		arrays = shared + perSample*fewSamples + samples + results.MostDraws
 	}

@@ -69,7 +69,8 @@ func (l *locator) refine(ctx context.Context, fit map[string]float64, top float6
 		fit, err = scalars.at(posterior.Mean)
 		return posterior.Mean, err
 	}
-	// While c2 is found, the other scalars get narrow priors, or their nonlinearity would count as the field's.
+	// While c2 is found, the other scalars get narrow priors, or their
+	// nonlinearity would count as the field's.
 	fit["c2"] = weakField
 	_, found := l.Given["c2"]
 	for left := strengthPasses; left > 0 && !found; left-- {
