@@ -49,14 +49,14 @@ func (s *sampler) measure(light Light) measurement {
 		return m
 	}
 	measured := func(voxel int) bool { return light.measured(voxel) && !s.isAir(voxel) }
-	bridged := s.bridge(light.Absorbed.Data(), measured)
+	bridged, mua := s.bridge(light.Absorbed.Data(), measured), s.nodes(s.absorption)
 	var m measurement
-	m.data, m.known = s.partial(func(i int) float64 { return bridged[i] }, func(i int) bool { return !math.IsNaN(bridged[i]) })
+	m.data, m.known = s.partial(mua, func(i int) float64 { return bridged[i] }, func(i int) bool { return !math.IsNaN(bridged[i]) })
 	if light.Sigma == nil {
-		_, m.share = s.partial(s.absorption, measured)
+		_, m.share = s.partial(mua, s.absorption, measured)
 		return m
 	}
-	m.sigma, m.share = s.partial(sigma, measured)
+	m.sigma, m.share = s.partial(mua, sigma, measured)
 	m.noiseLeft = s.noiseLeft(only(sigma, measured))
 	return m
 }
@@ -72,13 +72,12 @@ func only(value func(voxel int) float64, where func(voxel int) bool) func(int) f
 
 // partial interpolates an energy from some of the voxels, and returns their
 // share of each node. The fluence is smooth where the energy is not, so they
-// stand for the others in proportion to their μa.
-func (s *sampler) partial(energy func(voxel int) float64, where func(voxel int) bool) (nodes, share *tensor.Tensor) {
+// stand for the others in proportion to their share of the node's mua.
+func (s *sampler) partial(mua *tensor.Tensor, energy func(voxel int) float64, where func(voxel int) bool) (nodes, share *tensor.Tensor) {
 	nodes, share = s.nodes(only(energy, where)), s.nodes(only(func(int) float64 { return 1 }, where))
-	whole := s.nodes(s.absorption)
 	for node, part := range s.nodes(only(s.absorption, where)).Data() {
 		if part > 0 {
-			nodes.Data()[node] *= whole.Data()[node] / part
+			nodes.Data()[node] *= mua.Data()[node] / part
 		} else {
 			nodes.Data()[node], share.Data()[node] = 0, 0
 		}

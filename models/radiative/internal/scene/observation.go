@@ -52,10 +52,13 @@ func observe(light Light, s *sampler, mask *tensor.Tensor, noise *rand.Rand) (Ob
 			o.Sigma.Data()[node] = max(relativeNoise*value, noiseFloor*largest)
 		}
 	} else {
+		if o.Share != nil { // weighByShare divides sigma² by it
+			floats.Mul(m.noiseLeft.Data(), o.Share.Data())
+		}
 		o.NoiseChi2 = floats.Dot(o.Mask.Data(), m.noiseLeft.Data()) / floats.Sum(o.Mask.Data())
 	}
 	if o.Share != nil {
-		o.weighByShare(m.noiseLeft)
+		o.weighByShare()
 	}
 	if noise != nil {
 		o.Clean = o.Data.Clone()
@@ -68,20 +71,14 @@ func observe(light Light, s *sampler, mask *tensor.Tensor, noise *rand.Rand) (Ob
 
 // weighByShare widens sigma at partly measured nodes, so that the data keep
 // their total weight. Nodes without data get any positive value.
-func (o *Observation) weighByShare(noiseLeft *tensor.Tensor) {
-	widest, left := slices.Max(o.Sigma.Data()), 0.0
+func (o *Observation) weighByShare() {
+	widest := slices.Max(o.Sigma.Data())
 	for node, share := range o.Share.Data() {
 		if share == 0 {
 			o.Sigma.Data()[node] = widest
 		} else if o.Mask.Data()[node] != 0 {
 			o.Sigma.Data()[node] /= math.Sqrt(share)
-			if noiseLeft != nil {
-				left += share * noiseLeft.Data()[node]
-			}
 		}
-	}
-	if noiseLeft != nil {
-		o.NoiseChi2 = left / floats.Sum(o.Mask.Data())
 	}
 }
 
