@@ -29,6 +29,9 @@ type volumeReader struct {
 	// onNodes drops axes of length 1, since one node spans no length, and leaves
 	// it to the solver to check the values: air has an infinite D.
 	onNodes bool
+	// slices takes an array of two axes as a slice, X×Y×1, and two lengths in
+	// --spacing as those of a slice's pixels.
+	slices bool
 	// fileShape is the shape before axes were dropped.
 	fileShape []int
 }
@@ -52,7 +55,22 @@ func (r *volumeReader) warnOnce(format string, args ...any) {
 
 // readVolume keeps three axes of any length, and shows the file's warnings.
 func readVolume(source string, series bool, p *progress) (*volume.Volume, error) {
-	v, err := volume.ReadWith(source, volume.ReadOptions{Series: series, ThreeAxes: true})
+	if !series {
+		return new(volumeFlags).newReader(p).read("", source)
+	}
+	v, s, err := readWhole(source)
+	if err != nil {
+		return nil, err
+	}
+	if s != nil {
+		showNotes(source, s, p)
+	}
+	p.WarnAbout(source, v.Warnings)
+	return v, nil
+}
+
+func readArray(source string, options volume.ReadOptions, p *progress) (*volume.Volume, error) {
+	v, err := volume.ReadWith(source, options)
 	if err != nil {
 		return nil, err
 	}
@@ -68,9 +86,16 @@ func isFinite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 // File reads the volume that a flag names. It must have the shape of those
 // read before, and be finite unless the flag marks unmeasured voxels.
 func (r *volumeReader) File(flag, source string) (*tensor.Tensor, error) {
-	v, err := readVolume(source, false, r.progress)
+	v, err := r.read(flag, source)
 	if err != nil {
 		return nil, fmt.Errorf("--%s: %w", flag, err)
+	}
+	return r.add(flag, source, v)
+}
+
+func (r *volumeReader) add(flag, source string, v *volume.Volume) (*tensor.Tensor, error) {
+	if r.slices {
+		asSlice(v)
 	}
 	if r.onNodes {
 		if len(v.Data.Shape()) > len(r.fileShape) {
@@ -193,6 +218,11 @@ func (r *volumeReader) SpacingIn(unit volume.Unit) ([]float64, error) {
 		axes = len(r.files[0].Data.Shape())
 	}
 	spacing, err := r.flags.spacingFor(axes)
+	if r.slices && axes == 3 && len(r.flags.spacing) == 2 && len(r.files) > 0 {
+		if across := slices.Index(r.files[0].Data.Shape(), 1); across >= 0 {
+			spacing, err = withThickness(r.flags.spacing, across), nil
+		}
+	}
 	if err != nil && len(r.flags.spacing) == len(r.fileShape) { // it also covers the axes that were dropped
 		unsqueezed := volume.Volume{Data: r.files[0].Data.Reshape(r.fileShape...), Spacing: slices.Clone(r.flags.spacing)}
 		unsqueezed.Squeeze()

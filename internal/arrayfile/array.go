@@ -31,9 +31,16 @@ type Array struct {
 	ByNameOnly bool
 	// Paint, if set, changes the values once they are read.
 	Paint func(*tensor.Tensor)
+	// Gather, if set, stands for the Payload of values that are not in one stream.
+	// It reads those at an index of the last axes longer than 1, in the given shape.
+	Gather func(shape, index []int) (*tensor.Tensor, error)
 }
 
-const ComplexRefusal = "complex; save its real part or its magnitude"
+const (
+	ComplexRefusal = "complex; save its real part or its magnitude"
+	// NumericInstead ends the Refusal of what holds no numbers.
+	NumericInstead = "; name or save a numeric array instead"
+)
 
 // Warnf notes where a file contradicts itself, and what is made of it.
 func (a *Array) Warnf(format string, args ...any) {
@@ -67,7 +74,7 @@ const (
 	// Deflate cannot expand its input more than this many times.
 	MaxInflation = 1032
 	// Above this many values, a compressed stream is measured before its array is allocated.
-	trustedValues = 8 << 20
+	TrustedValues = 8 << 20
 	ChunkValues   = 1 << 13
 	// Transposing this many planes together fills whole cache lines.
 	planesAtOnce = 8
@@ -96,6 +103,7 @@ func (a *Array) Check() error {
 		return fmt.Errorf("the header claims %d axes; the limit is %d", len(a.Shape), MaxAxes)
 	case slices.ContainsFunc(a.Shape, func(n int) bool { return n < 0 || int64(n) > MaxValues<<20 }):
 		return fmt.Errorf("the header is damaged: it gives the shape %s", FormatShape(a.Shape))
+	case a.Gather != nil: // only the part that is read counts
 	case CountValues(a.Shape)*float64(a.Element.Size) > float64(a.Payload.Capacity):
 		return fmt.Errorf("%s, but the file holds at most %s; it is cut short or damaged", a.Claim(), memory.Format(float64(a.Payload.Capacity)))
 	case !(CountValues(a.Shape) <= MaxValues):
@@ -114,10 +122,16 @@ func (a *Array) Subject() string {
 // Load reads a checked array, at the given index of its last axes.
 func (a *Array) Load(index []int) (*tensor.Tensor, error) {
 	shape := a.Shape[:len(a.Shape)-len(index)]
+	if a.Gather != nil {
+		if !(CountValues(shape) <= MaxValues) {
+			return nil, fmt.Errorf("%s; the limit is 2^32 values", a.Claim())
+		}
+		return a.Gather(shape, index)
+	}
 	if err := memory.Check(8*CountValues(shape)*(1+a.scratchShare(shape))+a.Payload.Scratch, "a "+FormatShape(shape)+" array"); err != nil {
 		return nil, err
 	}
-	if a.Payload.Compressed && CountValues(shape) > trustedValues {
+	if a.Payload.Compressed && CountValues(shape) > TrustedValues {
 		if err := a.stream(func(*valueReader) error { return nil }); err != nil {
 			return nil, err
 		}

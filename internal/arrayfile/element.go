@@ -53,14 +53,21 @@ func ByteOrder(bigEndian bool) binary.ByteOrder {
 
 // Decode fills dst from raw, which it may overwrite.
 func (e Element) Decode(dst []float64, raw []byte) {
-	if e.bigEndian {
-		for value := range slices.Chunk(raw, e.Size) {
-			slices.Reverse(value)
-		}
-	}
-	decodeOne := decoders[e.Name()]
+	decode := e.Decoder()
 	for i := range dst {
-		dst[i] = decodeOne(raw[i*e.Size:])
+		dst[i] = decode(raw[i*e.Size:])
+	}
+}
+
+// Decoder returns a function that decodes the first value in raw, which it may overwrite.
+func (e Element) Decoder() func(raw []byte) float64 {
+	decode := decoders[e.Name()]
+	if !e.bigEndian {
+		return decode
+	}
+	return func(raw []byte) float64 {
+		slices.Reverse(raw[:e.Size])
+		return decode(raw)
 	}
 }
 

@@ -4,6 +4,7 @@ package arrayfile
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -29,6 +30,12 @@ type Format struct {
 	Writers map[string]func(io.Writer, *Volume) error
 }
 
+// ErrSeveralArrays is the cause of an error that a name would mend.
+var ErrSeveralArrays = errors.New("it holds several arrays")
+
+// ErrNoTopArray is ErrSeveralArrays for a file whose arrays are all nested, or not numeric.
+var ErrNoTopArray = errors.New("it holds no numeric array at the top level")
+
 // Single is the list of a file that holds one array.
 func Single(a *Array, err error) ([]*Array, error) { return []*Array{a}, err }
 
@@ -39,6 +46,32 @@ type Input struct {
 	Selectors []string // what followed the path after colons, and is not yet used
 	Warnings  []string // about the file, whichever array is chosen
 	opened    []*os.File
+}
+
+// SplitSource takes the longest prefix that exists as the path, so that drive
+// letters and colons in names need no escape.
+func SplitSource(source string) (path string, selectors []string) {
+	parts := strings.Split(source, ":")
+	for n := len(parts); n > 0; n-- {
+		path = strings.Join(parts[:n], ":")
+		if info, err := os.Stat(path); err == nil && !info.IsDir() {
+			return path, parts[n:]
+		}
+	}
+	return source, nil
+}
+
+// WithSource is [With] for a path and its selectors. Errors name the path.
+func WithSource[T any](source string, read func(*Input) (T, error)) (T, error) {
+	path, selectors := SplitSource(source)
+	result, err := With(path, func(in *Input) (T, error) {
+		in.Selectors = selectors
+		return read(in)
+	})
+	if err != nil {
+		err = fmt.Errorf("%s: %w", path, err)
+	}
+	return result, err
 }
 
 // With calls read on a file, and then closes it and all that read opened.

@@ -1,5 +1,5 @@
 // Package volume reads and writes the array files of NumPy, MATLAB, MCX and
-// medical viewers.
+// medical viewers, and reads HDF5.
 //
 // Whatever the order and type on disk, a volume arrives as a float64 tensor
 // whose index (i, j, k) means what it meant to the program that saved it.

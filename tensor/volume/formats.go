@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/tapegrid/tapegrid/internal/arrayfile"
+	"github.com/tapegrid/tapegrid/internal/arrayfile/hdf5"
 	"github.com/tapegrid/tapegrid/internal/atomicfile"
 	"github.com/tapegrid/tapegrid/tensor/volume/internal/matlab"
 	"github.com/tapegrid/tapegrid/tensor/volume/internal/mc2"
@@ -18,7 +19,9 @@ import (
 )
 
 // formats are tried, and named in messages, in this order.
-var formats = []arrayfile.Format{numpy.Format, unsupported, nifti.Format, matlab.Format, neurojson.JNIfTI, mc2.Format, neurojson.MCXInput}
+var formats = []arrayfile.Format{
+	numpy.Format, lfsPointer, nifti.Format, matlab.Format, matlab.HDF5Format, hdf5.Format, neurojson.JNIfTI, mc2.Format, neurojson.MCXInput,
+}
 
 // listArrays lets the content decide the format where it can, and the extension otherwise.
 func listArrays(in *arrayfile.Input) ([]*arrayfile.Array, error) {
@@ -43,24 +46,12 @@ func choices(offered func(arrayfile.Format) []string) string {
 	return strings.Join(names[:len(names)-1], ", ") + " or " + names[len(names)-1]
 }
 
-// unsupported files are recognised only to say what to do with them.
-var unsupported = arrayfile.Format{
-	Recognises: func(in *arrayfile.Input) bool { return refusalOf(in) != nil },
-	List:       func(in *arrayfile.Input) ([]*arrayfile.Array, error) { return nil, refusalOf(in) },
-}
-
-func refusalOf(in *arrayfile.Input) error {
-	const hdf5Magic = "\x89HDF\r\n\x1a\n"
-	switch embedsHDF5 := arrayfile.Peek(in.File, 512, 8) == hdf5Magic; {
-	case in.StartsWith("MATLAB") && embedsHDF5, in.StartsWith("MATLAB 7.3"):
-		return fmt.Errorf("MAT 7.3 files are HDF5, which is not supported; convert it in MATLAB: s = load('%s'); save('converted.mat', '-struct', 's', '-v7')",
-			strings.ReplaceAll(in.Path, "'", "''"))
-	case in.StartsWith(hdf5Magic), embedsHDF5:
-		return fmt.Errorf(`HDF5 is not supported; convert a data set NAME in Python: import h5py, numpy; numpy.save("converted.npy", h5py.File(%q)["NAME"][()])`, in.Path)
-	case in.StartsWith("version https://git-lfs"):
-		return errors.New("it is a Git LFS pointer, not the data; run git lfs pull")
-	}
-	return nil
+// lfsPointer is recognised only to say what to do with it.
+var lfsPointer = arrayfile.Format{
+	Recognises: func(in *arrayfile.Input) bool { return in.StartsWith("version https://git-lfs") },
+	List: func(*arrayfile.Input) ([]*arrayfile.Array, error) {
+		return nil, errors.New("it is a Git LFS pointer, not the data; run git lfs pull")
+	},
 }
 
 // Write writes v in the format that the extension names: .npy, .npz, .nii or

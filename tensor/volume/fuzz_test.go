@@ -3,6 +3,7 @@ package volume
 import (
 	"bytes"
 	"io"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -18,6 +19,15 @@ func FuzzNIfTI(f *testing.F)  { fuzzVolume(f, ".nii", ".nii.gz") }
 func FuzzMCX(f *testing.F)    { fuzzVolume(f, ".jnii", ".json", ".jdt") }
 func FuzzBJData(f *testing.F) { fuzzVolume(f, ".bnii", ".jdb", ".bjd") }
 func FuzzMC2(f *testing.F)    { fuzzVolume(f, ".mc2") }
+
+func FuzzHDF5(f *testing.F) {
+	for name, selectors := range map[string]string{"old.h5": "series:1", "new.h5": "same/tree[1]", "refused.h5": "good", "v73.mat": "cfg.vol"} {
+		content, err := os.ReadFile("../../internal/arrayfile/hdf5/testdata/" + name)
+		check(f, err)
+		f.Add(content, selectors)
+	}
+	fuzzVolume(f, ".h5")
+}
 
 // No compression that is read expands more than LZMA.
 const mostInflation = 8192
@@ -46,10 +56,10 @@ func fuzzVolume(f *testing.F, extensions ...string) {
 	}
 	f.Fuzz(func(t *testing.T, content []byte, selectors string) {
 		in := &arrayfile.Input{Path: "fuzzed" + extensions[0], File: section(content), Selectors: split(selectors)}
-		// A few bytes of shapes rightly stand for a volume of any size.
+		// A few bytes of shapes, or a fill value, rightly stand for a volume of any size.
 		arrays, err := listArrays(in)
-		drawn := err == nil && len(arrays) == 1 && arrays[0].Paint != nil
-		if drawn && arrayfile.CountValues(arrays[0].Shape) > 1e5 {
+		drawn := err == nil && slices.ContainsFunc(arrays, func(a *arrayfile.Array) bool { return a.Paint != nil || a.Gather != nil })
+		if drawn && slices.ContainsFunc(arrays, func(a *arrayfile.Array) bool { return arrayfile.CountValues(a.Shape) > 1e5 }) {
 			return
 		}
 		in.Selectors = split(selectors)

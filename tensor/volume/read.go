@@ -3,7 +3,6 @@ package volume
 import (
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -22,6 +21,7 @@ import (
 //
 //	head.mat:labels          a variable, if there are several numeric arrays
 //	run.mat:cfg.vol          a field of a struct
+//	scan.h5:group/name       a data set; name[2] indexes its first axis, and name@key is an attribute
 //	series.nii.gz:0          an index, from 0, into a fourth axis
 //	run.npz:fluence:2        both
 //	fluence.mc2:60x60x30:0   the shape, which .mc2 files do not store
@@ -38,32 +38,43 @@ type ReadOptions struct {
 	ThreeAxes bool
 	// TwoAxes keeps an array of shape 1×N or N×1 so. It is not for use with ThreeAxes.
 	TwoAxes bool
+	// SpaceFirst takes the first three axes as space even at length 1, as NIfTI
+	// does, so that X×Y×1×N is a series of slices and not a volume.
+	SpaceFirst bool
 }
 
 // ReadWith is like [Read], but can keep more axes.
 func ReadWith(source string, options ReadOptions) (*Volume, error) {
-	path, selectors := splitSource(source)
-	v, err := arrayfile.With(path, func(in *arrayfile.Input) (*Volume, error) {
-		in.Selectors = selectors
-		return read(in, options)
-	})
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return v, nil
+	return arrayfile.WithSource(source, func(in *arrayfile.Input) (*Volume, error) { return read(in, options) })
 }
 
-// splitSource takes the longest prefix that exists as the path, so that drive
-// letters and colons in names need no escape.
-func splitSource(source string) (path string, selectors []string) {
-	parts := strings.Split(source, ":")
-	for n := len(parts); n > 0; n-- {
-		path = strings.Join(parts[:n], ":")
-		if info, err := os.Stat(path); err == nil && !info.IsDir() {
-			return path, parts[n:]
+// Entry is an array in a file, as its header describes it.
+type Entry struct {
+	// Name follows the path and a colon in a source. It is empty if the format has no names.
+	Name  string
+	Shape []int
+	DType string
+	// Refusal says why the array cannot be read, and what to do. Shape and DType may then be unset.
+	Refusal string
+}
+
+// List describes the arrays in a file, or in the group of an HDF5 file that the
+// source names, without reading their values.
+func List(source string) ([]Entry, error) {
+	return arrayfile.WithSource(source, func(in *arrayfile.Input) (entries []Entry, err error) {
+		arrays, err := listArrays(in)
+		if err != nil {
+			return nil, err
 		}
-	}
-	return source, nil
+		for _, a := range arrays {
+			entry := Entry{Name: a.Name, Shape: a.Shape, DType: a.Meta.DType, Refusal: a.Refusal}
+			if entry.DType == "" && a.Element.Size > 0 {
+				entry.DType = a.Element.Name()
+			}
+			entries = append(entries, entry)
+		}
+		return entries, nil
+	})
 }
 
 func read(in *arrayfile.Input, options ReadOptions) (*Volume, error) {
@@ -82,6 +93,7 @@ func read(in *arrayfile.Input, options ReadOptions) (*Volume, error) {
 		return nil, fmt.Errorf("%s is empty: its shape is %s", a.Subject(), arrayfile.FormatShape(a.Shape))
 	}
 	stored := a.Shape
+	a.SpaceFirst = a.SpaceFirst || options.SpaceFirst
 	space := squeezeShape(a, options.ThreeAxes)
 	index, err := parseIndex(in, a, space, options.Series)
 	if err != nil {
@@ -139,12 +151,12 @@ func choose(in *arrayfile.Input, arrays []*arrayfile.Array) (*arrayfile.Array, e
 	case len(arrays) == 1:
 		return arrays[0], nil
 	}
-	problem := "it holds several arrays"
+	problem := arrayfile.ErrSeveralArrays
 	if len(numeric) == 0 {
-		problem = "it holds no numeric array at the top level"
+		problem = arrayfile.ErrNoTopArray
 	}
 	if i := slices.IndexFunc(arrays, func(a *arrayfile.Array) bool { return a.Refusal == "" }); i >= 0 {
-		return nil, fmt.Errorf("%s: %s; pick one, as in %s", problem, describe(arrays), filename.Quote(in.Path+":"+arrays[i].Name))
+		return nil, fmt.Errorf("%w: %s; pick one, as in %s", problem, describe(arrays), filename.Quote(in.Path+":"+arrays[i].Name))
 	}
 	return nil, fmt.Errorf("it holds no real array, only %s", describe(arrays))
 }

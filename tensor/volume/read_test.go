@@ -146,8 +146,8 @@ func refusals() map[string]struct {
 		"text.mat":        {[]byte("# Created by Octave 8.4.0\n"), "-v7"},
 		"text.nii":        {[]byte("1 2 3"), "NIfTI-1 or NIfTI-2"},
 		"lfs.nii":         {[]byte("version https://git-lfs.github.com/spec/v1\n"), "git lfs pull"},
-		"data.h5":         {[]byte("\x89HDF\r\n\x1a\n"), "h5py.File("},
-		"v73.mat":         {[]byte("MATLAB 7.3 MAT-file"), "'-struct', 's', '-v7')"},
+		"data.h5":         {[]byte("\x89HDF\r\n\x1a\n"), "superblock ends early"},
+		"v73.mat":         {[]byte("MATLAB 7.3 MAT-file"), "cut short"},
 		"v9.npy":          {[]byte("\x93NUMPY\x09\x00...."), "version 9"},
 		"header.npy":      {[]byte("\x93NUMPY\x02\x00\xff\xff\xff\xff"), "the limit is"},
 		"cut.npy":         {plainNPY[:len(plainNPY)-1], "need 192 bytes, but the file holds at most 191"},
@@ -243,7 +243,7 @@ func TestMessagesNameEveryFormat(t *testing.T) {
 	_, readErr := Read(save(t, "v.xyz", []byte("text")))
 	writeErr := Write(filepath.Join(t.TempDir(), "v.xyz"), &Volume{Data: sampleData})
 	for want, err := range map[string]error{
-		"use .npy, .npz, .nii, .nii.gz, .hdr with .img, .mat, .jnii, .bnii, .mc2 or MCX's .json": readErr,
+		"use .npy, .npz, .nii, .nii.gz, .hdr with .img, .mat, .h5, .jnii, .bnii, .mc2 or MCX's .json": readErr,
 		"use .npy, .npz, .nii or .nii.gz": writeErr,
 	} {
 		if err == nil || !strings.HasSuffix(err.Error(), want) {

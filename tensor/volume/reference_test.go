@@ -127,7 +127,6 @@ func TestReferenceMATVariables(t *testing.T) {
 func TestReferenceRefusals(t *testing.T) {
 	for source, want := range map[string]string{
 		"mat/testcomplex_7.4_GLNX86.mat": "is complex",
-		"mat/testhdf5_7.4_GLNX86.mat":    "'-v7')",
 		"mat/testmulti_7.4_GLNX86.mat":   `"a" (3×5), "theta" (1×9)`,
 		"mat/teststruct_7.4_GLNX86.mat":  "(a struct)",
 		"nifti/nifti1.hdr":               "nifti1.img is missing",

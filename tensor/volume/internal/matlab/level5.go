@@ -1,4 +1,4 @@
-// Package matlab reads MAT-files of Level 4 and Level 5.
+// Package matlab reads MAT-files of Level 4, Level 5 and version 7.3.
 package matlab
 
 import (
@@ -185,7 +185,7 @@ func (p *matParser) matrix(field string, depth int) error {
 		if !known {
 			what = "an object"
 		}
-		a.Refusal, a.ByNameOnly = what+"; name or save a numeric array instead", true
+		a.Refusal, a.ByNameOnly = what+arrayfile.NumericInstead, true
 		if class == mxStruct && arrayfile.CountValues(a.Shape) == 1 && depth < matMaxDepth {
 			return p.fields(a.Name, depth)
 		}
