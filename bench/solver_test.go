@@ -2,6 +2,8 @@ package bench
 
 import (
 	"fmt"
+	"runtime/debug"
+	"slices"
 	"testing"
 
 	"github.com/tapegrid/tapegrid/bench/internal/job"
@@ -46,26 +48,74 @@ func cycles(b *testing.B, shape []int, adjoint, mode string) {
 	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N)/measure.Nodes(shape), "ns/node")
 }
 
-// BenchmarkTolerance times the two parts of solving the vessel phantom to 1e-8.
-func BenchmarkTolerance(b *testing.B) {
-	c := cases.Vessels(129, 65, 65)
-	b.Run("part=setup", func(b *testing.B) {
-		loop(b, func() error {
-			_, err := job.NewToleranceSolver(c)
-			return err
-		})
-	})
-	b.Run("part=solve", func(b *testing.B) {
-		solver, err := job.NewToleranceSolver(c)
-		if err != nil {
-			b.Fatal(err)
-		}
+// eachGrid runs a benchmark on graded media.
+func eachGrid(b *testing.B, shapes [][]int, benchmark func(*testing.B, *cases.Case)) {
+	for _, shape := range shapes {
+		b.Run("grid="+measure.Grid(shape), func(b *testing.B) { benchmark(b, cases.Vessels(shape...).Graded()) })
+	}
+}
+
+var (
+	smallGrids = [][]int{{17, 17}, {33, 33}, {65, 65}}
+	allGrids   = slices.Concat(smallGrids, [][]int{{129, 129}, {257, 257}, {513, 513}, {13, 13, 13}, {17, 17, 17}, {33, 33, 33}, {129, 65, 65}})
+)
+
+// BenchmarkSetUp times a first solve to 1e-8 with its set-up, on fresh pages.
+func BenchmarkSetUp(b *testing.B) {
+	eachGrid(b, [][]int{{129, 65, 65}, {257, 129, 129}}, func(b *testing.B, c *cases.Case) {
 		q, rho := c.Source(), tensor.Zeros(c.Shape()...)
-		loop(b, func() error {
+		for b.Loop() {
+			b.StopTimer()
+			debug.FreeOSMemory()
+			b.StartTimer()
+			solver, err := job.NewToleranceSolver(c)
+			if err == nil {
+				_, err = solver.Solve(b.Context(), rho, q)
+			}
+			if err != nil {
+				b.Fatal(err)
+			}
+		}
+	})
+}
+
+// BenchmarkTolerance times solves to 1e-8 without set-up.
+func BenchmarkTolerance(b *testing.B) {
+	eachBatch(b, func(b *testing.B, c *cases.Case, q *tensor.Tensor) (func() error, error) {
+		solver, err := job.NewToleranceSolver(c)
+		rho := q.Clone()
+		return func() error {
 			_, err := solver.Solve(b.Context(), rho, q)
 			return err
-		})
+		}, err
 	})
+}
+
+// BenchmarkGradient times a value and its gradient at a new D.
+func BenchmarkGradient(b *testing.B) {
+	eachBatch(b, func(_ *testing.B, c *cases.Case, q *tensor.Tensor) (func() error, error) {
+		return job.NewGradient(c, q)
+	})
+}
+
+func eachBatch(b *testing.B, prepare func(b *testing.B, c *cases.Case, q *tensor.Tensor) (func() error, error)) {
+	for _, sources := range []int{1, 16} {
+		b.Run(fmt.Sprint("sources=", sources), func(b *testing.B) {
+			eachGrid(b, allGrids, func(b *testing.B, c *cases.Case) {
+				work, err := prepare(b, c, job.Sources(c, sources))
+				if err != nil {
+					b.Fatal(err)
+				}
+				loop(b, work)
+				b.ReportMetric(float64(b.Elapsed().Microseconds())/float64(b.N*sources), "µs/source")
+			})
+		})
+	}
+}
+
+// BenchmarkBandedCholesky is the peer of BenchmarkGradient on small grids.
+func BenchmarkBandedCholesky(b *testing.B) {
+	eachGrid(b, smallGrids, func(b *testing.B, c *cases.Case) { loop(b, job.NewBandedCholesky(c).Run) })
 }
 
 // loop times work, after a first call that touches its memory.

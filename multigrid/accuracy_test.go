@@ -125,7 +125,7 @@ func problemOf(c *cases.Case) multigrid.Problem {
 func iterations(t *testing.T, c *cases.Case, q *tensor.Tensor, most int) int {
 	t.Helper()
 	const tolerance = 1e-8
-	rho, stats := run(t, mustNew(t, problemOf(c), multigrid.Options{Tolerance: tolerance}), q, false)
+	rho, stats := run(t, mustNew(t, problemOf(c), iterating(tolerance)), q, false)
 	residual := c.System().Residual(rho, q)
 	t.Logf("%v nodes: %d iterations, residual %.2g", c.Shape(), stats.Iterations, residual)
 	if stats.Iterations > most || !(residual <= tolerance) {

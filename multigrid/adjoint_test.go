@@ -118,7 +118,7 @@ func TestDerivativesInEveryFieldMatchFiniteDifferences(t *testing.T) {
 	for seed := range trials(12) {
 		rng := rand.New(rand.NewPCG(6, seed))
 		s := irregular(rng, 4, randomShape(rng, 90)...)
-		o := []multigrid.Options{{Tolerance: 1e-13}, {Cycles: 150}, {Tolerance: 1e-13, Method: multigrid.VCycles}}[seed%3]
+		o := []multigrid.Options{{Tolerance: 1e-13}, {Cycles: 150}, {Tolerance: 1e-13, Method: multigrid.VCycles}, iterating(1e-13)}[seed%4]
 		f, at := s.model(rng, o)
 		if err := ad.Check(f, at, ad.CheckOptions{Seed: seed, Step: 1e-4}); err != nil {
 			t.Errorf("seed %d, shape %v: %v", seed, s.shape, err)

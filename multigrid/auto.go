@@ -80,11 +80,12 @@ func (g *grid) autoOrHand(c coefficients, hand handOps) func(ad.Value) ad.Value 
 		Name:  opName,
 		Shape: func([][]int) ([]int, error) { return nil, nil },
 		Eval: func(out *tensor.Tensor, args []*tensor.Tensor) error {
-			b, err := hand.backend(args)
-			if out.Data()[0] = 0; err == nil && b.(*checked).cyclesSuffice() {
-				out.Data()[0] = 1
-			}
-			return err
+			return hand.use(args, func(b backend) error {
+				if b.(*checked).cyclesSuffice() {
+					out.Data()[0] = 1
+				}
+				return nil
+			})
 		},
 	}
 	suffice, zero := op.Apply(c.withoutGradients()...), ad.Scalar(0)

@@ -177,6 +177,11 @@ func (s sample) denseSolve(t *testing.T, q *tensor.Tensor, transposed bool) *ten
 	return x
 }
 
+// iterating asks for conjugate gradients where a direct solve would be chosen.
+func iterating(tolerance float64) multigrid.Options {
+	return multigrid.Options{Tolerance: tolerance, MaxIterations: 200}
+}
+
 func mustNew(t testing.TB, p multigrid.Problem, o multigrid.Options) *multigrid.Solver {
 	t.Helper()
 	s, err := multigrid.New(p, o)
@@ -229,7 +234,7 @@ func TestAnyMediumMatchesDenseSolve(t *testing.T) {
 		rng := rand.New(rand.NewPCG(2, seed))
 		shape := randomShape(rng, 180)
 		s, q := irregular(rng, []float64{1, 10, 1e3, 1e5}[seed%4], shape...), noise(rng, shape)
-		o := multigrid.Options{Tolerance: 1e-10}
+		o := iterating(1e-10)
 		if seed%8 < 2 {
 			o.Method, o.MaxIterations = multigrid.VCycles, 5000
 		} else if seed%4 == 3 {
@@ -249,7 +254,7 @@ func TestReportedResidualIsTheTrueOne(t *testing.T) {
 		shape := []int{6, 7, 4 + int(seed%2)}
 		s, q := irregular(rng, 20, shape...), noise(rng, shape)
 		s.Values = nil
-		o := []multigrid.Options{{Cycles: 1}, {Tolerance: 1e-3}, {Cycles: 1, Adjoint: multigrid.Auto}}[seed%3]
+		o := []multigrid.Options{{Cycles: 1}, iterating(1e-3), {Cycles: 1, Adjoint: multigrid.Auto}}[seed%3]
 		transposed := seed%4 > 1
 		rho, stats := run(t, mustNew(t, s.Problem, o), q, transposed)
 		l, free := s.dense()

@@ -8,6 +8,7 @@
 // [New] builds a [Solver] for one medium. It solves on tensors, or is applied
 // inside a model, where it is differentiable in q. [Solve] is differentiable
 // in D, λ and the boundary's values, fluxes and Robin coefficients as well.
+// All take many sources at once, along one more axis in front of the grid's.
 // [PointSources] and [Sensors] go between points and the grid.
 //
 // The environment variable TAPEGRID_KERNELS (portable, avx2 or avx512)

@@ -56,7 +56,9 @@ func TestBadProblemsAreNamed(t *testing.T) {
 	}
 }
 
-var everyMode = []multigrid.Options{{}, {Tolerance: 1e-9}, {Tolerance: 1e-9, Method: multigrid.VCycles}, {Cycles: 2, Adjoint: multigrid.Auto}}
+var everyMode = []multigrid.Options{
+	{}, {Tolerance: 1e-9}, iterating(1e-9), {Tolerance: 1e-9, Method: multigrid.VCycles}, {Cycles: 2, Adjoint: multigrid.Auto},
+}
 
 func TestBadSourceLeavesTheSolverSound(t *testing.T) {
 	rng := rand.New(rand.NewPCG(16, 16))
@@ -89,7 +91,7 @@ func TestBadCoefficientsInsideAModel(t *testing.T) {
 func TestSourcesOfAnySize(t *testing.T) {
 	rng := rand.New(rand.NewPCG(17, 17))
 	s, q := box(rng, 3, 9, 8), noise(rng, []int{9, 8})
-	for _, o := range everyMode[:3] {
+	for _, o := range everyMode[:4] {
 		solver := mustNew(t, s.Problem, o)
 		unit, _ := run(t, solver, q, false)
 		for _, factor := range []float64{0, 0x1p-800, 0x1p-100, 0x1p100, 0x1p800} {
@@ -145,7 +147,7 @@ func TestAirIsNeverRead(t *testing.T) {
 			s.Diffusion.Data()[i], s.Absorption.Data()[i], q.Data()[i] = math.Inf(1), 0, math.NaN()
 		}
 	}
-	for _, o := range []multigrid.Options{{Tolerance: 1e-12}, {}, {Adjoint: multigrid.Auto}} {
+	for _, o := range []multigrid.Options{{Tolerance: 1e-12}, iterating(1e-12), {}, {Adjoint: multigrid.Auto}} {
 		got, _ := run(t, mustNew(t, s.Problem, o), q, false)
 		assertClose(t, "solution", got, want, 1e-9)
 	}

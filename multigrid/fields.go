@@ -25,20 +25,23 @@ type Fields struct {
 	Robin, Flux map[Face]ad.Value
 }
 
-// Apply returns ρ for the source q inside a model, differentiable in q.
+// Apply returns ρ for the source q inside a model, differentiable in q. For
+// several sources, q has one more axis than the grid, in front.
 func (s *Solver) Apply(q ad.Value) ad.Value {
-	must(s.grid.checkShape("the source", q.Shape()))
+	must(s.grid.checkSources(q.Shape()))
 	var solve func(ad.Value) ad.Value
 	if s.auto != nil {
-		solve = s.auto.apply
+		solve = s.grid.oneByOne(s.auto.apply)
 	} else {
-		hand := handOps{s.grid, s.options, func([]*tensor.Tensor) (backend, error) { return s.backend, nil }}
+		hand := handOps{s.grid, s.options, func(_ []*tensor.Tensor, work func(backend) error) error { return work(s.backend) }}
 		solve = func(q ad.Value) ad.Value { return hand.apply(q, coefficients{}) }
 	}
-	if solve = s.grid.afloat(solve); len(s.lifted)+len(s.fixed) == 0 {
+	if solve = s.grid.allAfloat(solve); len(s.lifted)+len(s.fixed) == 0 {
 		return solve(q)
 	}
-	lifted, fixed := addEntries(tensor.Zeros(q.Shape()...), s.lifted), addEntries(tensor.Zeros(q.Shape()...), s.fixed)
+	lifted, fixed := tensor.Zeros(s.grid.shape...), tensor.Zeros(s.grid.shape...)
+	s.addEntries(lifted, s.lifted)
+	s.addEntries(fixed, s.fixed)
 	return ops.Add(solve(ops.Add(q, ad.Const(lifted))), ad.Const(fixed))
 }
 
@@ -47,24 +50,20 @@ func (s *Solver) Apply(q ad.Value) ad.Value {
 // one more solve, and memory that does not grow with the iterations.
 //
 // q may have one more axis than the grid, in front, for several sources that
-// share one hierarchy; that takes D in the grid's full shape. A hierarchy is
-// built for each new value of D and λ, so if they do not vary use [Solver.Apply].
+// share one set-up. That takes a field or a mask in the grid's full shape, or a
+// spacing for each axis. Set-up is done for each new value of D and λ, so if they
+// do not vary use [Solver.Apply].
 func Solve(q ad.Value, f Fields, p Problem, o Options) ad.Value {
 	o, err := o.resolved()
 	must(err)
 	f = f.completed(p)
-	diffusion, err := diffusionFields(f.Diffusion, f.AxisDiffusion)
+	g, err := f.newGrid(f.gridShape(q.Shape(), p), p)
 	must(err)
-	shape := q.Shape()
-	if len(shape) > 1 && slices.Equal(shape[1:], diffusion[0].Shape()) {
-		shape = shape[1:]
-	}
-	g, err := f.newGrid(shape, p)
-	must(err)
+	must(g.checkSources(q.Shape()))
 	c, inflow := g.terms(f, true)
 	g.findFloatingIn(f)
 
-	solve := g.afloat(g.solveFunc(g.anchored(c), o))
+	solve := g.allAfloat(newDomain(g).solveFunc(g.anchored(c), o))
 	if closed := solve; !inflow.IsZero() {
 		solve = func(q ad.Value) ad.Value { return closed(ops.Add(q, inflow)) }
 	}
@@ -74,14 +73,7 @@ func Solve(q ad.Value, f Fields, p Problem, o Options) ad.Value {
 		lifted := system.Apply(fixed, false)
 		solve = func(q ad.Value) ad.Value { return ops.Add(homogeneous(ops.Sub(q, lifted)), fixed) }
 	}
-	if len(shape) == len(q.Shape()) {
-		return solve(q)
-	}
-	solutions := make([]ad.Value, q.Shape()[0])
-	for i := range solutions {
-		solutions[i] = solve(ops.Reshape(ops.Slice(q, 0, i, i+1, 1), shape...))
-	}
-	return ops.Stack(0, solutions...)
+	return solve(q)
 }
 
 // fill repeats a scalar over the grid.
@@ -93,21 +85,27 @@ func (g *grid) fill(name string, v ad.Value) ad.Value {
 	return v
 }
 
-// solveFunc returns the solve with Dirichlet values of zero.
-func (g *grid) solveFunc(c coefficients, o Options) func(ad.Value) ad.Value {
+// solveFunc returns the solve with Dirichlet values of zero, for one source or a batch.
+func (d *domain) solveFunc(c coefficients, o Options) func(ad.Value) ad.Value {
 	if o.Adjoint == Auto && !o.checksError() {
-		return g.autoFunc(c, o)
+		return d.oneByOne(d.autoFunc(c, o))
 	}
-	cache := newCache(g, func(values []*tensor.Tensor) (backend, error) {
-		m, err := c.medium(g, values)
+	const bytesPerNode = 120
+	bytes := bytesPerNode * float64(d.size)
+	if d.mayFactorise(o) {
+		bytes = d.cost().Bytes(d.size)
+	}
+	cache := newCache(bytes, func(values []*tensor.Tensor) (backend, error) {
+		diffusion, absorption := sorted(c, values)
+		m, err := d.newMedium(diffusion, absorption)
 		if err != nil {
 			return nil, err
 		}
 		return newHand(m, o)
 	})
-	hand := handOps{g, o, cache.get}
+	hand := handOps{d, o, cache.use}
 	if o.Adjoint == Auto {
-		return g.autoOrHand(c, hand)
+		return d.oneByOne(d.autoOrHand(c, hand))
 	}
 	return func(q ad.Value) ad.Value { return hand.apply(q, c) }
 }
@@ -168,7 +166,7 @@ func sorted[T any](c coefficients, list []T) (diffusion []T, absorption T) {
 
 func (c coefficients) medium(g *grid, values []*tensor.Tensor) (*medium, error) {
 	diffusion, absorption := sorted(c, values)
-	return newMedium(g, diffusion, absorption)
+	return newDomain(g).newMedium(diffusion, absorption)
 }
 
 func (c coefficients) discretise(g *grid) *traced.System { return traced.New(&g.Geometry, c.byAxis(g)) }
@@ -204,15 +202,6 @@ func named(values []ad.Value) ad.Vars {
 		}
 	}
 	return vars
-}
-
-// listed undoes named.
-func listed(vars ad.Vars) []ad.Value {
-	values := make([]ad.Value, len(vars))
-	for i := range values {
-		values[i] = vars[fmt.Sprint(i)]
-	}
-	return values
 }
 
 // must ends the model that is being traced, if err is not nil.

@@ -115,7 +115,7 @@ func TestAFloatingBodyMeetsItsTolerance(t *testing.T) {
 			s := box(rng, 1, shape...).segmented(contrast).insulated()
 			s.Spacing = s.Spacing[:1]
 			q := tensor.FromFunc(func(i []int) float64 { return math.Cos(math.Pi * float64(i[0]) / float64(shape[0]-1)) }, shape...)
-			rho, stats := run(t, mustNew(t, s.Problem, multigrid.Options{Tolerance: 1e-7}), q, false)
+			rho, stats := run(t, mustNew(t, s.Problem, iterating(1e-7)), q, false)
 			back := evaluated(t, func() ad.Value { return multigrid.OperatorByFluxes(ad.Const(rho), multigrid.Fields{}, s.Problem) })
 			assertClose(t, "L·ρ", back, q, 1.01*stats.Residual+1e-8)
 			if t.Log(shape, contrast, stats); stats.Iterations > 30 {

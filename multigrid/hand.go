@@ -5,25 +5,29 @@ import (
 	"slices"
 
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/fuse"
 	"github.com/tapegrid/tapegrid/multigrid/internal/cycle"
-	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
 	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
 // handOps wraps the tuned solver in ops, through the interface that any user has.
 type handOps struct {
-	grid    *grid
+	*domain
 	options Options
-	backend func(coefficients []*tensor.Tensor) (backend, error)
+	// use lends work the backend for some coefficients.
+	use func(coefficients []*tensor.Tensor, work func(backend) error) error
 }
 
+// apply takes one source or a batch.
 func (h handOps) apply(q ad.Value, c coefficients) ad.Value {
 	if h.options.Tolerance == 0 || h.options.Method != VCycles {
 		return h.solve(q, ad.Scalar(0), c, false)
 	}
-	rho, _ := h.unpack(h.counted(q, c))
-	return rho
+	return h.oneByOne(func(q ad.Value) ad.Value {
+		rho, _ := h.unpack(h.counted(q, c))
+		return rho
+	})(q)
 }
 
 // solve is the op ρ = S(q), or its transpose. If cycles is not 0 it overrides
@@ -61,33 +65,13 @@ func (h handOps) solve(q, cycles ad.Value, c coefficients, transposed bool) ad.V
 			return h.runRoughly(out.Data(), args[0], transposed)
 		}
 	}
-	return op.Apply(slices.Concat([]ad.Value{q, cycles}, c.values)...)
-}
-
-// sourceOfChange differentiates L ρ = q into L dρ = dq − dL ρ, and returns the
-// right-hand side.
-func (h handOps) sourceOfChange(rho, dq ad.Value, c coefficients, dc []ad.Value, transposed bool) ad.Value {
-	tangents := named(dc)
-	if len(tangents) == 0 {
-		return dq
-	}
-	_, change := ad.Pushforward(func(x ad.Vars) ad.Value {
-		system := c.with(listed(x)).discretise(h.grid)
-		if h.options.checksError() {
-			return system.ApplyByFluxes(rho, transposed)
-		}
-		return system.Apply(rho, transposed)
-	}, named(c.values), tangents)
-	if dq.IsZero() {
-		return ops.Neg(change)
-	}
-	return ops.Sub(dq, change)
+	return fuse.MarkOverwrites(op).Apply(slices.Concat([]ad.Value{q, cycles}, c.values)...)
 }
 
 // counted cycles to the tolerance and returns ρ, flattened, followed by the
 // number of cycles, which its derivatives then replay.
 func (h handOps) counted(q ad.Value, c coefficients) ad.Value {
-	size := stencil.Size(h.grid.Shape)
+	size := h.size
 	op := &ad.Op{
 		Name:  opName,
 		Shape: func([][]int) ([]int, error) { return []int{size + 1}, nil },
@@ -114,29 +98,41 @@ func (h handOps) counted(q ad.Value, c coefficients) ad.Value {
 }
 
 func (h handOps) unpack(v ad.Value) (rho, cycles ad.Value) {
-	size := stencil.Size(h.grid.Shape)
+	size := h.size
 	return ops.Reshape(ops.Slice(v, 0, 0, size, 1), h.grid.shape...), ad.StopGradient(ops.Slice(v, 0, size, size+1, 1))
 }
 
-func (h handOps) run(dst []float64, q *tensor.Tensor, coefficients []*tensor.Tensor, transposed bool, o Options) (Stats, error) {
-	b, err := h.backend(coefficients)
-	if err != nil {
-		return Stats{}, err
-	}
-	return h.grid.solve(context.Background(), b, dst, q.Data(), transposed, o)
+func (h handOps) run(dst []float64, q *tensor.Tensor, coefficients []*tensor.Tensor, transposed bool, o Options) (stats Stats, err error) {
+	err = h.use(coefficients, func(b backend) (err error) {
+		stats, err = h.grid.solve(context.Background(), b, dst, q.Data(), transposed, o)
+		return err
+	})
+	return stats, err
 }
 
 // runRoughly is run with a cycle or two in place of the iteration, where the
 // medium allows it.
 func (h handOps) runRoughly(dst []float64, q *tensor.Tensor, transposed bool) error {
-	b, err := h.backend(nil)
-	if err != nil {
-		return err
-	}
-	if cycles := b.(*cycle.Krylov).Rough(dst, q.Data(), transposed); cycles > 0 {
-		h.options.report(Stats{Iterations: cycles})
+	return h.use(nil, func(b backend) (err error) {
+		sources := q.Size() / h.size
+		if f, ok := b.(*factorised); ok && !f.isDirect(sources) {
+			if b, err = f.iterative(); err != nil {
+				return err
+			}
+		}
+		krylov, rough := b.(*cycle.Krylov)
+		cycles := 0
+		for at := 0; rough && at < len(dst); at += h.size {
+			cycles = krylov.Rough(dst[at:][:h.size], q.Data()[at:][:h.size], transposed)
+			rough = cycles > 0
+		}
+		if !rough {
+			_, err = h.grid.solve(context.Background(), b, dst, q.Data(), transposed, h.options)
+			return err
+		}
+		for range sources {
+			h.options.report(Stats{Iterations: cycles})
+		}
 		return nil
-	}
-	_, err = h.run(dst, q, nil, transposed, h.options)
-	return err
+	})
 }

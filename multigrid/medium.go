@@ -16,6 +16,7 @@ import (
 type medium struct {
 	stencil.Medium
 	grid      *grid
+	domain    *domain
 	isotropic bool
 	largest   float64 // about the largest diagonal entry of the operator
 	contrast  float64 // the ratio of the largest D to the smallest
@@ -43,8 +44,9 @@ func (g *grid) checkAxisCount(count int) error {
 }
 
 // newMedium takes one field of D or one per axis, and λ or nil.
-func newMedium(g *grid, diffusion []*tensor.Tensor, absorption *tensor.Tensor) (*medium, error) {
-	m := &medium{Medium: stencil.Medium{Geometry: g.Geometry}, grid: g, isotropic: len(diffusion) == 1}
+func (d *domain) newMedium(diffusion []*tensor.Tensor, absorption *tensor.Tensor) (*medium, error) {
+	g := d.grid
+	m := &medium{Medium: stencil.Medium{Geometry: g.Geometry}, grid: g, domain: d, isotropic: len(diffusion) == 1}
 	var low, high float64
 	var err error
 	for i, axis := range g.axes {
@@ -58,8 +60,8 @@ func newMedium(g *grid, diffusion []*tensor.Tensor, absorption *tensor.Tensor) (
 		m.Diffusion[axis] = diffusion[min(i, len(diffusion)-1)].Data()
 		m.largest, m.contrast = max(m.largest, high/(g.Spacing[axis]*g.Spacing[axis])), max(m.contrast, high/low)
 	}
-	if absorption != nil {
-		if _, high, err = g.extremes("the absorption λ", absorption, 0, "finite and not negative"); err != nil {
+	if low = 0; absorption != nil {
+		if low, high, err = g.extremes("the absorption λ", absorption, 0, "finite and not negative"); err != nil {
 			return nil, err
 		}
 		m.Absorption, m.largest = absorption.Data(), max(m.largest, high)
@@ -67,10 +69,15 @@ func newMedium(g *grid, diffusion []*tensor.Tensor, absorption *tensor.Tensor) (
 	if !(m.largest > 1e-250 && m.largest < 1e250) {
 		return nil, fmt.Errorf("the ratio of D to the squared spacing reaches %.3g, which is out of range; choose units that bring it nearer 1", m.largest)
 	}
-	if parts := m.Floating(); parts != nil {
-		return nil, fmt.Errorf("the problem has no unique solution: the part of the body around node %v has λ = 0 and only Neumann boundaries, "+
-			"so nothing leaves it; give it some absorption, or a Dirichlet or Robin boundary. "+
-			"To fix its mean instead, give λ and the Robin coefficients in the Problem, not in the Fields", g.index(parts[0][0]))
+	if low > 0 {
+		return m, nil
+	}
+	for _, part := range d.undrained() {
+		if absorption == nil || !slices.ContainsFunc(part, func(node int) bool { return m.Absorption[node] != 0 }) {
+			return nil, fmt.Errorf("the problem has no unique solution: the part of the body around node %v has λ = 0 and only Neumann boundaries, "+
+				"so nothing leaves it; give it some absorption, or a Dirichlet or Robin boundary. "+
+				"To fix its mean instead, give λ and the Robin coefficients in the Problem, not in the Fields", g.index(part[0]))
+		}
 	}
 	return m, nil
 }

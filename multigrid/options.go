@@ -1,7 +1,6 @@
 package multigrid
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 
@@ -27,6 +26,7 @@ type Options struct {
 	// Method is how it is reached.
 	Method Method
 	// MaxIterations ends such a solve with an error. The default is 200.
+	// Giving a limit also rules out a direct solve.
 	MaxIterations int
 
 	Adjoint Adjoint
@@ -42,7 +42,8 @@ type Method int
 
 const (
 	// ConjugateGradients, preconditioned by multigrid, is the fastest and works
-	// on any medium. Its derivatives are solves to the same tolerance.
+	// on any medium. Its derivatives are solves to the same tolerance. On a small
+	// grid a direct solve takes its place where that is faster.
 	ConjugateGradients Method = iota
 	// VCycles repeats the cycle. In a model the count is recorded, and the
 	// derivatives run exactly as many cycles.
@@ -75,7 +76,8 @@ func (a Adjoint) String() string {
 
 // Stats describes a finished solve.
 type Stats struct {
-	// Iterations counts cycles, or steps of conjugate gradients.
+	// Iterations counts cycles, or steps of conjugate gradients. A direct solve
+	// counts 1, and 1 more for each refinement.
 	Iterations int
 	// Residual is ‖q − Lρ‖ / ‖q‖ over the nodes that are not fixed, computed
 	// from the solution. Dirichlet values and fluxes count as part of q.
@@ -103,7 +105,6 @@ func (o Options) resolved() (Options, error) {
 	if o.Tolerance == 0 || o.Adjoint == Auto {
 		o.Method = VCycles
 	}
-	o.MaxIterations = cmp.Or(o.MaxIterations, defaultMaxIterations)
 	return o, nil
 }
 

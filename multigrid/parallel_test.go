@@ -23,10 +23,10 @@ func everyPath(rng *rand.Rand, shape ...int) []job {
 	return []job{
 		{box(rng, 10, shape...), multigrid.Options{Cycles: 2}},
 		{irregular(rng, 10, shape...), multigrid.Options{Cycles: 2}},
-		{box(rng, 10, shape...), multigrid.Options{Tolerance: 1e-7}},
-		{box(rng, 1e7, shape...), multigrid.Options{Tolerance: 1e-7}},
+		{box(rng, 10, shape...), iterating(1e-7)},
+		{box(rng, 1e7, shape...), iterating(1e-7)},
 		{box(rng, 1, shape...).segmented(10), multigrid.Options{Cycles: 2}},
-		{box(rng, 1, shape...).segmented(10), multigrid.Options{Tolerance: 1e-7}},
+		{box(rng, 1, shape...).segmented(10), iterating(1e-7)},
 	}
 }
 

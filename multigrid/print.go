@@ -35,6 +35,14 @@ func (s *Solver) String() string {
 		"preconditioner: " + preconditioner,
 		"levels:         " + strings.Join(grids, ", "),
 	}
+	if f, ok := s.backend.(*factorised); ok && f.builtFactor.Load() != nil {
+		if f.builtIterative.Load() == nil {
+			lines = lines[:2]
+			lines[1] = fmt.Sprintf("method:         a direct solve, checked to a residual of %g", s.options.Tolerance)
+		} else {
+			lines[1] += ", or a direct solve"
+		}
+	}
 	if len(aggregates) > 0 {
 		lines = append(lines, "aggregates:     "+strings.Join(aggregates, ", "))
 	}
@@ -60,6 +68,16 @@ func (o Options) method() string {
 func (s *Solver) outline() (h cycle.Outline, preconditioner string) {
 	field := 8 * float64(stencil.Size(s.grid.Shape))
 	b := s.backend
+	factorBytes := 0.0
+	if f, ok := b.(*factorised); ok {
+		h.Grids, factorBytes = [][3]int{s.grid.Shape}, float64(f.medium.fields())*field
+		if f.builtFactor.Load() != nil {
+			factorBytes += s.grid.cost().Bytes(s.grid.size)
+		}
+		if iterative := f.builtIterative.Load(); iterative != nil {
+			b = *iterative
+		}
+	}
 	if r, ok := b.(*released); ok {
 		b = r.backend
 	}
@@ -89,7 +107,7 @@ func (s *Solver) outline() (h cycle.Outline, preconditioner string) {
 			h.Bytes += second.Bytes + refinerBytesPerNode/8*field
 		}
 	}
-	if s.grid.Mask != nil {
+	if h.Bytes += factorBytes; s.grid.Mask != nil {
 		h.Bytes += field
 	}
 	for _, b := range s.grid.floating {

@@ -56,8 +56,12 @@ func TestAPrintedSolverTellsTheTruth(t *testing.T) {
 
 func TestEverySolverPrints(t *testing.T) {
 	p := multigrid.Problem{Spacing: []float64{1}, Diffusion: tensor.Full(1, 9, 5), Boundary: multigrid.Neumann()}
-	for _, o := range everyMode {
-		if text := fmt.Sprint(mustNew(t, p, o)); !strings.Contains(text, "9×5, 5×3, 3×2") || !strings.Contains(text, "floating:       1,") {
+	for i, o := range everyMode {
+		want := "9×5, 5×3, 3×2"
+		if i == 1 {
+			want = "a direct solve"
+		}
+		if text := fmt.Sprint(mustNew(t, p, o)); !strings.Contains(text, want) || !strings.Contains(text, "floating:       1,") {
 			t.Errorf("%+v prints as %s", o, text)
 		}
 	}

@@ -16,7 +16,7 @@ import (
 // roughProducts returns the rough S·v and S†·w, and the last solve's stats.
 func roughProducts(t *testing.T, p multigrid.Problem, v, w *tensor.Tensor) (sv, sw *tensor.Tensor, last multigrid.Stats) {
 	t.Helper()
-	solver := mustNew(t, p, multigrid.Options{Tolerance: 1e-9, Report: func(s multigrid.Stats) { last = s }})
+	solver := mustNew(t, p, multigrid.Options{Tolerance: 1e-9, MaxIterations: 200, Report: func(s multigrid.Stats) { last = s }})
 	linear, err := ad.Linearize(applied(solver), tensor.Set{"q": tensor.Full(1, v.Shape()...)})
 	if err != nil {
 		t.Fatal(err)
@@ -57,7 +57,7 @@ func TestOneRoughCycleDoesForVessels(t *testing.T) {
 	c := cases.Vessels(65, 33, 33)
 	q := c.Source()
 	got, _, stats := roughProducts(t, problemOf(c), q, q)
-	want, _ := run(t, mustNew(t, problemOf(c), multigrid.Options{Tolerance: 1e-9}), q, false)
+	want, _ := run(t, mustNew(t, problemOf(c), iterating(1e-9)), q, false)
 	miss := floats.Distance(got.Data(), want.Data(), 2) / floats.Norm(want.Data(), 2)
 	if stats != (multigrid.Stats{Iterations: 1}) || miss > 0.1 {
 		t.Errorf("%+v, and off by %.3f", stats, miss)
@@ -72,7 +72,7 @@ func TestSourcesBeyondSinglePrecisionAreSolvedExactly(t *testing.T) {
 		"tiny": tensor.Full(1e-200, s.shape...), "huge": tensor.Full(1e200, s.shape...), "zero": tensor.Zeros(s.shape...), "NaN on a fixed node": unread,
 	} {
 		got, _, _ := roughProducts(t, s.Problem, q, q)
-		want, _ := run(t, mustNew(t, s.Problem, multigrid.Options{Tolerance: 1e-9}), q, false)
+		want, _ := run(t, mustNew(t, s.Problem, iterating(1e-9)), q, false)
 		if !floats.Equal(got.Data(), want.Data()) {
 			t.Errorf("%s: got %v, want %v", name, got, want)
 		}

@@ -1,10 +1,10 @@
 package multigrid
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 
 	"github.com/tapegrid/tapegrid/ad"
@@ -17,7 +17,7 @@ import (
 // Solver solves one [Problem] for any source. Several goroutines may use it at
 // once, and its results have the same bits on any number of cores.
 type Solver struct {
-	grid    *grid
+	grid    *domain
 	options Options
 	backend backend
 	auto    *autoSolver // the backend, if the adjoint is Auto
@@ -53,16 +53,17 @@ func New(p Problem, o Options) (*Solver, error) {
 	if err != nil {
 		return nil, err
 	}
-	if o.checksError() { // its backend keeps the medium
+	d := newDomain(g)
+	if o.checksError() || d.mayFactorise(o) { // its backend keeps the medium
 		if diffusion, absorption, err = g.copyFields(diffusion, absorption); err != nil {
 			return nil, err
 		}
 	}
-	m, err := newMedium(g, diffusion, absorption)
+	m, err := d.newMedium(diffusion, absorption)
 	if err != nil {
 		return nil, err
 	}
-	s := &Solver{grid: g, options: o}
+	s := &Solver{grid: d, options: o}
 	s.options.Report = s.counting(o.Report)
 	if p.Values != nil {
 		if err := g.checkShape("Values", p.Values.Shape()); err != nil {
@@ -79,6 +80,11 @@ func New(p Problem, o Options) (*Solver, error) {
 	if o.Adjoint == Hand || o.checksError() {
 		if s.backend, err = newHand(m, o); err != nil {
 			return nil, err
+		}
+		if f, ok := s.backend.(*factorised); ok {
+			if err := f.prepare(); err != nil {
+				return nil, err
+			}
 		}
 		if o.Adjoint == Hand || !s.backend.(*checked).cyclesSuffice() {
 			return s, nil
@@ -132,13 +138,28 @@ func (g *grid) copyFields(diffusion []*tensor.Tensor, absorption *tensor.Tensor)
 	return clones(diffusion), absorption, nil
 }
 
+func clones(tensors []*tensor.Tensor) []*tensor.Tensor {
+	copies := make([]*tensor.Tensor, len(tensors))
+	for i, t := range tensors {
+		copies[i] = t.Clone()
+	}
+	return copies
+}
+
 // newHand returns the backend of the hand adjoint.
 func newHand(m *medium, o Options) (backend, error) {
-	if o.checksError() {
+	switch {
+	case o.checksError():
 		return newChecked(m)
+	case m.domain.mayFactorise(o):
+		return newFactorised(m)
 	}
-	b, err := newTuned(m, o.Method)
-	if err == nil && m.grid.floating != nil && o.Method == ConjugateGradients {
+	return newIterative(m, o.Method)
+}
+
+func newIterative(m *medium, method Method) (backend, error) {
+	b, err := newTuned(m, method)
+	if err == nil && m.grid.floating != nil && method == ConjugateGradients {
 		return newReleased(m, b)
 	}
 	return b, err
@@ -179,19 +200,23 @@ func (s *Solver) FloatingBodies() int { return len(s.grid.floating) }
 // Dirichlet nodes or outside the mask. If the solve misses its tolerance or the
 // default accuracy, or diverges, the error wraps [ErrNotConverged] and the stats
 // say how far it got; after any error dst is of no use.
+//
+// For several sources, q and dst have one more axis than the grid, in front. The
+// stats are then the largest among them.
 func (s *Solver) Solve(ctx context.Context, dst, q *tensor.Tensor) (Stats, error) {
 	if err := s.checkArguments(dst, q); err != nil {
 		return Stats{}, err
 	}
 	if len(s.lifted) > 0 {
 		copy(dst.Data(), q.Data())
-		q = addEntries(dst, s.lifted)
+		s.addEntries(dst, s.lifted)
+		q = dst
 	}
-	if err := s.grid.checkBalance(q.Data()); err != nil {
+	if err := s.grid.eachField(q.Data(), s.grid.checkBalance); err != nil {
 		return Stats{}, err
 	}
 	stats, err := s.solve(ctx, dst.Data(), q.Data(), false)
-	addEntries(dst, s.fixed)
+	s.addEntries(dst, s.fixed)
 	return stats, err
 }
 
@@ -207,47 +232,32 @@ func (s *Solver) SolveTranspose(ctx context.Context, dst, q *tensor.Tensor) (Sta
 
 // solve is the linear part of the map from q to ρ, or its transpose.
 func (s *Solver) solve(ctx context.Context, dst, q []float64, transposed bool) (Stats, error) {
-	if s.grid.floating != nil {
-		copy(dst, q)
-		s.grid.removeMeans(dst, transposed)
-		q = dst
+	if s.grid.floating == nil {
+		return s.grid.solve(ctx, s.backend, dst, q, transposed, s.options)
 	}
-	stats, err := s.grid.solve(ctx, s.backend, dst, q, transposed, s.options)
-	s.grid.removeMeans(dst, transposed)
-	return stats, err
+	s.grid.copyWithoutMeans(dst, q, transposed)
+	defer s.grid.copyWithoutMeans(dst, dst, transposed)
+	return s.grid.solve(ctx, s.backend, dst, dst, transposed, s.options)
 }
 
 func (s *Solver) checkArguments(dst, q *tensor.Tensor) error {
 	if dst == nil || q == nil {
 		return fmt.Errorf("the source or the destination is nil; give tensors of shape %v", s.grid.shape)
 	}
-	if err := s.grid.checkShape("the source", q.Shape()); err != nil {
+	if err := s.grid.checkSources(q.Shape()); err != nil {
 		return err
 	}
-	return s.grid.checkShape("the destination", dst.Shape())
+	if len(q.Shape()) > len(s.grid.shape) && !slices.Equal(dst.Shape(), q.Shape()) {
+		return fmt.Errorf("the destination has shape %v, but the sources have shape %v; give it the same", dst.Shape(), q.Shape())
+	}
+	return s.grid.checkShape("the destination", dst.Shape()[len(q.Shape())-len(s.grid.shape):])
 }
 
-func addEntries(t *tensor.Tensor, entries []stencil.Entry) *tensor.Tensor {
-	for _, e := range entries {
-		t.Data()[e.Node] += e.Value
+// addEntries adds them to a field, or to each of a batch.
+func (s *Solver) addEntries(t *tensor.Tensor, entries []stencil.Entry) {
+	for field := range slices.Chunk(t.Data(), s.grid.size) {
+		for _, e := range entries {
+			field[e.Node] += e.Value
+		}
 	}
-	return t
-}
-
-// solve runs a backend, and judges and reports the outcome.
-func (g *grid) solve(ctx context.Context, b backend, dst, q []float64, transposed bool, o Options) (Stats, error) {
-	request := cycle.Request{Transposed: transposed, Limit: o.Cycles}
-	if o.Tolerance > 0 {
-		request.Limit, request.Tolerance = o.MaxIterations, o.Tolerance
-	}
-	result, err := b.Solve(ctx, dst, q, request)
-	stats := Stats{Iterations: result.Iterations, Residual: result.Residual}
-	if errors.Is(err, cycle.ErrSource) {
-		err = cmp.Or(g.checkField("the source", tensor.New(q, g.shape...), "finite", finite), err)
-	}
-	if err != nil && !errors.Is(err, ErrNotConverged) {
-		return stats, err
-	}
-	o.report(stats)
-	return stats, cmp.Or(err, o.judge(stats, result.Stalled))
 }

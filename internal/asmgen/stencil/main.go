@@ -38,6 +38,7 @@ func main() {
 			if v.element == 8 {
 				v.weigh()
 				v.unpackWeights()
+				v.blockKernels()
 			}
 			if v.vector == 32 {
 				v.shuffles()

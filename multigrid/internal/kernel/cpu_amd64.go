@@ -54,6 +54,7 @@ var doubleAVX2 = assembly{
 	dot:           dot64AVX2,
 	weigh:         weigh64AVX2,
 	unpackWeights: unpackWeights64AVX2,
+	blocks:        &blockAssembly{addProducts64AVX2, addColumns64AVX2, addTransposed64AVX2, addDots64AVX2, invertNegated64AVX2},
 	shuffles:      doubleShuffles,
 }
 
@@ -82,6 +83,7 @@ var doubleAVX512 = assembly{
 	dot:           dot64AVX512,
 	weigh:         weigh64AVX512,
 	unpackWeights: unpackWeights64AVX512,
+	blocks:        &blockAssembly{addProducts64AVX512, addColumns64AVX2, addTransposed64AVX512, addDots64AVX2, invertNegated64AVX2},
 	shuffles:      doubleShuffles,
 }
 

@@ -72,9 +72,10 @@ type assembly struct {
 	rows                    [forms]rowFunc
 	axpy                    func(dst, x, y *byte, length int, a float64)
 	dot                     func(x, y *byte, length int) float64
-	// These two are nil in single precision.
+	// These are nil in single precision.
 	weigh         func(share, rest, lower, upper, inverse *byte, length int)
 	unpackWeights func(share, rest, packed *byte, length int)
+	blocks        *blockAssembly
 	shuffles
 }
 

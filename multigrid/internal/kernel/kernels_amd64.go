@@ -88,6 +88,16 @@ func weigh64AVX2(share *byte, rest *byte, lower *byte, upper *byte, inverse *byt
 
 func unpackWeights64AVX2(share *byte, rest *byte, packed *byte, length int)
 
+func addProducts64AVX2(dst *float64, src *float64, a *float64, b *float64, count int)
+
+func addTransposed64AVX2(dst *float64, a *float64, b *float64, count int)
+
+func invertNegated64AVX2(dst *float64, src *float64)
+
+func addColumns64AVX2(dst *float64, src *float64, a *float64, x *float64, count int)
+
+func addDots64AVX2(dst *float64, x *float64, a *float64, count int)
+
 func split64AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
 
 func merge64AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
@@ -177,3 +187,7 @@ func dot64AVX512(x *byte, y *byte, length int) float64
 func weigh64AVX512(share *byte, rest *byte, lower *byte, upper *byte, inverse *byte, length int)
 
 func unpackWeights64AVX512(share *byte, rest *byte, packed *byte, length int)
+
+func addProducts64AVX512(dst *float64, src *float64, a *float64, b *float64, count int)
+
+func addTransposed64AVX512(dst *float64, a *float64, b *float64, count int)

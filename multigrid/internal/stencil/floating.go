@@ -14,7 +14,7 @@ func (m *Medium) Floating() (parts [][]int) {
 		if m.Absorption != nil && m.Absorption[node] != 0 {
 			return true
 		}
-		for axis, i := range m.index(node) {
+		for axis, i := range m.Index(node) {
 			if !lines[axis].Free[i] || lines[axis].Leak[i] > 0 {
 				return true
 			}
@@ -52,7 +52,7 @@ func (g *Geometry) joinedTo(seed int, seen []bool) []int {
 	strides, part := Strides(g.Shape), []int{seed}
 	seen[seed] = true
 	for done := 0; done < len(part); done++ {
-		for axis, i := range g.index(part[done]) {
+		for axis, i := range g.Index(part[done]) {
 			for _, direction := range [2]int{-1, 1} {
 				next := part[done] + direction*strides[axis]
 				if i+direction >= 0 && i+direction < g.Shape[axis] && !seen[next] && g.Inside(next) {

@@ -36,7 +36,8 @@ func Size(shape [3]int) int { return shape[0] * shape[1] * shape[2] }
 // Inside reports whether a node belongs to the body.
 func (g *Geometry) Inside(node int) bool { return g.Mask == nil || g.Mask[node] != 0 }
 
-func (g *Geometry) index(node int) [3]int {
+// Index returns the place of a node along each axis.
+func (g *Geometry) Index(node int) [3]int {
 	return [3]int{node / (g.Shape[1] * g.Shape[2]), node / g.Shape[2] % g.Shape[1], node % g.Shape[2]}
 }
 

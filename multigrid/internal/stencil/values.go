@@ -30,7 +30,7 @@ func (m *Medium) Lift(values []float64) (source, fixed []Entry) {
 			fixed = append(fixed, Entry{node, values[node]})
 			for axis, stride := range strides {
 				for _, direction := range [2]int{-1, 1} {
-					at, neighbour := m.index(node), node+direction*stride
+					at, neighbour := m.Index(node), node+direction*stride
 					if at[axis] += direction; at[axis] < 0 || at[axis] == m.Shape[axis] || volume(at) == 0 || !m.Inside(neighbour) {
 						continue
 					}
