@@ -82,12 +82,8 @@ func BenchmarkSetUp(b *testing.B) {
 // BenchmarkTolerance times solves to 1e-8 without set-up.
 func BenchmarkTolerance(b *testing.B) {
 	eachBatch(b, func(b *testing.B, c *cases.Case, q *tensor.Tensor) (func() error, error) {
-		solver, err := job.NewToleranceSolver(c)
-		rho := q.Clone()
-		return func() error {
-			_, err := solver.Solve(b.Context(), rho, q)
-			return err
-		}, err
+		work, _, err := job.NewSolve(b.Context(), c, q)
+		return work, err
 	})
 }
 

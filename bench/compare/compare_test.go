@@ -61,7 +61,8 @@ func TestPeerHypreFindsOurSolution(t *testing.T) {
 	if _, err := os.Stat("/usr/include/hypre"); err != nil {
 		t.Skip("needs libhypre-dev")
 	}
-	if _, _, _, err := c.againstHypre(t.Context(), job.Medium{Name: "Vessels", Shape: []int{33, 18, 17}}, 1, 1); err != nil {
+	contenders := []contender{pfmg("Vessels"), boomerAMG("SPE10")}
+	if _, err := c.againstHypre(t.Context(), job.Medium{Name: "Vessels", Shape: []int{33, 18, 17}}, 1, 1, contenders...); err != nil {
 		t.Error(err)
 	}
 }

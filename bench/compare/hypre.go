@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"runtime"
@@ -21,10 +22,25 @@ var (
 	largeGrid = []int{257, 129, 129}
 )
 
-// fastest holds the settings of hypre that won on each medium.
+// A contender is one of hypre's solvers, with the settings that won on a medium.
+type contender struct {
+	name    string
+	fastest []string
+	all     func() []string
+}
+
+func pfmg(medium string) contender { return contender{"PFMG", fastest[medium], peers.HypreSettings} }
+
+func boomerAMG(medium string) contender {
+	return contender{"BoomerAMG", fastestBoomerAMG[medium], peers.BoomerAMGSettings}
+}
+
+// fastest holds the settings of PFMG that won on each medium.
 var fastest = map[string][]string{
-	"Vessels": fastestOnVessels,
-	"Graded":  fastestOnVessels,
+	"Vessels": {
+		"cg=0,relax=3,weight=0,rap=1,skip=1,pre=2,post=2,sym=1",
+		"cg=0,relax=3,weight=0,rap=1,skip=1,pre=2,post=1,sym=1",
+	},
 	"Colin27": {"cg=1,relax=1,weight=0.5,rap=0,skip=0,pre=1,post=1,sym=1"},
 	"SPE10": {
 		"cg=1,relax=2,weight=0,rap=1,skip=1,pre=2,post=2,sym=1",
@@ -32,9 +48,10 @@ var fastest = map[string][]string{
 	},
 }
 
-var fastestOnVessels = []string{
-	"cg=0,relax=3,weight=0,rap=1,skip=1,pre=2,post=2,sym=1",
-	"cg=0,relax=3,weight=0,rap=1,skip=1,pre=2,post=1,sym=1",
+// fastestBoomerAMG holds those of BoomerAMG, with its set-up and without.
+var fastestBoomerAMG = map[string][]string{
+	"Colin27": {"boomeramg,coarsen=10,strong=0.25,aggressive=1,entries=4"},
+	"SPE10":   {"boomeramg,coarsen=10,strong=0.25,aggressive=1,entries=4"},
 }
 
 func gridName(shape []int, graded bool) string {
@@ -48,17 +65,14 @@ func (c *comparison) vessels(ctx context.Context) (lines []line, err error) {
 	media := []job.Medium{{Name: "Vessels", Shape: paperGrid}, {Name: "Vessels", Shape: largeGrid},
 		{Name: "Graded", Shape: paperGrid}, {Name: "Graded", Shape: largeGrid}}
 	for i, medium := range media {
-		repeats := []int{4 * c.repeats, c.repeats}[i%2]
-		ours, solve, total, err := c.againstHypre(ctx, medium, repeats, repeats)
+		results, err := c.againstHypre(ctx, medium, c.repeats, []int{5, 2}[i%2], pfmg("Vessels"))
 		if err != nil {
 			return lines, err
 		}
 		if i == 0 {
-			c.hypreSolve = solve.Seconds.Median()
+			c.hypreSolve = slices.MinFunc(results[1], bySolve).Seconds.Median()
 		}
-		lines = append(lines,
-			solveLine("Vessel phantom, "+gridName(medium.Shape, medium.Name == "Graded"), ours, solve, 5),
-			setupLine(ours, total, 3))
+		lines = append(lines, hypreLines("Vessel phantom, "+gridName(medium.Shape, medium.Name == "Graded"), "PFMG", results[0][0], results[1], 5)...)
 	}
 	return lines, nil
 }
@@ -68,65 +82,105 @@ func (c *comparison) colin27(ctx context.Context) ([]line, error) {
 }
 func (c *comparison) spe10(ctx context.Context) ([]line, error) { return c.roughMedium(ctx, "SPE10") }
 
-func (c *comparison) roughMedium(ctx context.Context, name string) ([]line, error) {
-	ours, hypre, total, err := c.againstHypre(ctx, job.Medium{Name: name, Data: c.data}, (c.repeats+1)/2, 1)
+func (c *comparison) roughMedium(ctx context.Context, name string) (lines []line, err error) {
+	contenders := []contender{pfmg(name), boomerAMG(name)}
+	results, err := c.againstHypre(ctx, job.Medium{Name: name, Data: c.data}, (c.repeats+1)/2, 1, contenders...)
 	if err != nil {
 		return nil, err
 	}
-	return []line{solveLine(name, ours, hypre, 1), setupLine(ours, total, 1)}, nil
+	for i, peer := range contenders {
+		lines = append(lines, hypreLines(name, peer.name, results[0][0], results[1+i], 1)...)
+	}
+	return lines, nil
 }
 
-func setupLine(ours, hypre measure.Result, target float64) line {
-	return line{"… with set-up", measure.Duration(ours.Total()), "hypre: " + measure.Duration(hypre.Total()), faster(ours.Total(), hypre.Total(), target)}
-}
+func bySolve(a, b measure.Result) int { return cmp.Compare(a.Seconds.Median(), b.Seconds.Median()) }
+func byTotal(a, b measure.Result) int { return cmp.Compare(a.Total(), b.Total()) }
 
-func solveLine(name string, ours, hypre measure.Result, target float64) line {
+// hypreLines sets our result beside the best of a solver's, without and with set-up.
+func hypreLines(medium, peer string, ours measure.Result, theirs []measure.Result, target float64) []line {
 	describe := func(r measure.Result) string { return fmt.Sprintf("%s, %d iterations", r.Seconds, r.Iterations) }
-	return line{name + ", to 1e-8", describe(ours), "hypre: " + describe(hypre), faster(ours.Seconds.Median(), hypre.Seconds.Median(), target)}
+	solve, total := slices.MinFunc(theirs, bySolve), slices.MinFunc(theirs, byTotal).Total()
+	peer = "hypre's " + peer + ": "
+	return []line{
+		{medium + ", to 1e-8", describe(ours), peer + describe(solve), faster(ours.Seconds.Median(), solve.Seconds.Median(), target)},
+		{"… with set-up", measure.Duration(ours.Total()), peer + measure.Duration(total), faster(ours.Total(), total, target)},
+	}
 }
 
-// againstHypre returns our result, and hypre's best without and with set-up.
-// It recomputes both residuals and compares the solutions.
-func (c *comparison) againstHypre(ctx context.Context, medium job.Medium, ourRepeats, theirRepeats int) (ours, solve, total measure.Result, err error) {
+// againstHypre returns our results and then each contender's, with some repeats
+// in each round. It recomputes the residuals and compares the solutions.
+func (c *comparison) againstHypre(ctx context.Context, medium job.Medium, rounds, repeats int, contenders ...contender) ([][]measure.Result, error) {
 	problem, err := medium.Case()
 	if err != nil {
-		return ours, solve, total, err
+		return nil, err
 	}
-	system, q := problem.System(), problem.Source()
-	results, theirs, err := c.hypre(ctx, system, q, fastest[medium.Name], theirRepeats)
+	system, q, path := problem.System(), problem.Source(), c.work.Path("answer.npy")
+	hypre, err := c.work.NewHypre(ctx, system, q)
 	if err != nil {
-		return ours, solve, total, err
+		return nil, err
 	}
-	solve = results[0]
-	total = slices.MinFunc(results, func(a, b measure.Result) int { return cmp.Compare(a.Total(), b.Total()) })
-
-	path := c.work.Path("answer.npy")
-	if ours, err = job.Run(ctx, &job.Tolerance{Medium: medium, Repeats: ourRepeats, Answer: path}); err != nil {
-		return ours, solve, total, err
+	check := func() error {
+		ours, err := volume.Read(path)
+		theirs, err2 := hypre.Solution()
+		if err := errors.Join(err, err2); err != nil {
+			return err
+		}
+		// hypre weighs the rows on a Robin face by their half cells, so the
+		// residual that it stops at is a little off ours.
+		if a, b := system.Residual(ours.Data, q), system.Residual(theirs, q); !(a <= 1.01*job.Residual && b <= 2*job.Residual) {
+			return fmt.Errorf("our residual is %.3g and hypre's %.3g, not %g", a, b, job.Residual)
+		}
+		return agree(medium.Name, ours.Data, theirs, 1e-6)
 	}
-	answer, err := volume.Read(path)
-	if err != nil {
-		return ours, solve, total, err
+	sides := []measure.Side{measure.One(func() (measure.Result, error) {
+		return job.Run(ctx, &job.Tolerance{Medium: medium, Repeats: repeats, Answer: path})
+	})}
+	for _, peer := range contenders {
+		sides = append(sides, c.hypreSide(ctx, hypre, peer, repeats, check))
 	}
-	// hypre weighs the rows on a Robin face by their half cells, so the
-	// residual that it stops at is a little off ours.
-	if a, b := system.Residual(answer.Data, q), system.Residual(theirs, q); !(a <= 1.01*job.Residual && b <= 2*job.Residual) {
-		return ours, solve, total, fmt.Errorf("our residual is %.3g and hypre's %.3g, not %g", a, b, job.Residual)
-	}
-	return ours, solve, total, agree(medium.Name, answer.Data, theirs, 1e-6)
+	return measure.Interleave(rounds, sides...)
 }
 
-// hypre returns the results of hypre's settings, fastest first, and a solution.
-func (c *comparison) hypre(ctx context.Context, system *cases.System, q *tensor.Tensor, settings []string, repeats int) ([]measure.Result, *tensor.Tensor, error) {
-	run := peers.HypreRun{Tolerance: job.Residual, Ranks: runtime.GOMAXPROCS(0), Repeats: repeats, Settings: settings}
+// hypreSide screens the settings, if it is asked to, and checks the answer in
+// its first round. Later rounds run the winners.
+func (c *comparison) hypreSide(ctx context.Context, hypre *peers.Hypre, peer contender, repeats int, check func() error) measure.Side {
+	run := peers.HypreRun{Tolerance: job.Residual, Ranks: runtime.GOMAXPROCS(0), Repeats: repeats, Settings: peer.fastest}
 	if c.screen {
 		// The known winners go first, so that slow settings are given up early.
-		run.Settings = slices.Concat(settings, peers.HypreSettings())
+		run.Settings = slices.Concat(peer.fastest, peer.all())
 	}
-	results, solution, err := c.work.Hypre(ctx, system, q, run)
-	slices.SortFunc(results, func(a, b measure.Result) int { return cmp.Compare(a.Seconds.Median(), b.Seconds.Median()) })
-	for _, r := range results[:min(5, len(results))] {
-		fmt.Fprintf(os.Stderr, "hypre with %s: %s, %d iterations\n", r.Setting, r.Seconds, r.Iterations)
+	first := true
+	return func() ([]measure.Result, error) {
+		results, err := hypre.Run(ctx, run)
+		if err != nil || !first {
+			return results, err
+		}
+		first = false
+		slices.SortFunc(results, byTotal)
+		for _, r := range results[:min(5, len(results))] {
+			fmt.Fprintf(os.Stderr, "hypre with %s: %s after set-up in %s, %d iterations\n", r.Setting, r.Seconds, r.Setup, r.Iterations)
+		}
+		if c.screen {
+			results = []measure.Result{results[0], slices.MinFunc(results, bySolve)}
+			run.Settings = []string{results[0].Setting, results[1].Setting}
+		}
+		return results, check()
 	}
+}
+
+// hypre times PFMG's settings on their own. It returns the results, fastest
+// first, and a solution.
+func (c *comparison) hypre(ctx context.Context, system *cases.System, q *tensor.Tensor, settings []string, repeats int) ([]measure.Result, *tensor.Tensor, error) {
+	hypre, err := c.work.NewHypre(ctx, system, q)
+	if err != nil {
+		return nil, nil, err
+	}
+	results, err := hypre.Run(ctx, peers.HypreRun{Tolerance: job.Residual, Ranks: runtime.GOMAXPROCS(0), Repeats: repeats, Settings: settings})
+	if err != nil {
+		return nil, nil, err
+	}
+	slices.SortFunc(results, bySolve)
+	solution, err := hypre.Solution()
 	return results, solution, err
 }

@@ -19,47 +19,55 @@ func (c *comparison) jax2D(ctx context.Context) ([]line, error) {
 }
 func (c *comparison) jax3D(ctx context.Context) ([]line, error) { return c.againstJAX(ctx, paperGrid) }
 
-// jaxForms holds JAX's products, by form.
-type jaxForms []peers.JAXProducts
-
-func (forms jaxForms) like(adjoint, mode string) (results []measure.Result, answers []*tensor.Tensor) {
-	for _, products := range forms {
-		p := products.Like(adjoint, mode)
-		results, answers = append(results, p.Result), append(answers, p.Answer)
+// jaxProducts lists our products in the order of the table. JAX does the same
+// work on any medium, so the graded ones meet the same times.
+func jaxProducts(shape []int) (products []job.Cycles) {
+	for _, adjoint := range job.Adjoints {
+		for _, mode := range job.Modes {
+			products = append(products, job.Cycles{Shape: shape, Adjoint: adjoint, Mode: mode})
+		}
 	}
-	return results, answers
+	for _, mode := range []string{"Solve", "VJP"} {
+		products = append(products, job.Cycles{Shape: shape, Graded: true, Adjoint: "hand", Mode: mode})
+	}
+	return products
 }
 
 func (c *comparison) againstJAX(ctx context.Context, shape []int) (lines []line, err error) {
-	forms := make(jaxForms, len(peers.Forms))
-	for i, form := range peers.Forms {
-		run := peers.JAXRun{Python: c.python, Form: form, Cycles: job.PaperCycles, Repeats: c.repeats}
-		if forms[i], err = c.work.JAX(ctx, job.PaperCase(shape), run); err != nil {
-			return nil, err
-		}
-	}
-	for _, adjoint := range job.Adjoints {
-		target := map[string]float64{"hand": 8, "auto": 1}[adjoint]
-		for _, mode := range job.Modes {
-			theirs, answers := forms.like(adjoint, mode)
-			ours, err := c.checkedCycles(ctx, shape, adjoint, mode, answers)
-			if err != nil {
-				return lines, err
+	rounds := min(2, c.repeats) // JAX compiles anew in each
+	products, repeats := jaxProducts(shape), (c.repeats+1)/rounds
+	answers := make([][]*tensor.Tensor, len(products))
+	var sides []measure.Side
+	for _, form := range peers.Forms {
+		sides = append(sides, func() (results []measure.Result, _ error) {
+			theirs, err := c.work.JAX(ctx, job.PaperCase(shape), peers.JAXRun{Python: c.python, Form: form, Cycles: job.PaperCycles, Repeats: repeats})
+			for i, p := range products {
+				like := theirs.Like(p.Adjoint, p.Mode)
+				if results = append(results, like.Result); !p.Graded && len(answers[i]) < len(peers.Forms) {
+					answers[i] = append(answers[i], like.Answer)
+				}
 			}
-			lines = append(lines, jaxLine(adjoint, mode, measure.Grid(shape), ours, theirs, target))
-			if adjoint == "auto" && mode == "VJP" {
-				lines = append(lines, memoryLine("JAX", ours, theirs, 1))
-			}
-		}
+			return results, err
+		})
 	}
-	// JAX does the same work on any medium.
-	for _, mode := range []string{"Solve", "VJP"} {
-		ours, err := job.Run(ctx, &job.Cycles{Shape: shape, Graded: true, Adjoint: "hand", Mode: mode, Effort: c.quick()})
-		if err != nil {
-			return lines, err
+	for i, p := range products {
+		p.Effort = measure.Effort{Repeats: 4 * repeats, Seconds: float64(repeats)}
+		sides = append(sides, measure.One(func() (measure.Result, error) { return c.checkedCycles(ctx, p, answers[i]) }))
+	}
+	results, err := measure.Interleave(rounds, sides...)
+	if err != nil {
+		return nil, err
+	}
+	for i, p := range products {
+		var theirs []measure.Result
+		for _, form := range results[:len(peers.Forms)] {
+			theirs = append(theirs, form[i])
 		}
-		theirs, _ := forms.like("hand", mode)
-		lines = append(lines, jaxLine("hand", mode, gridName(shape, true), ours, theirs, 8))
+		ours, target := results[len(peers.Forms)+i][0], map[string]float64{"hand": 8, "auto": 1}[p.Adjoint]
+		lines = append(lines, jaxLine(p.Adjoint, p.Mode, gridName(shape, p.Graded), ours, theirs, target))
+		if p.Adjoint == "auto" && p.Mode == "VJP" {
+			lines = append(lines, memoryLine("JAX", ours, theirs, 1))
+		}
 	}
 	return lines, nil
 }
@@ -73,15 +81,15 @@ func jaxLine(adjoint, mode, grid string, ours measure.Result, theirs []measure.R
 }
 
 // checkedCycles times one of our products and compares its answer with JAX's.
-func (c *comparison) checkedCycles(ctx context.Context, shape []int, adjoint, mode string, answers []*tensor.Tensor) (measure.Result, error) {
-	path := c.work.Path("answer.npy")
-	ours, err := job.Run(ctx, &job.Cycles{Shape: shape, Adjoint: adjoint, Mode: mode, Effort: c.quick(), Answer: path})
+func (c *comparison) checkedCycles(ctx context.Context, product job.Cycles, answers []*tensor.Tensor) (measure.Result, error) {
+	product.Answer = c.work.Path("answer.npy")
+	ours, err := job.Run(ctx, &product)
 	if err != nil {
 		return ours, err
 	}
-	answer, err := volume.Read(path)
+	answer, err := volume.Read(product.Answer)
 	for i := 0; err == nil && i < len(answers); i++ {
-		err = agree(adjoint+" "+mode, answer.Data, answers[i], 1e-10)
+		err = agree(product.Adjoint+" "+product.Mode, answer.Data, answers[i], 1e-10)
 	}
 	return ours, err
 }

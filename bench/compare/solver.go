@@ -109,18 +109,18 @@ func (c *comparison) kernels(ctx context.Context) ([]line, error) {
 	return c.variant(ctx, "Tuned kernels", "TAPEGRID_KERNELS=", "portable", "TAPEGRID_KERNELS=portable", 2.5)
 }
 
-// variant compares the solver under two environments. They take turns, so
-// that a drift in the machine's speed hits both.
+// variant compares the solver under two environments.
 func (c *comparison) variant(ctx context.Context, name, env, baseName, baseEnv string, target float64) ([]line, error) {
-	var times [2]measure.Times
-	for turn := range 2 * c.repeats {
-		j := &job.Cycles{Shape: paperGrid, Adjoint: "hand", Mode: "Solve", Effort: measure.Effort{Repeats: 4}}
-		r, err := job.Run(ctx, j, []string{env, baseEnv}[turn%2])
-		if err != nil {
-			return nil, err
-		}
-		times[turn%2] = append(times[turn%2], r.Seconds...)
+	under := func(env string) measure.Side {
+		return measure.One(func() (measure.Result, error) {
+			return job.Run(ctx, &job.Cycles{Shape: paperGrid, Adjoint: "hand", Mode: "Solve", Effort: measure.Effort{Repeats: 4}}, env)
+		})
 	}
+	results, err := measure.Interleave(c.repeats, under(env), under(baseEnv))
+	if err != nil {
+		return nil, err
+	}
+	times := [2]measure.Times{results[0][0].Seconds, results[1][0].Seconds}
 	against := fmt.Sprintf("%s: %s", baseName, times[1])
 	return []line{{name + ", " + measure.Grid(paperGrid), times[0].String(), against, faster(times[0].Median(), times[1].Median(), target)}}, nil
 }

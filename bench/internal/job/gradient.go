@@ -1,6 +1,7 @@
 package job
 
 import (
+	"context"
 	"errors"
 	"math"
 
@@ -24,6 +25,17 @@ func Sources(c *cases.Case, count int) *tensor.Tensor {
 		batch.Data()[i] = q[node] * (1 + math.Sin(float64(source*node)*math.Pi/float64(len(q))))
 	}
 	return batch
+}
+
+// NewSolve returns work that solves to [Residual], with the set-up done, and
+// where it puts the solution.
+func NewSolve(ctx context.Context, c *cases.Case, q *tensor.Tensor) (work func() error, rho *tensor.Tensor, err error) {
+	solver, err := NewToleranceSolver(c)
+	rho = tensor.Zeros(q.Shape()...)
+	return func() error {
+		_, err := solver.Solve(ctx, rho, q)
+		return err
+	}, rho, err
 }
 
 // NewGradient returns work that finds the value of Σρ² and its gradient in D,

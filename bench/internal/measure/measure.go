@@ -93,6 +93,8 @@ func (t Times) String() string {
 // Duration formats seconds to three digits.
 func Duration(seconds float64) string {
 	switch {
+	case seconds < 0.9995e-3:
+		return fmt.Sprintf("%.3g µs", 1e6*seconds)
 	case seconds < 0.9995:
 		return fmt.Sprintf("%.3g ms", 1e3*seconds)
 	case seconds < 100:

@@ -9,7 +9,6 @@ import (
 	"math"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strconv"
 
@@ -45,6 +44,19 @@ func HypreSettings() []string {
 	return all
 }
 
+// BoomerAMGSettings lists those of BoomerAMG under CG.
+func BoomerAMGSettings() (all []string) {
+	const hmis, pmis = 10, 8
+	for _, coarsen := range []int{hmis, pmis} {
+		for _, strong := range []float64{0.25, 0.5} {
+			for aggressive := range 3 {
+				all = append(all, fmt.Sprintf("boomeramg,coarsen=%d,strong=%g,aggressive=%d,entries=4", coarsen, strong, aggressive))
+			}
+		}
+	}
+	return all
+}
+
 // HypreRun says how hypre is to solve a system.
 type HypreRun struct {
 	Tolerance      float64
@@ -52,38 +64,46 @@ type HypreRun struct {
 	Settings       []string
 }
 
-// Hypre solves a 3D system once per setting. It returns the results of the
-// settings that converged in time, and the fastest one's solution.
-func (w *Workspace) Hypre(ctx context.Context, system *cases.System, q *tensor.Tensor, run HypreRun) ([]measure.Result, *tensor.Tensor, error) {
+// Hypre holds a 3D system that has been written out for hypre.
+type Hypre struct {
+	program, system, solution string
+	region                    box
+}
+
+// NewHypre builds the peer and writes its system, in place of any earlier one.
+func (w *Workspace) NewHypre(ctx context.Context, system *cases.System, q *tensor.Tensor) (*Hypre, error) {
 	program, err := w.buildHypre(ctx)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	region := unknownsOf(system)
-	systemFile, solutionFile := w.Path("system.bin"), w.Path("solution.bin")
-	if err := writeSystem(systemFile, system, q, region); err != nil {
-		return nil, nil, err
-	}
-	args := []string{systemFile, solutionFile, fmt.Sprint(run.Tolerance), strconv.Itoa(run.Repeats)}
-	results, err := measure.Run(mpirun(ctx, run.Ranks, program, append(args, run.Settings...)...))
+	h := &Hypre{program, w.Path("system.bin"), w.Path("solution.bin"), unknownsOf(system)}
+	return h, writeSystem(h.system, system, q, h.region)
+}
+
+// Run solves once per setting, and returns the results of those that converged in time.
+func (h *Hypre) Run(ctx context.Context, run HypreRun) ([]measure.Result, error) {
+	args := []string{h.system, h.solution, fmt.Sprint(run.Tolerance), strconv.Itoa(run.Repeats)}
+	results, err := measure.Run(mpirun(ctx, run.Ranks, h.program, append(args, run.Settings...)...))
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	results = slices.DeleteFunc(results, func(r measure.Result) bool { return !r.Converged })
 	if len(results) == 0 {
-		return nil, nil, errors.New("hypre converged with none of the settings")
+		return nil, errors.New("hypre converged with none of the settings")
 	}
-	solution, err := readSolution(solutionFile, region)
-	return results, solution, err
+	return results, nil
 }
 
+// Solution returns that of the fastest setting of the latest run.
+func (h *Hypre) Solution() (*tensor.Tensor, error) { return readSolution(h.solution, h.region) }
+
 func (w *Workspace) buildHypre(ctx context.Context) (string, error) {
-	program := w.Path("pfmg")
+	program := w.Path("hypre-peer")
 	if _, err := os.Stat(program); err == nil {
 		return program, nil
 	}
-	source := filepath.Join(w.dir, "hypre", "pfmg.c")
-	cmd := exec.CommandContext(ctx, "mpicc", "-O2", "-I/usr/include/hypre", source, "-o", program, "-lHYPRE", "-lm")
+	cmd := exec.CommandContext(ctx, "mpicc", "-O2", "-I/usr/include/hypre", "main.c", "pfmg.c", "boomeramg.c", "-o", program, "-lHYPRE", "-lm")
+	cmd.Dir = w.Path("hypre")
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building the hypre peer, which needs libhypre-dev and Open MPI: %w\n%s", err, output)
 	}

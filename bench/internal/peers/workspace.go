@@ -14,7 +14,7 @@ import (
 	"strconv"
 )
 
-//go:embed hypre/*.c petsc/*.c python/*.py
+//go:embed hypre/*.c hypre/*.h petsc/*.c python/*.py
 var sources embed.FS
 
 // Workspace is a temporary folder with the peers' sources and the files that
