@@ -77,7 +77,9 @@ func describeSource(source string, p *progress) (info sourceInfo, err error) {
 	}
 	switch {
 	case err == nil:
-		info.volumeInfo = summarizeVolume(v)
+		if info.volumeInfo = summarizeVolume(v); s == nil && len(info.Arrays) > 1 {
+			info.Notes = []string{"the volume is the only numeric array that needs no name"}
+		}
 		warnings = slices.Concat(v.Warnings, slices.DeleteFunc(warnings, func(w string) bool { return slices.Contains(v.Warnings, w) }))
 	case len(info.Arrays) < 2:
 		return info, err

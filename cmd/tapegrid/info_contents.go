@@ -70,14 +70,19 @@ func findHDF5Target(source string) (target hdf5Target) {
 			return nil, err
 		}
 		target = hdf5Target{isGroup: len(in.Selectors) == 0, warnings: in.Warnings}
+		if in.StartsWith("MATLAB") { // whose groups and attributes only describe its variables
+			return nil, nil
+		}
 		if !target.isGroup {
 			named, rest, err := object.Select(in.Selectors)
 			if named == nil {
 				return nil, err
 			}
-			object, target.isGroup, target.isWholeArray = named.Object, named.Dataset == nil && len(rest) == 0, named.Dataset != nil && len(rest) == 0
+			if object = named.Object; len(rest) == 0 {
+				target.isGroup, target.isWholeArray = named.Dataset == nil, named.Dataset != nil
+			}
 		}
-		if object != nil && !in.StartsWith("MATLAB") { // whose attributes only describe the format
+		if object != nil {
 			attributes, err := object.Attributes()
 			if err != nil {
 				target.warnings = append(target.warnings, "its list of attributes is "+hdf5.Reason(err))

@@ -256,7 +256,8 @@ func sameLengths(a, b []float64) bool {
 }
 
 func describeSpacing(spacing []float64, unit volume.Unit) string {
-	return strings.TrimSpace(joinNumbers(spacing, ", ") + " " + string(unit))
+	lengths := strings.Fields(strings.Trim(fmt.Sprintf("%.12g", spacing), "[]"))
+	return strings.TrimSpace(strings.Join(lengths, ", ") + " " + string(unit))
 }
 
 func (r *volumeReader) headerSpacing() ([]float64, error) {

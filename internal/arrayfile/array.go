@@ -27,6 +27,8 @@ type Array struct {
 	SpaceFirst bool
 	// Refusal says what the variable is instead of a real array.
 	Refusal string
+	// IndexAdvice ends a message about a wrong index, if the format offers another kind.
+	IndexAdvice string
 	// ByNameOnly keeps it from being taken as a file's sole numeric array.
 	ByNameOnly bool
 	// Paint, if set, changes the values once they are read.

@@ -208,10 +208,10 @@ func parseIndex(in *arrayfile.Input, a *arrayfile.Array, space int, series bool)
 	case len(further) == 0 && slices.Equal(in.Selectors, []string{"0"}):
 		return nil, nil // a series of one
 	case len(further) == 0:
-		return nil, fmt.Errorf("%q selects nothing in an array of shape %s; leave it out", ":"+strings.Join(in.Selectors, ":"), arrayfile.FormatShape(a.Shape))
+		return nil, fmt.Errorf("%q selects nothing in an array of shape %s; leave it out%s", ":"+strings.Join(in.Selectors, ":"), arrayfile.FormatShape(a.Shape), a.IndexAdvice)
 	case len(in.Selectors) != len(further):
-		return nil, fmt.Errorf("its shape is %s, but a volume has at most 3 axes; end the name with an index for each further axis, such as %q for the first volume",
-			arrayfile.FormatShape(a.Shape), strings.Repeat(":0", len(further)))
+		return nil, fmt.Errorf("its shape is %s, but a volume has at most 3 axes; end the name with an index for each further axis, such as %q for the first volume%s",
+			arrayfile.FormatShape(a.Shape), strings.Repeat(":0", len(further)), a.IndexAdvice)
 	}
 	index := make([]int, len(further))
 	for i, selector := range in.Selectors {

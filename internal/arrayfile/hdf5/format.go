@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/tapegrid/tapegrid/internal/arrayfile"
+	"github.com/tapegrid/tapegrid/internal/filename"
 )
 
 // Format lists the array or the group that the selectors name, or else the whole file.
@@ -25,7 +26,9 @@ func list(in *arrayfile.Input) ([]*arrayfile.Array, error) {
 	case named == nil:
 		return listGroup(root, "")
 	case named.Dataset != nil:
-		return []*arrayfile.Array{named.Dataset.Array(named.Name, false, named.First...)}, nil
+		a := named.Dataset.Array(named.Name, false, named.First...)
+		a.IndexAdvice = fmt.Sprintf("; or index its first axes, as in %s", filename.Quote(in.Path+":"+named.Name+"[0]"))
+		return arrayfile.Single(a, nil)
 	}
 	in.Selectors = rest
 	return listGroup(named.Object, strings.TrimLeft(strings.TrimRight(named.Name, "/")+"/", "/"))

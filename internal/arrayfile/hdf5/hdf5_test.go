@@ -86,7 +86,7 @@ func TestEveryLayoutGivesTheSameVolume(t *testing.T) {
 		for name, dtype := range map[string]string{
 			"same/contiguous": "float32", "same/compact": "uint8", "same/single": "float16", "same/implicit": "int16",
 			"same/fixed": "int32", "same/extensible": "uint16", "/same/tree": "float64", "same/soft": "uint8",
-			"same/up/same/up/same/tree": "float64", "same@values": "int8", "series:0": "int16",
+			"same/up/same/up/same/tree": "float64", "same@values": "int8", "same/skipped": "uint8", "series:0": "int16",
 		} {
 			holdsSample(t, file+name)
 			v := read(t, file+name)
@@ -101,6 +101,7 @@ func TestEveryLayoutGivesTheSameVolume(t *testing.T) {
 		equal(t, "gaps", gaps.Warnings, []string{"2 of its 4 values were never written, and are taken as its fill value, 7"})
 		refused(t, file+"same", `"same/compact" (2×3×4), "same/contiguous"`)
 		refused(t, file+"none", `no variable "none"; it holds "gaps" (4)`)
+		refused(t, file+"series:0:1", "or index its first axes, as in")
 		refused(t, file+"series[2]", "outside an array of shape 2×3×4×2")
 	}
 }
@@ -151,7 +152,7 @@ func TestTheRestIsRefusedByName(t *testing.T) {
 		"complex": "is complex", "compound": "compound type", "text": "is text", "references": "array of references", "ragged": "variable length",
 		"12 bits": "does not fill", "bfloat16": "other than IEEE's", "null": "is empty",
 		"dangling": `"/none", which does not exist`, "circle": "in a circle",
-		"unwritten": "needs 7.5 GiB, but no value was written", "vast": "limit is 2^32",
+		"unwritten": "needs 7.5 GiB, but no value was written", "vast": "limit is 2^32", "hollow": "holds 1280 bytes instead of 1000000",
 	}
 	for name, want := range refusals {
 		refused(t, "testdata/refused.h5:"+name, want)

@@ -1,7 +1,5 @@
 package hdf5
 
-import "slices"
-
 // The types of header message that matter to a reader.
 const (
 	dataspaceMessage     = 0x01
@@ -26,7 +24,7 @@ const (
 // Object is a group, a data set or a named type.
 type Object struct {
 	file     *file
-	messages []message
+	messages map[int][]message // by kind
 	// These are read when first needed.
 	links         map[string]link
 	attributes    map[string]*Dataset
@@ -41,18 +39,18 @@ type message struct {
 // IsGroup reports whether the object holds links to others.
 func (o *Object) IsGroup() bool { return o.has(symbolTableMessage) || o.has(linkInfoMessage) }
 
-func (o *Object) has(kind int) bool {
-	return slices.ContainsFunc(o.messages, func(m message) bool { return m.kind == kind })
-}
+func (o *Object) has(kind int) bool { return len(o.messages[kind]) > 0 }
 
 // message returns the first message of a kind, or nil.
 func (o *Object) message(kind int, what string) *cursor {
-	for _, m := range o.messages {
-		if m.kind == kind {
-			return o.file.cursor(m.body, what).resolveIf(m.flags&sharedFlag != 0, kind)
-		}
+	if !o.has(kind) {
+		return nil
 	}
-	return nil
+	return o.file.open(o.messages[kind][0], what)
+}
+
+func (f *file) open(m message, what string) *cursor {
+	return f.cursor(m.body, what).resolveIf(m.flags&sharedFlag != 0, m.kind)
 }
 
 func (o *Object) requiredMessage(kind int, what string) *cursor {
@@ -63,6 +61,8 @@ func (o *Object) requiredMessage(kind int, what string) *cursor {
 	return c
 }
 
+const sharedTableRefusal Refusal = "described in a table of shared messages; " + saveAgain
+
 // resolveIf follows a shared message to the object that holds its content.
 func (c *cursor) resolveIf(shared bool, kind int) *cursor {
 	if !shared {
@@ -71,16 +71,14 @@ func (c *cursor) resolveIf(shared bool, kind int) *cursor {
 	const inHeap = 1
 	version, place := c.version(1, 3), c.number(1)
 	if version == 3 && place == inHeap {
-		refusef("described in a table of shared messages; %s", saveAgain)
+		panic(sharedTableRefusal)
 	}
 	c.skipIf(version == 1, 6+c.file.lengthSize)
-	for _, m := range c.file.object(c.address()).messages {
-		if m.kind == kind && m.flags&sharedFlag == 0 {
-			return c.file.cursor(m.body, c.what)
-		}
+	found := c.file.object(c.address()).messages[kind]
+	if len(found) == 0 || found[0].flags&sharedFlag != 0 {
+		damagedf("%s is not where it is said to be", c.what)
 	}
-	damagedf("%s is not where it is said to be", c.what)
-	return nil
+	return c.file.cursor(found[0].body, c.what)
 }
 
 const objectHeader = "an object header"
@@ -89,7 +87,7 @@ func (f *file) object(address int) *Object {
 	if o := f.objects[address]; o != nil {
 		return o
 	}
-	o := &Object{file: f}
+	o := &Object{file: f, messages: map[int][]message{}}
 	first, headerFlags, isOld := f.firstMessages(address)
 	seen := visited{}
 	for blocks := []*cursor{first}; len(blocks) > 0; blocks = blocks[1:] {
@@ -98,7 +96,7 @@ func (f *file) object(address int) *Object {
 				refusef("newer than this reader (it has a header message of type %d); %s", m.kind, saveAgain)
 			}
 			if m.kind != continuationMessage {
-				o.messages = append(o.messages, m)
+				o.messages[m.kind] = append(o.messages[m.kind], m)
 				continue
 			}
 			c := f.cursor(m.body, objectHeader)
@@ -160,10 +158,8 @@ func splitMessages(c *cursor, headerFlags int, isOld bool) (messages []message) 
 // header, and those in the dense storage that its info message points to.
 func (o *Object) eachStored(s storedKind, visit func(*cursor)) {
 	f := o.file
-	for _, m := range o.messages {
-		if m.kind == s.message {
-			visit(f.cursor(m.body, s.what).resolveIf(m.flags&sharedFlag != 0, s.message))
-		}
+	for _, m := range o.messages[s.message] {
+		visit(f.open(m, s.what))
 	}
 	info := o.message(s.infoMessage, s.what)
 	if info == nil {
@@ -180,7 +176,7 @@ func (o *Object) eachStored(s storedKind, visit func(*cursor)) {
 		record.skip(s.beforeID)
 		id := record.part(heap.idSize)
 		if s.message == attributeMessage && record.number(1)&sharedFlag != 0 {
-			refusef("described in a table of shared messages; %s", saveAgain)
+			panic(sharedTableRefusal)
 		}
 		visit(f.cursor(heap.object(id), s.what))
 	})

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/tapegrid/tapegrid/internal/arrayfile"
 	"github.com/tapegrid/tapegrid/internal/refdata"
 	"github.com/tapegrid/tapegrid/tensor/volume"
@@ -44,7 +46,7 @@ func TestPeerRandomFiles(t *testing.T) {
 			for i := range values {
 				values[i] = want.Data()[first+i*stride]
 			}
-			if !slices.Equal(v.Data.Shape(), arrayfile.WithoutOnes(shape)) || v.DType != entry.DType || !slices.Equal(v.Data.Data(), values) {
+			if !slices.Equal(v.Data.Shape(), arrayfile.WithoutOnes(shape)) || v.DType != entry.DType || !floats.Same(v.Data.Data(), values) {
 				t.Errorf("%s: %v %s differs from h5py's %v %s", entry.Name+selectors, v.Data.Shape(), v.DType, shape, entry.DType)
 			}
 		}

@@ -240,7 +240,6 @@ func (d *Dataset) Texts() (texts []string, err error) {
 	err = attempt(func() {
 		s := d.newSelection(slices.Repeat([]int{whole}, len(d.shape)), false)
 		texts = make([]string, s.count)
-		d.file.allowance += d.file.size()
 		d.eachValue(d.plan(s), func(place int, raw []byte) {
 			if d.class == variableClass {
 				c := d.file.cursor(raw, "a string")

@@ -6,6 +6,7 @@ peer.py fixtures FOLDER      the small files that are kept in this folder
 
 import importlib
 import sys
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -206,6 +207,8 @@ def write_layouts(file: Any) -> None:
         "tree": {"dtype": "f8", "maxshape": (None, None, 4), **small, **packed},
     }.items():
         file.create_dataset("same/" + name, data=VALUES, **options)
+    skipped = file.create_dataset("same/skipped", (2, 3, 4), "u1", compression=4)
+    skipped.id.write_direct_chunk((0, 0, 0), VALUES.astype("u1").tobytes(), 1)
     file["same/soft"] = h5py.SoftLink("compact")
     file["same/up"] = file["/"]
     file["same"].attrs.update({f"a{i}": i for i in range(9)})
@@ -227,6 +230,10 @@ def write_refused(file: Any) -> None:
     file.create_dataset("unwritten", (1000, 1000, 1000), "f8", chunks=True)
     growing = {"chunks": (2, 2, 2, 1), "maxshape": (None,) * 4}
     file.create_dataset("vast", (2, 2, 2, 1 << 40), "u1", **growing)[..., 5] = 3
+    hollow = file.create_dataset(
+        "hollow", (9, 1000, 1000), "u1", chunks=(1, 1000, 1000), compression=4
+    )
+    hollow.id.write_direct_chunk((0, 0, 0), zlib.compress(bytes(1280), 0))
     file["complex"] = np.ones(2, complex)
     file["compound"] = np.zeros(2, "i4,f8")
     file["text"] = "text"
