@@ -84,7 +84,10 @@ class RandomFiles:
             int(n) for n in self.rng.integers(1, 6 + 24 // (axes + 1) ** 2, axes)
         )
         values = self.values(shape)
-        options = {"track_order": self.chance(0.3), "track_times": self.chance(0.3)}
+        options: dict[str, Any] = {
+            "track_order": self.chance(0.3),
+            "track_times": self.chance(0.3),
+        }
         if axes > 0 and self.chance(0.7):
             options |= self.chunking(shape)
         elif values.nbytes < 60000 and self.chance(0.3):
