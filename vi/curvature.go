@@ -55,11 +55,11 @@ func (m mgvi) check(it *Iteration, last *Posterior, pairs asymmetry) {
 	}
 	switch rise := latest.Energy - history[first].Energy; {
 	case it.Curvature > curvatureLimit:
-		it.Doubts = append(it.Doubts, fmt.Sprintf("the model is too curved for %s: its curvature is %.3g, where %g is the limit, "+
+		it.Doubts = append(it.Doubts, fmt.Sprintf(markCurved+" for %s: its curvature is %.3g, where %g is the limit, "+
 			"so the means may be off by a third of a deviation or more; use %s", name, it.Curvature, curvatureLimit, next))
 	// Bent samples do not scatter, but if they are few their noise pushes the mean along the surface.
 	case m.Method == GeoVI && it.Drift > driftLimit && rise > m.Tolerance:
-		it.Doubts = append(it.Doubts, fmt.Sprintf("the model is too curved for geoVI with %d samples: the mean drifted for %d iterations while the energy rose by %.3g, "+
+		it.Doubts = append(it.Doubts, fmt.Sprintf(markCurved+" for geoVI with %d samples: the mean drifted for %d iterations while the energy rose by %.3g, "+
 			"so it may be off by half a deviation; start again with four times the samples, or use NUTS", latest.Samples, len(history)-1-first, rise))
 	}
 }

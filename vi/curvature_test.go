@@ -54,7 +54,7 @@ func TestCurvatureWarningLasts(t *testing.T) {
 	s := rod.at(0.01)
 	for _, o := range []Options{{Samples: 2}, {Samples: 64}, {FinalSamples: 16}} {
 		o = resumable(t, o)
-		if p := s.run(t, o); !warns(must(Load(o.Checkpoint.Path)), "too curved for MGVI") {
+		if p := s.run(t, o); !warnsOf(must(Load(o.Checkpoint.Path)), WarnCurvature, "too curved for MGVI") {
 			t.Errorf("%d samples have the curvature %g, and no stored warning", p.Len(), curvatureOf(p))
 		}
 	}
@@ -64,7 +64,7 @@ func TestGeoVIWarnsOfItsDrift(t *testing.T) {
 	s := rod.at(0.01)
 	for samples, drifts := range map[int]bool{8: true, 64: false} {
 		p := s.run(t, Options{Method: GeoVI, Samples: samples, Iterations: 20, FinalSamples: 16})
-		if warns(p, "too curved for geoVI") != drifts || warns(p, "use NUTS") != drifts {
+		if warnsOf(p, WarnCurvature, "too curved for geoVI") != drifts || warns(p, "use NUTS") != drifts {
 			t.Errorf("%d samples drift by %.2f, and warn %q", samples, p.History[len(p.History)-1].Drift, p.Warnings())
 		}
 	}

@@ -54,7 +54,7 @@ func TestAnImprobableOutcomeKeepsItsPull(t *testing.T) {
 		}
 	})
 	eachMethod(t, "probability", &prior, func(x ad.Vars) Likelihood { return Bernoulli(ops.Sigmoid(logit(x)), outcomes) }, func(t *testing.T, p *Posterior) {
-		if !warns(p, "vi.BernoulliLogit") {
+		if !warnsOf(p, WarnRounding, "vi.BernoulliLogit") {
 			t.Error(valueOf(slope, p.Mean), p.Warnings())
 		}
 	})
@@ -217,7 +217,7 @@ func TestAnUnknownNoiseDoesNotSwallowTheSignal(t *testing.T) {
 		floats.AddScaled(data.Data(), sigma, normals(random, m).Data())
 		p := must(Run(t.Context(), &prior, func(x ad.Vars) Likelihood { return GaussianUnknownNoise(prediction(x), noise(x), data) }, Options{}))
 		// With as many parameters as data, the data say nothing of the noise.
-		if got := valueOf(noise, p.Mean).Item(); got < sigma/2 || got > 2*sigma || warns(p, "noise may be far off") != (m == n) {
+		if got := valueOf(noise, p.Mean).Item(); got < sigma/2 || got > 2*sigma || warnsOf(p, WarnNoise, "noise may be far off") != (m == n) {
 			t.Errorf("%d data: the noise is %g; %q", m, got, p.Warnings())
 		}
 	}

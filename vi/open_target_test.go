@@ -3,7 +3,6 @@ package vi
 import (
 	"math/rand/v2"
 	"slices"
-	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/diff/fd"
@@ -53,7 +52,7 @@ func TestPosteriorOfOwnSamples(t *testing.T) {
 		t.Errorf("independent draws gave %q", p.Warnings())
 	}
 	slices.Sort(values)
-	if p := must(target.Posterior(draws[:1000], draws[1000:])); p.Status != Unmixed || !strings.Contains(strings.Join(p.Warnings(), ""), "R-hat") {
+	if p := must(target.Posterior(draws[:1000], draws[1000:])); p.Status != Unmixed || !warnsOf(p, WarnChains, "R-hat") {
 		t.Errorf("sorted draws are %v: %q", p.Status, p.Warnings())
 	}
 	for _, bad := range [][][][]float64{nil, {{}}, {draws[:2], draws[:3]}, {{{1, 2}}}} {

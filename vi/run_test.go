@@ -99,7 +99,7 @@ func TestAShortSolveShowsInTheResultAndTheLog(t *testing.T) {
 	var log strings.Builder
 	got := must(newFieldProblem(32).run(Options{CGLimit: 2, Iterations: 1, Log: &log}))
 	const want = "did not converge for pair 0 (2 steps)"
-	if got.History[1].Solves[0] != (Solve{"pair 0", 2, false}) || !strings.Contains(log.String(), want) || !strings.Contains(got.Warnings()[0], want) {
+	if got.History[1].Solves[0] != (Solve{"pair 0", 2, false}) || !strings.Contains(log.String(), want) || !warnsOf(got, WarnSolve, want) {
 		t.Errorf("solves %v, warnings %q, log %q", got.History[1].Solves, got.Warnings(), log.String())
 	}
 }

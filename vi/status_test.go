@@ -31,7 +31,7 @@ func TestAPosteriorSaysWhyItsRunStopped(t *testing.T) {
 	} {
 		o := resumable(t, c.options)
 		p := must(Run(t.Context(), &f.prior, c.model, o))
-		if p.Status != c.want || p.Converged != (c.want == Converged) || warns(p, c.advice) == p.Converged {
+		if p.Status != c.want || p.Converged != (c.want == Converged) || warnsOf(p, WarnStatus, c.advice) == p.Converged {
 			t.Errorf("got %v, want %v; %q", p.Status, c.want, p.Warnings())
 		}
 		wantSameBits(t, must(Load(o.Checkpoint.Path)), p)
@@ -87,7 +87,7 @@ func TestAnAbsurdChi2IsReported(t *testing.T) {
 			p := must(Run(t.Context(), &prior, func(x ad.Vars) Likelihood {
 				return Gaussian(spreadOver(a(x), data), data, tensor.Scalar(1/c.scatter))
 			}, Options{Method: method}))
-			if warns(p, c.want) == (c.want == "") {
+			if c.want == "" && p.Warnings() != nil || c.want != "" && !warnsOf(p, WarnChi2, c.want) {
 				t.Errorf("%v, %v: %q", c, method, p.Warnings())
 			}
 		}

@@ -199,6 +199,10 @@ func eachMethod(t *testing.T, name string, prior *Prior, model Model, check func
 	}
 }
 
+func warnsOf(p *Posterior, kind WarningKind, part string) bool {
+	return slices.ContainsFunc(p.WarningsWithKinds(), func(w Warning) bool { return w.Kind == kind && strings.Contains(w.Text, part) })
+}
+
 func warns(p *Posterior, part string) bool {
 	return slices.ContainsFunc(p.Warnings(), func(w string) bool { return strings.Contains(w, part) })
 }
@@ -210,7 +214,7 @@ func TestOnePreciseDatum(t *testing.T) {
 		eachMethod(t, fmt.Sprint(sigma), &prior, func(x ad.Vars) Likelihood {
 			return Gaussian(a(x), tensor.Scalar(40), tensor.Scalar(sigma))
 		}, func(t *testing.T, p *Posterior) {
-			if wantMoments(t, p, a, 40, sigma, 0.01); len(p.Warnings()) != 1 || !warns(p, `"a" lies 40 prior deviations`) {
+			if wantMoments(t, p, a, 40, sigma, 0.01); len(p.Warnings()) != 1 || !warnsOf(p, WarnPrior, `"a" lies 40 prior deviations`) {
 				t.Error(p.Warnings())
 			}
 		})
@@ -300,7 +304,7 @@ func TestWhatFloat64CannotResolveIsReported(t *testing.T) {
 			p, err := Run(t.Context(), &prior, func(x ad.Vars) Likelihood {
 				return Gaussian(ops.Mean(a(x)), tensor.Scalar(c.centre+0.7), tensor.Scalar(c.sigma))
 			}, Options{Method: method})
-			if err == nil && !warns(p, "too narrow for float64") {
+			if err == nil && !warnsOf(p, WarnRounding, "too narrow for float64") {
 				t.Errorf("%v, %v: %q", c, method, p.Warnings())
 			}
 		}

@@ -9,29 +9,40 @@ import (
 
 // Warnings says in plain words why the samples should be doubted, if they
 // should, and what to do about it.
-func (p *Posterior) Warnings() []string {
+func (p *Posterior) Warnings() (texts []string) {
+	for _, warning := range p.WarningsWithKinds() {
+		texts = append(texts, warning.Text)
+	}
+	return texts
+}
+
+// WarningsWithKinds is [Posterior.Warnings] for a program that acts on them.
+func (p *Posterior) WarningsWithKinds() (warnings []Warning) {
 	if len(p.History) == 0 {
 		return nil
 	}
-	var warnings []string
+	add := func(kind WarningKind, text string) {
+		if text != "" {
+			warnings = append(warnings, Warning{kind, text})
+		}
+	}
 	last, iterations := p.History[len(p.History)-1], p.iterated().History
 	ending := p.Status.warning(iterations[len(iterations)-1])
 	if ending != "" && p.chains != nil {
 		ending = fmt.Sprintf("the chains were stopped after %d draws, so resume the run", p.chains.count())
 	}
-	for _, warning := range []string{last.warning(), ending} {
-		if warning != "" {
-			warnings = append(warnings, warning)
-		}
+	add(WarnSolve, last.warning())
+	add(WarnStatus, ending)
+	for _, doubt := range last.Doubts {
+		add(kindOf(doubt), doubt)
 	}
-	warnings = append(warnings, last.Doubts...)
 	advice := "widen or move that prior, or check the model and the units"
 	if p.Len() == 1 && p.parameters.size() > denseLimit {
 		advice += "; the mode also exaggerates a field's strength and cutoff, which MGVI does not"
 	}
 	for _, b := range p.parameters {
 		if square := b.meanSquare(p.mean); square > highestChi2(b.size()) {
-			warnings = append(warnings, fmt.Sprintf("%q lies %.3g prior deviations from its prior's centre: %s", b.name, math.Sqrt(square), advice))
+			add(WarnPrior, fmt.Sprintf("%q lies %.3g prior deviations from its prior's centre: %s", b.name, math.Sqrt(square), advice))
 		}
 	}
 	return warnings
@@ -127,22 +138,22 @@ func (t *target) fitWarnings(d descent, samples int, advice string) (warnings []
 		}
 		switch {
 		case fit[fitRounded] > 0:
-			warnings = append(warnings, fmt.Sprintf("for some of %s %s", name, term.whenRounded))
+			warnings = append(warnings, fmt.Sprintf(markRounded+" %s %s", name, term.whenRounded))
 		case fit[fitRobustChi2] > highestChi2(count):
-			warnings = append(warnings, fmt.Sprintf("%s have a reduced χ² of %.3g, far above 1, so the model does not fit them and the uncertainties are wrong: "+
+			warnings = append(warnings, fmt.Sprintf("%s have a "+markChi2+" of %.3g, far above 1, so the model does not fit them and the uncertainties are wrong: "+
 				"check the noise level, the units and the model%s", name, fit[fitChi2], advice))
 		case (term.sigma != nil || term.infersNoise) && fit[fitRobustChi2] < lowestChi2(count, fitted):
-			warnings = append(warnings, fmt.Sprintf("%s have a reduced χ² of %.3g, far below 1, so they scatter less than their noise says and the uncertainties may be too wide: "+
+			warnings = append(warnings, fmt.Sprintf("%s have a "+markChi2+" of %.3g, far below 1, so they scatter less than their noise says and the uncertainties may be too wide: "+
 				"check the noise level and its unit", name, fit[fitChi2]))
 		// The samples' χ² exceeds the mean's by the share of the data that the parameters fit.
 		case t.noiseMayCollapse() && term.infersNoise && (fitted >= count || samples > 0 && centre.fit(i)[fitChi2] < fit[fitChi2]/2):
-			warnings = append(warnings, fmt.Sprintf("the parameters can fit most of %s, noise included, so the inferred noise may be far off: "+
+			warnings = append(warnings, fmt.Sprintf("the parameters can fit most of %s, noise included, so "+markNoise+": "+
 				"give it a narrow prior, or the field a smoother one", name))
 		}
 		rounding = max(rounding, term.resolution())
 	}
 	if rounding > harmlessRounding {
-		warnings = append(warnings, fmt.Sprintf("the posterior is too narrow for float64, which rounds by about %.2g of its deviations, so the result may be wrong: "+
+		warnings = append(warnings, fmt.Sprintf("the posterior is "+markNarrow+", which rounds by about %.2g of its deviations, so the result may be wrong: "+
 			"centre and narrow the priors, or take a known offset out of the data and the model", rounding))
 	}
 	return warnings, nil
