@@ -88,7 +88,7 @@ func (b *bound) estimate(count int, curved bool) (e Evidence, err error) {
 	if err := b.meter.replicated(b.learnLogDet); err != nil {
 		return e, err
 	}
-	pairs, err := b.solveEach("determinant", count/2, count/2, 1, b.pair)
+	pairs, err := b.solveEach("determinant", upTo(count/2), 1, b.pair)
 	if err != nil {
 		return e, err
 	}

@@ -34,7 +34,7 @@ func (s *sampler) drawCurved(count int) (curved residuals, err error) {
 func (s *sampler) bend(linear residuals) (curved residuals, err error) {
 	s.meter.enter("bending samples")
 	count := linear.count()
-	curved.vectors, err = s.solveEach(purposeSample, count, count, s.parameters.size(), func(sample int, r []float64) (krylov.Result, error) {
+	curved.vectors, err = s.solveEach(purposeSample, upTo(count), s.parameters.size(), func(sample int, r []float64) (krylov.Result, error) {
 		sign, vector := linear.at(sample)
 		krylov.Scale(r, sign, vector)
 		return s.solveCurved(sample, r)
@@ -70,7 +70,7 @@ func (s *sampler) solveCurved(sample int, r []float64) (result krylov.Result, er
 	current, ok := s.approach(origin, r, rhs)
 	for ; ok && current.energy > s.stop.Absolute && result.Steps < curveSteps; result.Steps++ {
 		step, jacobian := make([]float64, len(r)), krylov.Shifted(1, s.rough.fisher(current.at.roughly(), s.held))
-		if _, err := krylov.GCR(jacobian, s.preconditioner.Inverse(1), step, current.mismatch, s.innerStop); err != nil {
+		if _, err := krylov.GCR(jacobian, s.preconditioner().Inverse(1), step, current.mismatch, s.innerStop); err != nil {
 			return result, err
 		}
 		current, ok = s.approach(current, step, rhs)
@@ -127,13 +127,13 @@ func (s *sampler) try(r, rhs []float64) (trial, error) {
 func (s *sampler) energy(mismatch []float64) float64 {
 	weighted := make([]float64, len(mismatch))
 	if s.stiff() { // the preconditioner alone may magnify rounding by 1e22
-		result, err := s.solve(weighted, slices.Clone(mismatch), s.innerStop, false)
+		result, err := s.solveBy(s.fisher())(weighted, slices.Clone(mismatch), s.innerStop)
 		if err != nil {
 			return math.Inf(1)
 		}
 		return result.Decrease + result.Remaining
 	}
-	_ = s.preconditioner.Inverse(1)(weighted, mismatch) // a low-rank inverse cannot fail
+	_ = s.preconditioner().Inverse(1)(weighted, mismatch) // a low-rank inverse cannot fail
 	if energy := krylov.Dot(mismatch, weighted) / 2; energy >= 0 {
 		return energy
 	}

@@ -64,7 +64,7 @@ func (m mgvi) moveMean(divergence *objective, s *sampler, atMean []float64) (d d
 	}
 	solver := newton{steps: meanSteps, cgSteps: meanCG, cgLimit: m.CGLimit, energyTolerance: m.Tolerance / 2}
 	if len(s.held) == 0 { // the sampler's knows nothing of point estimates
-		solver.preconditioner = s.preconditioner
+		solver.preconditioner = s.preconditioner()
 	}
 	d, err = solver.descend(divergence, s.last.mean, start)
 	return d, pairs, err
@@ -79,7 +79,7 @@ func (s *sampler) drawPairs(count int) (residuals, error) {
 		if err != nil {
 			return residuals{}, err
 		}
-		pairs, err := s.solveEach(purposePair, count/2, s.pilot, s.parameters.size(), s.solveLinear)
+		pairs, err := s.solveOthers(count / 2)
 		if err != nil || !anyFailed(s.solves, purposePair) || !s.stiffen(nil, s.stop.Limit) {
 			return residuals{vectors: slices.Insert(pairs, s.pilot, pilot), mirrored: true}, err
 		}

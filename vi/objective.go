@@ -141,9 +141,9 @@ func (o *objective) sampleFisher(i int, dst, v []float64) (err error) {
 // learn returns a preconditioner for fisher.
 func (o *objective) learn() (preconditioner, error) {
 	if len(o.kept) > 1 || o.cluster.Size() > 1 { // each product is shared out already
-		return o.learnPreconditioner(o.fisher, o.held, 1)
+		return o.learnPreconditioner(o.fisher, nil, o.held, 1)
 	}
-	return o.learnPreconditioner(o.fisher, o.held, o.tasks.workers)
+	return o.learnPreconditioner(o.fisher, nil, o.held, o.tasks.workers)
 }
 
 // average stores the mean of the samples' tasks in dst, on every rank.

@@ -20,10 +20,12 @@ type preconditioner interface {
 // denseLimit is the number of values whose block of the metric is formed.
 const denseLimit = 24
 
-// maxRank bounds the preconditioner's columns by their memory, which every
-// step of a solve reads twice.
-func maxRank(parameters int) int {
-	return min(max(1<<25/parameters, denseLimit+8), 128)
+// columnValues bounds the memory of the preconditioner's columns.
+const columnValues = 1 << 25
+
+// pilotRank is the most columns, of so many rows, that one solve may learn.
+func pilotRank(rows int) int {
+	return min(max(columnValues/rows, denseLimit+8), 128)
 }
 
 // scalars returns the smallest parameters that fit in the dense block. Each
@@ -40,24 +42,27 @@ func scalars(parameters layout, held blocks) blocks {
 	return free
 }
 
-// learnPreconditioner approximates fisher, which must allow a call from each
-// worker at once. Unless the problem is stiff it takes the scalars' columns,
-// which removes their block and their coupling to the fields.
-func (t *target) learnPreconditioner(fisher krylov.Operator, held blocks, workers int) (preconditioner, error) {
+// learnPreconditioner approximates fisher, which is restricted to the support and
+// must allow a call from each worker at once. Unless the problem is stiff it takes
+// the scalars' columns, which removes their block and their coupling to the fields.
+func (t *target) learnPreconditioner(fisher krylov.Operator, support *krylov.Support, held blocks, workers int) (preconditioner, error) {
 	if t.stiff() {
 		return t.learnSquareRoot(fisher, held)
 	}
 	var places []int
 	for _, b := range scalars(t.parameters, held) {
 		for i := b.lo; i < b.hi; i++ {
-			places = append(places, i)
+			if place, kept := support.Place(i); kept {
+				places = append(places, place)
+			}
 		}
 	}
 	fisher = t.detectStiffness(fisher)
 	var approximation krylov.LowRank
-	err := (&scheduler{workers: workers}).run(len(places), t.parameters.size(), func(i int, column []float64) error {
-		unit := t.parameterScratch.borrow()
-		defer t.parameterScratch.Give(unit)
+	err := (&scheduler{workers: workers}).run(len(places), support.Size(t.parameters.size()), func(i int, column []float64) error {
+		room := t.parameterScratch.borrow()
+		defer t.parameterScratch.Give(room)
+		unit := room[:len(column)]
 		clear(unit)
 		unit[places[i]] = 1
 		return fisher(column, unit)

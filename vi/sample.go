@@ -12,9 +12,10 @@ type sampler struct {
 	last            state // its mean, and residuals to start the solves from
 	held            blocks
 	seed            uint64
-	stop, innerStop krylov.Stop // of a sample, and of a solve within a geoVI step
-	centre, rough   *point      // at the mean; rough is centre if the model has no rough J
-	preconditioner  preconditioner
+	stop, innerStop krylov.Stop     // of a sample, and of a solve within a geoVI step
+	centre, rough   *point          // at the mean; rough is centre if the model has no rough J
+	support         *krylov.Support // the parameters that the linear solves move
+	onSupport       preconditioner
 	pilot           int // the pair from whose solve the preconditioner learns
 	solves          []Solve
 }
@@ -24,6 +25,9 @@ func newSampler(t *target, o *Options, last state) *sampler {
 	inner := krylov.Stop{Limit: stop.Limit, Absolute: stop.Absolute / 2, Relative: 0.01}
 	return &sampler{target: t, last: last, held: t.parameters.named(o.PointEstimates), seed: o.Seed, stop: stop, innerStop: inner}
 }
+
+// preconditioner is the one for all parameters.
+func (s *sampler) preconditioner() preconditioner { return extended{s.onSupport, s.support} }
 
 // prepare linearises the model at the mean and returns the pilot's residual.
 // Every rank does so, because each needs the preconditioner.
@@ -49,9 +53,11 @@ func (s *sampler) prepare(count int) ([]float64, error) {
 // like share of every direction that the data inform, so it also tests the rough J.
 func (s *sampler) solvePilot(r []float64) (result krylov.Result, err error) {
 	s.rough = s.centre.roughly()
-	s.preconditioner, err = s.learnPreconditioner(s.rough.fisher(s.rough, s.held), s.held, s.workers())
+	if s.support, err = s.rough.findSupport(s.held, supportShare*s.stop.Absolute); err == nil {
+		s.onSupport, err = s.learnPreconditioner(s.fisher(), s.support, s.held, s.workers())
+	}
 	if err == nil {
-		result, err = s.solveLinear(s.pilot, r)
+		result, err = s.solveLinear(s.pilot, r, s.solveLearning)
 	}
 	var again bool
 	if err == nil && s.rough != s.centre {
@@ -65,15 +71,16 @@ func (s *sampler) solvePilot(r []float64) (result krylov.Result, err error) {
 	return result, err
 }
 
-// solveEach shares out the solves from 0 to n − 1, less the one that is done
-// already (n for none), and returns their solutions, which have that length.
-func (s *sampler) solveEach(purpose string, n, done, length int, solve func(i int, out []float64) (krylov.Result, error)) ([][]float64, error) {
-	var numbers []int
-	for i := range n {
-		if i != done {
-			numbers = append(numbers, i)
-		}
+func upTo(n int) []int {
+	numbers := make([]int, n)
+	for i := range numbers {
+		numbers[i] = i
 	}
+	return numbers
+}
+
+// solveEach shares out the numbered solves, and returns their solutions, which have that length.
+func (s *sampler) solveEach(purpose string, numbers []int, length int, solve func(i int, out []float64) (krylov.Result, error)) ([][]float64, error) {
 	tasks := &scheduler{cluster: s.cluster, workers: s.workers()}
 	solutions, results, err := gather(tasks, len(numbers), length, func(i int, out []float64) (result krylov.Result, err error) {
 		if result, err = solve(numbers[i], out); err != nil {
@@ -138,13 +145,18 @@ const (
 //
 // With a rough J it refines iteratively: each round starts from the equation's
 // exact residual. So does a stiff problem, where CG's own residual drifts.
-func (s *sampler) solveLinear(pair int, r []float64) (total krylov.Result, err error) {
+func (s *sampler) solveLinear(pair int, r []float64, solve linearSolver) (total krylov.Result, err error) {
 	n, xi, release := s.noise(pair)
 	defer release()
 	reference, stiff := s.centre, s.stiff() // the reference's J gives a round's residual
 	switch {
 	case 2*pair < s.last.residuals.count() && !stiff:
 		s.last.residuals.halfDifference(r, pair)
+		if s.support != nil { // its bound holds only for ξ in the other rows
+			kept := s.support.Packed(r)
+			copy(r, xi)
+			s.support.Unpack(r, kept)
+		}
 	case stiff: // any other start may be 1e11 deviations off
 		clear(r)
 	default:
@@ -163,7 +175,12 @@ func (s *sampler) solveLinear(pair int, r []float64) (total krylov.Result, err e
 		} else if s.rough != s.centre {
 			stop.Relative = firstRoundForcing
 		}
-		round, err := s.solve(r, residual, stop, pair == s.pilot)
+		if s.support != nil {
+			stop.Absolute *= 1 - supportShare
+		}
+		moved := s.support.Packed(r)
+		round, err := solve(moved, s.support.Packed(residual), stop)
+		s.support.Unpack(r, moved)
 		total = krylov.Result{Steps: total.Steps + round.Steps, Converged: round.Converged}
 		settled := reference == s.centre && (s.rough == s.centre || round.Decrease <= lastRoundDecrease*s.stop.Absolute)
 		if stiff {
@@ -175,11 +192,26 @@ func (s *sampler) solveLinear(pair int, r []float64) (total krylov.Result, err e
 	}
 }
 
-// solve is one round of solveLinear.
-func (s *sampler) solve(r, residual []float64, stop krylov.Stop, learn bool) (krylov.Result, error) {
-	fisher := s.rough.fisher(s.rough, s.held)
-	if learner, ok := s.preconditioner.(*krylov.LowRank); ok && learn {
-		return learner.Solve(s.detectStiffness(fisher), r, residual, stop, maxRank(len(r)))
+// linearSolver makes one round of solveLinear.
+type linearSolver func(r, residual []float64, stop krylov.Stop) (krylov.Result, error)
+
+// fisher is the JᵀJ that steers the solves.
+func (s *sampler) fisher() krylov.Operator {
+	return s.support.Restrict(s.rough.fisher(s.rough, s.held))
+}
+
+// solveBy leaves the preconditioner as it is.
+func (s *sampler) solveBy(fisher krylov.Operator) linearSolver {
+	return func(r, residual []float64, stop krylov.Stop) (krylov.Result, error) {
+		return krylov.CG(krylov.Shifted(1, fisher), s.onSupport.Inverse(1), r, residual, stop)
 	}
-	return krylov.CG(krylov.Shifted(1, fisher), s.preconditioner.Inverse(1), r, residual, stop)
+}
+
+// solveLearning has it learn every product at once, if it can.
+func (s *sampler) solveLearning(r, residual []float64, stop krylov.Stop) (krylov.Result, error) {
+	learner, ok := s.onSupport.(*krylov.LowRank)
+	if !ok {
+		return s.solveBy(s.fisher())(r, residual, stop)
+	}
+	return learner.Solve(s.detectStiffness(s.fisher()), r, residual, stop, pilotRank(len(r)))
 }

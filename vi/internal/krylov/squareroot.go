@@ -3,6 +3,7 @@ package krylov
 import (
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
@@ -97,6 +98,22 @@ func (s *SquareRoot) addBasis(x []float64, sign float64, weights []float64) {
 // Inverse returns (shift + U·Uᵀ)⁻¹ for a positive shift.
 func (s *SquareRoot) Inverse(shift float64) Operator {
 	return s.latest.get(shift, s.invert)
+}
+
+// latestInverse keeps the inverse for one shift, for any number of goroutines.
+type latestInverse struct {
+	mutex   sync.Mutex
+	inverse Operator
+	shift   float64
+}
+
+func (l *latestInverse) get(shift float64, invert func(shift float64) Operator) Operator {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	if l.inverse == nil || l.shift != shift {
+		l.inverse, l.shift = invert(shift), shift
+	}
+	return l.inverse
 }
 
 func (s *SquareRoot) invert(shift float64) Operator {

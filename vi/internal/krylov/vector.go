@@ -50,20 +50,3 @@ func Axpy(dst []float64, s float64, x, y []float64) {
 func Scale(dst []float64, s float64, x []float64) {
 	par.For(len(dst), grain, func(lo, hi int) { vec.Scale(dst[lo:hi], x[lo:hi], s) })
 }
-
-// dots returns the inner product of x with each column, in one pass.
-func dots(columns [][]float32, x []float64) []float64 {
-	return Reduce(len(x), len(columns), func(sums []float64, lo, hi int) {
-		vec.Columns{All: columns, First: lo}.Dot(sums, x[lo:hi])
-	})
-}
-
-// combine stores s·(x − Σ weights[j]·columns[j]) in dst, in one pass.
-func combine(dst []float64, s float64, x, weights []float64, columns [][]float32) {
-	scaled := make([]float64, len(columns))
-	vec.Scale(scaled, weights, -s)
-	par.For(len(dst), grain, func(lo, hi int) {
-		vec.Scale(dst[lo:hi], x[lo:hi], s)
-		vec.Columns{All: columns, First: lo}.AddTo(dst[lo:hi], scaled)
-	})
-}
