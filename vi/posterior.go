@@ -76,6 +76,12 @@ func (p *Posterior) Moments(q Quantity) (mean, std *tensor.Tensor, err error) {
 // MomentsOf is [Posterior.Moments] for several quantities that share work.
 // It holds one sample's values at a time.
 func (p *Posterior) MomentsOf(quantities func(ad.Vars) ad.Vars) (mean, std tensor.Set, err error) {
+	return p.MomentsVisiting(quantities, func(int, tensor.Set) error { return nil })
+}
+
+// MomentsVisiting is [Posterior.MomentsOf] that also hands each sample's values
+// to visit, in order, which may keep or change them. An error of visit ends it.
+func (p *Posterior) MomentsVisiting(quantities func(ad.Vars) ad.Vars, visit func(sample int, values tensor.Set) error) (mean, std tensor.Set, err error) {
 	evaluate := p.evaluator(quantities)
 	for i := range p.Len() {
 		values, err := evaluate(i)
@@ -90,9 +96,14 @@ func (p *Posterior) MomentsOf(quantities func(ad.Vars) ad.Vars) (mean, std tenso
 				return nil, nil, fmt.Errorf("sample %d: the quantities' names or shapes differ from those at sample 0", i)
 			}
 			centre, squares := mean[name].Data(), std[name].Data()
-			for j, value := range t.Data() {
-				accumulate(&centre[j], &squares[j], value, i)
-			}
+			par.For(t.Size(), 1<<14, func(lo, hi int) {
+				for j, value := range t.Data()[lo:hi] {
+					accumulate(&centre[lo+j], &squares[lo+j], value, i)
+				}
+			})
+		}
+		if err := visit(i, values); err != nil {
+			return nil, nil, err
 		}
 	}
 	for _, t := range std {
