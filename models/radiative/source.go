@@ -34,38 +34,45 @@ func NewSourcePrior(g Grid, given Priors) *SourcePrior {
 // Source returns q = c₁ f_xy(x, y) f_z(z) exp(c₂ φ) on the nodes.
 func (p *SourcePrior) Source(theta ad.Vars) ad.Value { return p.source(theta) }
 
-// source declares φ, and returns the profile times exp(c₂ φ).
+// source declares φ, and returns the profile times exp(c₂ φ). As one exponential,
+// its derivative needs fewer passes over the nodes than as a product.
 func source(prior *vi.Prior, g grid.Grid, scalars priors.Scalars) vi.Quantity {
-	smooth, phi := profile(g, scalars), matern(prior, g, scalars["cutoff"], scalars["slope"])
+	phi := matern(prior, g, scalars["cutoff"], scalars["slope"])
 	return func(theta ad.Vars) ad.Value {
-		return ops.Mul(smooth(theta), ops.Exp(ops.Mul(scalars["c2"](theta), phi(theta))))
+		alongX, acrossYZ := logProfile(g, scalars, theta)
+		return ops.Exp(ops.Add(ops.Add(ops.Mul(scalars["c2"](theta), phi(theta)), alongX), acrossYZ))
 	}
 }
 
 // profile returns c₁ f_xy(x, y) f_z(z).
 func profile(g grid.Grid, scalars priors.Scalars) vi.Quantity {
 	return func(theta ad.Vars) ad.Value {
-		at := func(name string) ad.Value { return scalars[name](theta) }
-		x, y, z := ad.Const(g.Coordinates(0)), ad.Const(g.Coordinates(1)), ad.Const(g.Coordinates(2))
-
-		fxy := ops.Mul(bell(x, at("x_cen"), at("sigma_x")), bell(y, at("y_cen"), at("sigma_y")))
-		halfWidth := ops.Scale(at("w"), 0.5)
-		low, up := ops.Sub(at("z_cen"), halfWidth), ops.Add(at("z_cen"), halfWidth)
-		// This is edge(z, low) − edge(z, up), in a form that does not cancel below the window.
-		height := ops.Neg(ops.Expm1(ops.Scale(ops.Mul(at("k"), at("w")), -2)))
-		fz := ops.Mul(height, ops.Mul(edge(z, low, at("k")), edge(up, z, at("k"))))
-		return ops.Mul(ops.Mul(at("c1"), fxy), fz)
+		alongX, acrossYZ := logProfile(g, scalars, theta)
+		return ops.Mul(ops.Exp(alongX), ops.Exp(acrossYZ))
 	}
 }
 
-// bell returns exp(−½ ((x − centre)/width)²).
-func bell(x, centre, width ad.Value) ad.Value {
-	return ops.Exp(ops.Scale(ops.Square(ops.Div(ops.Sub(x, centre), width)), -0.5))
+// logProfile returns the profile's logarithm in two terms, of x and of y and z.
+func logProfile(g grid.Grid, scalars priors.Scalars, theta ad.Vars) (alongX, acrossYZ ad.Value) {
+	at := func(name string) ad.Value { return scalars[name](theta) }
+	x, y, z := ad.Const(g.Coordinates(0)), ad.Const(g.Coordinates(1)), ad.Const(g.Coordinates(2))
+
+	halfWidth := ops.Scale(at("w"), 0.5)
+	low, up := ops.Sub(at("z_cen"), halfWidth), ops.Add(at("z_cen"), halfWidth)
+	// f_z is edge(z, low) − edge(z, up), here as a product, which does not cancel below the window.
+	height := ops.Neg(ops.Expm1(ops.Scale(ops.Mul(at("k"), at("w")), -2)))
+	logFz := ops.Add(ops.Log(height), ops.Add(logEdge(z, low, at("k")), logEdge(up, z, at("k"))))
+	return ops.Add(ops.Log(at("c1")), logBell(x, at("x_cen"), at("sigma_x"))), ops.Add(logBell(y, at("y_cen"), at("sigma_y")), logFz)
 }
 
-// edge returns 1/(1 + exp(−2k (z − position))).
-func edge(z, position, k ad.Value) ad.Value {
-	return ops.Sigmoid(ops.Mul(ops.Scale(k, 2), ops.Sub(z, position)))
+// logBell returns −½ ((x − centre)/width)².
+func logBell(x, centre, width ad.Value) ad.Value {
+	return ops.Scale(ops.Square(ops.Div(ops.Sub(x, centre), width)), -0.5)
+}
+
+// logEdge returns the logarithm of 1/(1 + exp(−2k (z − position))).
+func logEdge(z, position, k ad.Value) ad.Value {
+	return ops.Neg(ops.Softplus(ops.Mul(ops.Scale(k, 2), ops.Sub(position, z))))
 }
 
 // matern declares the field "phi" on the nodes. Its period is the box, or a
