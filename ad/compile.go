@@ -105,7 +105,7 @@ func (l *lowering) lower(n *node, o options) *fuse.Node {
 		if o.rough && n.op.RoughEval != nil {
 			eval = n.op.RoughEval
 		}
-		lowered.Call = func(out []float64, args [][]float64) error { return n.eval(eval, out, args) }
+		lowered.Call = func(out []float64, args [][]float64) func() error { return n.bind(eval, out, args) }
 		lowered.Overwrites = fuse.Overwrites(n.op)
 	}
 	l.add(lowered)
@@ -147,26 +147,31 @@ func (n *node) isView() bool {
 	return ok
 }
 
-func (n *node) eval(eval func(*tensor.Tensor, []*tensor.Tensor) error, out []float64, args [][]float64) error {
-	tensors := make([]*tensor.Tensor, len(args))
+func (n *node) bind(eval func(*tensor.Tensor, []*tensor.Tensor) error, out []float64, args [][]float64) func() error {
+	result, tensors := tensor.New(out, n.shape...), make([]*tensor.Tensor, len(args))
 	for i, data := range args {
 		tensors[i] = tensor.New(data, n.args[i].n.shape...)
 	}
-	if err := eval(tensor.New(out, n.shape...), tensors); err != nil {
+	return func() error {
+		err := eval(result, tensors)
+		if err == nil {
+			return nil
+		}
 		if blamed, ok := errors.AsType[verbatim](err); ok {
 			return blamed.error
 		}
 		return n.blame(err)
 	}
-	return nil
 }
 
-func (n *node) copyUnlessNaN(out []float64, args [][]float64) error {
-	if err := findNaN(args[0], n.shape); err != nil {
-		return n.blame(fmt.Errorf("the result has %w", err))
+func (n *node) copyUnlessNaN(out []float64, args [][]float64) func() error {
+	return func() error {
+		if err := findNaN(args[0], n.shape); err != nil {
+			return n.blame(fmt.Errorf("the result has %w", err))
+		}
+		copy(out, args[0])
+		return nil
 	}
-	copy(out, args[0])
-	return nil
 }
 
 func findNaN(data []float64, shape []int) error {

@@ -2,7 +2,6 @@ package ad
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/tapegrid/tapegrid/tensor"
@@ -162,7 +161,11 @@ func (l *Linear) replay(op, role string, m linearMap, like call, dst, src tensor
 	wanted, out := results(op, dst, like.out, in)
 	o := t.trace.options
 	o.rough = l.rough
-	p := t.programWith(o, fmt.Sprintf("%s %v %q %q", op, l.rough, given, wanted), func() ([]Value, []Value) {
+	key := programKey(op, given, wanted)
+	if l.rough {
+		key = "rough " + key
+	}
+	p := t.programWith(o, key, func() ([]Value, []Value) {
 		inputs := pick(zip(namesOf(like.in), m.inputs), given)
 		outputs := pick(zip(namesOf(like.out), m.outputs), wanted)
 		if len(inputs) < len(m.inputs) {

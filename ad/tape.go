@@ -1,8 +1,10 @@
 package ad
 
 import (
+	"encoding/binary"
 	"fmt"
 	"maps"
+	"slices"
 	"sync"
 	"unsafe"
 
@@ -114,7 +116,7 @@ func (t *Tape) Eval(dst, at tensor.Set) (err error) {
 	defer catch(&err)
 	in := t.point("eval", at)
 	names, out := results("eval", dst, t.out, in)
-	p := t.program(fmt.Sprintf("eval %q", names), func() ([]Value, []Value) {
+	p := t.program(programKey("eval", names), func() ([]Value, []Value) {
 		return t.inputs(), t.audit.checked(pick(t.out, names))
 	})
 	return p.run(&t.pool, in, out)
@@ -124,15 +126,51 @@ func (t *Tape) Eval(dst, at tensor.Set) (err error) {
 // computes the derivatives in the inputs that grad names, into grad.
 func (t *Tape) ValueAndGrad(grad, at tensor.Set) (_ float64, err error) {
 	defer catch(&err)
-	in := t.point("grad", at)
-	names, out := results("grad", grad, t.in, in)
-	p := t.program(fmt.Sprintf("grad %q", names), func() ([]Value, []Value) {
-		varied := call{in: zip(names, pick(t.in, names)), out: t.out}
-		return t.inputs(), t.audit.checked(append(pick(varied.gradient("grad"), names), t.out[Out]))
-	})
+	p, in, out := t.gradientProgram(grad, at)
 	value := []float64{0}
 	err = p.run(&t.pool, in, append(out, value))
 	return value[0], err
+}
+
+// BindValueAndGrad returns [Tape.ValueAndGrad] for these tensors, at whatever
+// numbers at holds when it is called. It checks them and finds its operands only
+// once, which is most of the work of a small model. The function has scratch
+// memory of its own, and is for one goroutine at a time.
+func (t *Tape) BindValueAndGrad(grad, at tensor.Set) (_ func() (float64, error), err error) {
+	defer catch(&err)
+	p, in, out := t.gradientProgram(grad, at)
+	if t.trace.options.checkNaN { // which looks at the inputs each time
+		grad, at := maps.Clone(grad), maps.Clone(at)
+		return func() (float64, error) { return t.ValueAndGrad(grad, at) }, nil
+	}
+	value := make([]float64, 1, 8) // a cache line
+	bound := p.code.Bind(slices.Concat(in, p.constants), append(out, value))
+	return func() (_ float64, err error) {
+		defer catch(&err)
+		err = bound.Run()
+		return value[0], err
+	}, nil
+}
+
+func (t *Tape) gradientProgram(grad, at tensor.Set) (p *program, in, out [][]float64) {
+	in = t.point("grad", at)
+	names, out := results("grad", grad, t.in, in)
+	return t.program(programKey("grad", names), func() ([]Value, []Value) {
+		varied := call{in: zip(names, pick(t.in, names)), out: t.out}
+		return t.inputs(), t.audit.checked(append(pick(varied.gradient("grad"), names), t.out[Out]))
+	}), in, out
+}
+
+// programKey tells programs apart by the names that they take and give.
+func programKey(op string, lists ...[]string) string {
+	key := append(make([]byte, 0, 128), op...)
+	for _, names := range lists {
+		key = append(key, 0)
+		for _, name := range names {
+			key = append(binary.AppendUvarint(key, uint64(len(name)+1)), name...)
+		}
+	}
+	return string(key)
 }
 
 // program compiles what build returns, the first time it is asked for a key.
@@ -198,7 +236,11 @@ func (t *Tape) operands(op, role string, given tensor.Set, like Vars) ([]string,
 
 // unpack returns the sorted names and the numbers of a part of like.
 func unpack(op, role string, given tensor.Set, like Vars) ([]string, [][]float64) {
-	names := given.Names()
+	names := make([]string, 0, len(given))
+	for name := range given {
+		names = append(names, name)
+	}
+	slices.Sort(names)
 	data := make([][]float64, len(names))
 	for i, name := range names {
 		if given[name] == nil {

@@ -12,9 +12,9 @@ type Node struct {
 	Shape []int
 	Args  []*Node
 	Rule  Rule
-	// Call computes a node that cannot be fused. out arrives zeroed, unless
-	// Call Overwrites all of it.
-	Call       func(out []float64, args [][]float64) error
+	// Call returns what computes a node that cannot be fused, on these arrays and
+	// any number of times. That finds out zeroed, unless it Overwrites all of it.
+	Call       func(out []float64, args [][]float64) func() error
 	Overwrites bool
 	// Positive says that an input is one finite number above zero.
 	Positive bool

@@ -125,6 +125,10 @@ func (p *planner) inlines(n *Node) bool {
 		if len(n.uses) > 1 || c.repeats || c.padded && !rule.KeepsZero {
 			return false
 		}
+		// A function of one number is all latency, which it can share with its neighbours.
+		if Size(n.Shape) == 1 && rule.Unary != nil && !rule.Cheap {
+			return false
+		}
 		// Spreading out one result is cheaper than spreading out two arguments.
 		if c.dilated && len(n.Args) > 1 && repeatedValue(n.Args[0]) == nil && repeatedValue(n.Args[1]) == nil {
 			return false

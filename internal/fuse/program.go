@@ -103,17 +103,7 @@ func (s *step) writes() (buffers []*buffer) {
 func (p *Program) Run(pool *Pool, inputs, outputs [][]float64) error {
 	w := pool.get()
 	defer pool.put(w)
-	if len(w.arena) < p.arena {
-		w.arena = nil // so that a collection now can free it
-		w.arena = huge.Floats(p.arena)
-	}
-	w.externals = append(append(w.externals[:0], inputs...), outputs...)
-	for len(w.workers) < par.Workers() {
-		w.workers = append(w.workers, &worker{})
-	}
-	for _, worker := range w.workers {
-		worker.scratch, worker.values = grow(worker.scratch, p.scratch), grow(worker.values, p.values)
-	}
+	p.prepare(w, inputs, outputs)
 	for _, s := range p.stages {
 		if err := s.run(w); err != nil {
 			return err
@@ -122,34 +112,63 @@ func (p *Program) Run(pool *Pool, inputs, outputs [][]float64) error {
 	return nil
 }
 
+func (p *Program) prepare(w *workspace, inputs, outputs [][]float64) {
+	if len(w.arena) < p.arena {
+		w.arena = nil // so that a collection now can free it
+		w.arena = huge.Floats(p.arena)
+	}
+	w.externals = append(append(w.externals[:0], inputs...), outputs...)
+	p.hire(w)
+}
+
+// hire gives w a worker for each core.
+func (p *Program) hire(w *workspace) {
+	for range par.Workers() - len(w.workers) {
+		w.workers = append(w.workers, &worker{})
+	}
+	for _, worker := range w.workers {
+		worker.scratch, worker.values = grow(worker.scratch, p.scratch), grow(worker.values, p.values)
+	}
+}
+
 // streamGrain is the share of one core in a pass that only moves memory.
 const streamGrain = 1 << 15
 
 type call struct {
-	compute    func(out []float64, args [][]float64) error
+	prepare    func(out []float64, args [][]float64) func() error
 	out        place
 	args       []place
 	overwrites bool
 }
 
 func newCall(n *Node) *call {
-	c := &call{compute: n.Call, out: n.buffer.place(), overwrites: n.Overwrites}
+	c := &call{prepare: n.Call, out: n.buffer.place(), overwrites: n.Overwrites}
 	for _, arg := range n.Args {
 		c.args = append(c.args, arg.buffer.place())
 	}
 	return c
 }
 
-func (c *call) run(w *workspace) error {
+func (c *call) run(w *workspace) error { return c.bind(w)() }
+
+func (c *call) bind(w *workspace) action {
 	args := make([][]float64, len(c.args))
 	for i, p := range c.args {
 		args[i] = w.at(p)
 	}
 	out := w.at(c.out)
-	if !c.overwrites {
-		par.For(len(out), streamGrain, func(lo, hi int) { clear(out[lo:hi]) })
+	compute := c.prepare(out, args)
+	if c.overwrites {
+		return compute
 	}
-	return c.compute(out, args)
+	return func() error {
+		if len(out) <= streamGrain {
+			clear(out)
+		} else {
+			par.For(len(out), streamGrain, func(lo, hi int) { clear(out[lo:hi]) })
+		}
+		return compute()
+	}
 }
 
 // copyOut fills an output that is also an input or another output.
