@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/lapack/lapack64"
 
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/fuse"
 	"github.com/tapegrid/tapegrid/internal/vec"
 	"github.com/tapegrid/tapegrid/tensor"
 )
@@ -65,8 +66,7 @@ func Cholesky(a ad.Value) ad.Value {
 	op := &ad.Op{Name: "cholesky", Eval: evalCholesky}
 	// dL = L·Φ(L⁻¹·da·L⁻ᵀ), where Φ keeps the lower triangle and half the diagonal.
 	op.JVP = func(l ad.Value, _, tangents []ad.Value) ad.Value {
-		factors := factorLU(l)
-		whitened := solveFactored(swapLastAxes(solveFactored(tangents[0], l, factors, false)), l, factors, false)
+		whitened := solveFactored(swapLastAxes(solveFactored(tangents[0], l, l, false)), l, l, false)
 		return MatMul(l, Mul(whitened, triangularPattern(n, 1, 0.5)))
 	}
 	return op.Apply(Add(a, Scale(Sub(swapLastAxes(a), a), 0.5))) // a + aᵀ might overflow
@@ -78,11 +78,19 @@ func evalCholesky(out *tensor.Tensor, args []*tensor.Tensor) error {
 		for row := range l.Rows {
 			copy(l.Data[row*l.Cols:][:row+1], a.Data[row*l.Cols:])
 		}
-		if _, ok := lapack64.Potrf(blas64.Symmetric{Uplo: blas.Lower, N: l.Rows, Stride: l.Stride, Data: l.Data}); !ok {
+		if !factorCholesky(l) {
 			return errIndefinite
 		}
 	}
 	return nil
+}
+
+func factorCholesky(l blas64.General) (definite bool) {
+	if l.Rows <= smallOrder {
+		return choleskyByColumns(l)
+	}
+	_, definite = lapack64.Potrf(blas64.Symmetric{Uplo: blas.Lower, N: l.Rows, Stride: l.Stride, Data: l.Data})
+	return definite
 }
 
 // factorLU returns the LU factors of each matrix, with the pivots in one more
@@ -92,22 +100,26 @@ func factorLU(a ad.Value) ad.Value {
 	shape[len(shape)-2]++
 	op := &ad.Op{Name: "lu", Shape: fixedShape(shape), JVP: noDerivative}
 	op.Eval = func(out *tensor.Tensor, args []*tensor.Tensor) error {
-		pivots := make([]int, shape[len(shape)-1])
 		for i := range size(stackOf(shape)) {
-			lu, pivotRow := factorsAt(out, i)
-			copy(lu.Data, matrixAt(args[0], i).Data)
-			lapack64.Getrf(lu, pivots)
-			if hasSubnormalPivot(lu) {
-				copy(lu.Data, matrixAt(args[0], i).Data)
+			lu, pivots := factorsAt(out, i)
+			if a := matrixAt(args[0], i).Data; lu.Rows <= smallOrder || !factorBlocked(lu, pivots, a) {
+				copy(lu.Data, a)
 				factorByDivision(lu, pivots)
-			}
-			for j, pivot := range pivots {
-				pivotRow[j] = float64(pivot)
 			}
 		}
 		return nil
 	}
 	return op.Apply(a)
+}
+
+func factorBlocked(lu blas64.General, pivots, a []float64) (ok bool) {
+	rows := make([]int, lu.Rows)
+	copy(lu.Data, a)
+	lapack64.Getrf(lu, rows)
+	for j, row := range rows {
+		pivots[j] = float64(row)
+	}
+	return !hasSubnormalPivot(lu)
 }
 
 func factorsAt(factors *tensor.Tensor, i int) (lu blas64.General, pivots []float64) {
@@ -117,9 +129,13 @@ func factorsAt(factors *tensor.Tensor, i int) (lu blas64.General, pivots []float
 	return lu, pivots
 }
 
-// solveFactored solves a·x = b, or aᵀ·x = b, on equal stacks.
+// solveFactored solves a·x = b, or aᵀ·x = b, on equal stacks. The factors are
+// those of [factorLU], or a itself if it is a Cholesky factor.
 func solveFactored(b, a, factors ad.Value, transposed bool) ad.Value {
-	op := &ad.Op{Name: "solve", Shape: fixedShape(b.Shape())}
+	op, substitute := fuse.MarkOverwrites(&ad.Op{Name: "solve", Shape: fixedShape(b.Shape())}), substituteLU
+	if slices.Equal(factors.Shape(), a.Shape()) {
+		substitute = substituteLower
+	}
 	op.Eval = func(out *tensor.Tensor, args []*tensor.Tensor) error {
 		copy(out.Data(), args[0].Data())
 		return substitute(out, args[2], transposed)
@@ -140,21 +156,31 @@ func solveFactored(b, a, factors ad.Value, transposed bool) ad.Value {
 	return op.Apply(b, a, factors)
 }
 
-// substitute replaces the right-hand sides in x by the solutions.
-func substitute(x, factors *tensor.Tensor, transposed bool) error {
-	pivots := make([]int, factors.Shape()[len(factors.Shape())-1])
+// substituteLU replaces the right-hand sides in x by the solutions.
+func substituteLU(x, factors *tensor.Tensor, transposed bool) error {
 	for i := range size(stackOf(x.Shape())) {
-		lu, pivotRow := factorsAt(factors, i)
-		for j, pivot := range pivotRow {
-			if pivots[j] = int(pivot); lu.Data[j*lu.Cols+j] == 0 {
+		lu, pivots := factorsAt(factors, i)
+		for j := range pivots {
+			if lu.Data[j*lu.Cols+j] == 0 {
 				return errSingular
 			}
 		}
-		if hasSubnormalPivot(lu) {
+		if lu.Rows <= smallOrder || hasSubnormalPivot(lu) {
 			substituteByDivision(matrixAt(x, i), lu, pivots, transposed)
-		} else {
-			lapack64.Getrs(transposedIf(transposed), lu, matrixAt(x, i), pivots)
+			continue
 		}
+		rows := make([]int, len(pivots))
+		for j, pivot := range pivots {
+			rows[j] = int(pivot)
+		}
+		lapack64.Getrs(transposedIf(transposed), lu, matrixAt(x, i), rows)
+	}
+	return nil
+}
+
+func substituteLower(x, factors *tensor.Tensor, transposed bool) error {
+	for i := range size(stackOf(x.Shape())) {
+		triangle{General: matrixAt(factors, i), transposed: transposed, upper: transposed}.solve(matrixAt(x, i))
 	}
 	return nil
 }

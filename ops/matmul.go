@@ -31,6 +31,10 @@ func MatMul(a, b ad.Value) ad.Value {
 		fail("matmul", "shapes %v and %v do not fit: the first needs as many columns as the second has rows", left, right)
 	}
 	switch {
+	case len(right) == 1 && len(left) == 2 && a.IsConst() && left[1] < min(left[0], shortRow) && size(left) <= smallProduct:
+		// A design matrix is stored once more by columns, which are long enough for the kernels.
+		columns := ad.Const(Transpose(a).Tensor())
+		return Reshape(matrixProduct{transposeA: true}.apply(columns, Reshape(b, right[0], 1)), left[0])
 	case len(right) == 1:
 		return Reshape(MatMul(a, Reshape(b, right[0], 1)), left[:len(left)-1]...)
 	case len(right) == 2 && len(left) != 2: // one product serves the whole stack
@@ -41,6 +45,12 @@ func MatMul(a, b ad.Value) ad.Value {
 	}
 	return matrixProduct{}.apply(broadcastStacks("matmul", a, b))
 }
+
+const (
+	// smallProduct is the most multiplications for which BLAS's set-up does not pay.
+	smallProduct = 1 << 17
+	shortRow     = 32
+)
 
 // stackOf returns the axes before those of the matrices.
 func stackOf(shape []int) []int { return shape[:len(shape)-2] }
@@ -125,14 +135,50 @@ func (p matrixProduct) eval(out *tensor.Tensor, args []*tensor.Tensor) error {
 	if out.Size() == 0 || args[0].Size() == 0 {
 		return nil
 	}
+	count := size(stackOf(out.Shape()))
+	if first := matrixAt(out, 0); args[0].Size()/count*first.Cols <= smallProduct && !(p.transposeA && p.transposeB) {
+		for i := range count {
+			p.multiplySmall(matrixAt(out, i), matrixAt(args[0], i), matrixAt(args[1], i))
+		}
+		if !p.derivative || !math.IsNaN(vec.Sum(out.Data())) {
+			return nil
+		}
+		clear(out.Data())
+	}
 	multiply := p.multiply
 	if total := vec.Sum(args[0].Data()) + vec.Sum(args[1].Data()); math.IsNaN(total) || math.IsInf(total, 0) {
 		multiply = p.multiplyTermByTerm
 	}
-	for i := range size(stackOf(out.Shape())) {
+	for i := range count {
 		multiply(matrixAt(out, i), matrixAt(args[0], i), matrixAt(args[1], i))
 	}
 	return nil
+}
+
+// multiplySmall takes at most one transposed matrix, and skips no product.
+func (p matrixProduct) multiplySmall(c, a, b blas64.General) {
+	inner := len(a.Data) / c.Rows
+	switch {
+	case c.Cols == 1 && p.transposeA:
+		columns := vec.Combination{Rows: a.Data, RowStride: a.Stride, Weights: b.Data, WeightStride: 1, Count: inner}
+		columns.Add(c.Data, c.Data, 1)
+	case c.Cols == 1 || p.transposeB && inner > 1:
+		for i := range c.Rows {
+			for j := range c.Cols {
+				c.Data[i*c.Cols+j] = vec.Dot(a.Data[i*inner:][:inner], b.Data[j*inner:])
+			}
+		}
+	default:
+		rows, down := vec.Combination{Rows: b.Data, RowStride: c.Cols, WeightStride: 1, Count: inner}, a.Stride
+		if p.transposeA {
+			rows.WeightStride, down = a.Stride, 1
+		}
+		for i := range c.Rows {
+			row := c.Data[i*c.Cols:][:c.Cols]
+			rows.Weights = a.Data[i*down:]
+			rows.Add(row, row, 1)
+		}
+	}
 }
 
 func (p matrixProduct) multiply(c, a, b blas64.General) {

@@ -31,6 +31,23 @@ func TestMatMulIsASumOfProducts(t *testing.T) {
 	}
 }
 
+// Small matrices, large ones and a constant design matrix each have their own kernels.
+func TestMatrixDerivativesAtEverySize(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 3))
+	for _, n := range []int{6, 19, 53} {
+		design := ad.Const(uniformTensor(random, -1, 1, 2*n, n))
+		at := tensor.Set{"a": uniformTensor(random, -1, 1, n, n), "b": uniformTensor(random, -1, 1, n)}
+		b := ad.Const(at["b"])
+		requireClose(t, "design", ops.MatMul(design, b).Tensor(), ops.Sum(ops.Mul(design, b), 1).Tensor())
+		if err := ad.Check(func(in ad.Vars) ad.Value {
+			factor := ops.Cholesky(dominant(ops.MatMul(in["a"], ops.Transpose(in["a"]))))
+			return ops.MatMul(design, ops.Solve(factor, in["b"]))
+		}, at, ad.CheckOptions{}); err != nil {
+			t.Errorf("order %d: %v", n, err)
+		}
+	}
+}
+
 func TestMatrixOpsAtEdgeValues(t *testing.T) {
 	inf, nan := math.Inf(1), math.NaN()
 	wild := matrixOf(2, 2, inf, 1, 2, 3)

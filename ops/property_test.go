@@ -1,7 +1,9 @@
 package ops_test
 
 import (
+	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -244,7 +246,38 @@ func checkComposition(seed uint64, shape []int, order int) error {
 	if seed%4 == 0 {
 		f = ad.Remat(f)
 	}
+	if err := checkBound(f, at); err != nil {
+		return err
+	}
 	return ad.Check(f, at, ad.CheckOptions{Order: order, Seed: seed})
+}
+
+// checkBound compares the two ways to run a gradient.
+func checkBound(f func(ad.Vars) ad.Vars, at tensor.Set) error {
+	tape, err := ad.Record(func(in ad.Vars) ad.Value {
+		total, out := ad.Scalar(0), f(in)
+		for _, name := range slices.Sorted(maps.Keys(out)) {
+			total = ops.Add(total, ops.Sum(ops.Sin(out[name])))
+		}
+		return total
+	}, at)
+	if err != nil {
+		return err
+	}
+	got, want := at.ZerosLike(), at.ZerosLike()
+	bound, err := tape.BindValueAndGrad(got, at)
+	if err != nil {
+		return err
+	}
+	_, first := bound() // leaves its scratch memory in use
+	value, second := bound()
+	wantValue, err := tape.ValueAndGrad(want, at)
+	for name, w := range want {
+		if !floats.EqualApprox(append(got[name].Data(), value), append(w.Data(), wantValue), 1e-11) {
+			return fmt.Errorf("the bound value or gradient in %s differs", name)
+		}
+	}
+	return errors.Join(first, second, err)
 }
 
 func TestRandomCompositionsToSecondOrder(t *testing.T) {
