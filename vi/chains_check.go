@@ -23,8 +23,11 @@ const (
 func (c *chains) byChain(row func(i int) []float64) [][][]float64 {
 	n := c.chainCount()
 	rows := make([][][]float64, n)
-	for i := range c.count() / n * n {
-		rows[i%n] = append(rows[i%n], row(i))
+	for chain := range rows {
+		rows[chain] = make([][]float64, c.count()/n)
+		for i := range rows[chain] {
+			rows[chain][i] = row(i*n + chain)
+		}
 	}
 	return rows
 }
@@ -96,9 +99,9 @@ func (c *chains) doubts(parameters layout, maxDepth int) (doubts []string) {
 		doubts = append(doubts, fmt.Sprintf("%.0f%% of the moves were cut off at the depth limit of %d, so the chains move slowly: "+
 			"raise that limit or the warm-up", 100*saturated, maxDepth))
 	}
-	summaries := diagnostics.SummarizeEach(c.byChain(c.row))
+	summaries := diagnostics.CheckEach(c.byChain(c.row))
 	if len(c.statistics) > 0 {
-		summaries = append(summaries, diagnostics.SummarizeEach(c.byChain(func(i int) []float64 {
+		summaries = append(summaries, diagnostics.CheckEach(c.byChain(func(i int) []float64 {
 			return c.statisticsOf(i)[statisticEnergy:][:1]
 		}))...)
 	}

@@ -2,7 +2,6 @@ package vi
 
 import (
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"math"
@@ -21,7 +20,8 @@ const (
 	// A model with more parameters than smallModel takes its mass matrix from
 	// the metric, which needs less warm-up than a dense one.
 	smallModel               = 256
-	smallWarmUp, largeWarmUp = 600, 200
+	smallWarmUp, largeWarmUp = 400, 200
+	smallFit, largeFit       = 1, 3 // iterations of MGVI
 )
 
 // noUTurn runs Markov chains. Iteration 0 finds their starts, the next ones are
@@ -31,21 +31,23 @@ type noUTurn struct {
 	size          int // of the parameters
 	fitIterations int
 	stages        []stage
+	energy        *energyTape
 }
 
 func newNUTS(o *Options) method {
 	o.Samples, o.EarlySamples, o.FinalSamples = cmp.Or(o.Samples, defaultDraws), nil, 0
 	o.Chains, o.MaxDepth = cmp.Or(o.Chains, defaultChains), cmp.Or(o.MaxDepth, defaultDepth)
-	return &noUTurn{Options: o, fitIterations: cmp.Or(o.Iterations, defaultFitIterations)}
+	return &noUTurn{Options: o, fitIterations: o.Iterations}
 }
 
 func (m *noUTurn) plan(t *target) {
-	m.size = t.parameters.size()
+	m.size, m.energy = t.parameters.size(), newEnergyTape(t)
+	m.energy.borrow().release() // the work of compiling counts once, however the run is resumed
 	if m.small() {
-		m.WarmUp = cmp.Or(m.WarmUp, smallWarmUp)
+		m.WarmUp, m.fitIterations = cmp.Or(m.WarmUp, smallWarmUp), cmp.Or(m.fitIterations, smallFit)
 	}
-	m.WarmUp = cmp.Or(m.WarmUp, largeWarmUp)
-	m.stages = warmUpStages(m.WarmUp, m.TargetAcceptance == 0)
+	m.WarmUp, m.fitIterations = cmp.Or(m.WarmUp, largeWarmUp), cmp.Or(m.fitIterations, largeFit)
+	m.stages = warmUpStages(m.WarmUp)
 	m.Iterations = len(m.stages)
 	for drawn := 0; drawn < m.Samples; drawn = m.batchEnd(drawn) {
 		m.Iterations++
@@ -132,6 +134,7 @@ func (m *noUTurn) draw(t *target, c *chains) error {
 	}
 	// Earlier posteriors see only the rows that they had, so the memory is shared.
 	c.draws = slices.Grow(c.draws, (m.Samples-from)*m.size)
+	c.statistics = slices.Grow(c.statistics, (m.Samples-from)*statisticCount)
 	for row := from; row < to; row++ {
 		out := batches[row%m.Chains][(row-from)/m.Chains*width:]
 		c.draws, c.statistics = append(c.draws, out[:m.size]...), append(c.statistics, out[m.size:width]...)
@@ -142,33 +145,42 @@ func (m *noUTurn) draw(t *target, c *chains) error {
 // walker is a chain at work.
 type walker struct {
 	*nuts.Chain
-	number int
-	seed   uint64
-	meter  *meter
-	source rand.ChaCha8
+	number  int
+	seed    uint64
+	meter   *meter
+	density samplerDensity
+	source  rand.PCG
+	numbers *rand.Rand // from source
 }
 
 // random returns the numbers for one move. They do not depend on how the moves
 // are cut into batches.
 func (w *walker) random(move int) *rand.Rand {
-	var key [32]byte
-	for i, word := range []uint64{w.seed, uint64(w.number), uint64(move)} {
-		binary.LittleEndian.PutUint64(key[8*i:], word)
-	}
-	w.source.Seed(key)
-	return rand.New(&w.source)
+	chain := scramble(scramble(w.seed) + uint64(w.number))
+	high := scramble(chain + uint64(move))
+	w.source.Seed(high, scramble(high^chain))
+	return w.numbers
+}
+
+// scramble is the output function of SplitMix64 (Steele, Lea and Flood 2014).
+func scramble(z uint64) uint64 {
+	z += 0x9e3779b97f4a7c15
+	z = (z ^ z>>30) * 0xbf58476d1ce4e5b9
+	z = (z ^ z>>27) * 0x94d049bb133111eb
+	return z ^ z>>31
 }
 
 func (w *walker) move(stepSize float64, index int) nuts.Transition {
-	defer w.meter.moved()
-	return w.Move(stepSize, w.random(index))
+	move := w.Move(stepSize, w.random(index))
+	if w.meter.options.Progress != nil {
+		w.density.count()
+		w.meter.moved()
+	}
+	return move
 }
 
 // moved reports a move. Rank 0 takes the other ranks to be as fast as it is.
 func (m *meter) moved() {
-	if m.options.Progress == nil {
-		return
-	}
 	m.reporting.Lock()
 	m.progress.Moves = min(m.progress.Moves+m.options.Chains/((m.options.Chains-1)/m.options.Cluster.Size()+1), m.progress.TotalMoves)
 	m.reporting.Unlock()
@@ -182,12 +194,16 @@ func runChains[R any](m *noUTurn, t *target, c *chains, length int, walk func(w 
 	if tasks.workers == par.Workers() && tasks.workers > 1 { // a core that is done takes the next chain at once
 		tasks.workers = m.Chains
 	}
+	root := c.mass.Root()
 	vectors, results, err := gather(tasks, m.Chains, m.size+length, func(i int, out []float64) (result R, err error) {
-		d := newDensity(t)
+		d := m.energy.borrow()
 		defer d.release()
-		w := &walker{Chain: nuts.NewChain(d.energyOrInf, c.mass, c.position(i), m.MaxDepth), number: i, seed: m.Seed, meter: t.meter}
-		if math.IsInf(w.Energy, 1) {
-			_, err := d.evaluate(w.Gradient, w.X)
+		w := &walker{Chain: nuts.NewChain(d.energyOrInf, root, c.position(i), m.MaxDepth), number: i, seed: m.Seed, meter: t.meter, density: d}
+		if m.TargetAcceptance == 0 {
+			w.Halvings = nuts.Halvings
+		}
+		if w.numbers = rand.New(&w.source); math.IsInf(w.Energy, 1) || !allFinite(w.Gradient) {
+			_, err := newDensity(t).evaluate(w.Gradient, w.X)
 			return result, fmt.Errorf("chain %d: %w", i, cmp.Or(err, errors.New("the model gives different results at the same parameters")))
 		}
 		result = walk(w, out[m.size:])

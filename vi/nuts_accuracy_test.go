@@ -2,6 +2,7 @@ package vi
 
 import (
 	"errors"
+	"flag"
 	"math"
 	"math/rand/v2"
 	"strings"
@@ -12,6 +13,9 @@ import (
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/vi/internal/nuts"
 )
+
+// ChainSeeds is exported for the tests outside the package.
+var ChainSeeds = flag.Int("seeds", 1, "seeds for each test of NUTS against a known answer")
 
 // In a linear model with a diagonal or a Hartley response, each mode's posterior is known.
 func TestNUTSSamplesLinearModelsOfAnyWidth(t *testing.T) {
@@ -89,12 +93,12 @@ func TestNUTSFlagsWhatItCannotSample(t *testing.T) {
 		{"few draws", "draw more", Options{Samples: 40, WarmUp: 50}, peaks(5)},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			if *chainSeeds == 1 && c.name == "a funnel" {
+			if *ChainSeeds == 1 && c.name == "a funnel" {
 				t.Skip("it takes a million gradients, so it runs only with -seeds 2 or more")
 			}
 			var prior Prior
 			model, o := c.define(&prior), c.options
-			for seed := range *chainSeeds {
+			for seed := range *ChainSeeds {
 				o.Method, o.Seed = NUTS, uint64(seed)
 				p := must(Run(t.Context(), &prior, model, o))
 				if p.Status != Unmixed || p.Converged || !strings.Contains(strings.Join(p.Warnings(), ""), c.want) {
@@ -154,7 +158,7 @@ func TestThinningFollowsTheAutocorrelation(t *testing.T) {
 	for _, c := range []struct {
 		correlation, steps float64
 		want               int
-	}{{0, 10, 1}, {0.8, 10, 3}, {0.8, 100, 2}, {0.99, 10, 8}} { // 0.8 takes 9 moves for an independent draw
+	}{{0, 10, 1}, {0.5, 10, 1}, {0.7, 10, 4}, {0.7, 100, 2}, {0.99, 10, 8}} { // 0.7 takes 5.7 moves for an independent draw
 		chains := make([][]nuts.Point, 4)
 		for i := range chains {
 			for x := 0.0; len(chains[i]) < 5000; x = c.correlation*x + random.NormFloat64() {

@@ -7,33 +7,43 @@ import (
 	"slices"
 
 	"github.com/tapegrid/tapegrid/vi/internal/krylov"
+	"github.com/tapegrid/tapegrid/vi/internal/nuts"
 )
-
-const defaultFitIterations = 3
 
 // init starts the chains at MGVI's samples, and at any other peaks that it finds.
 func (m *noUTurn) init(t *target) (state, Iteration, error) {
 	fit := &Options{Samples: m.Chains + m.Chains%2, Iterations: m.fitIterations, Tolerance: m.Tolerance, CGLimit: m.CGLimit, Seed: m.Seed}
 	mode, last := fit.roughFit(t)
-	peaks := m.otherPeaks(t, fit, mode)
 	c := &chains{size: m.size, chainState: chainState{StepSize: 1, Thin: max(m.Thin, 1)}}
+	err := m.place(t, c, last, mode, nil)
+	if err == nil {
+		if peaks := m.otherPeaks(t, fit, mode, c.mass.Root()); len(peaks) > 0 {
+			err = m.place(t, c, last, mode, peaks)
+		}
+	}
+	if err != nil {
+		return state{}, Iteration{}, err
+	}
+	return t.judgeChains(c, m.Samples, m.MaxDepth)
+}
+
+// place gives the chains their starts, and the mass matrix of the metric there.
+func (m *noUTurn) place(t *target, c *chains, fit *Posterior, mode []float64, peaks [][]float64) (err error) {
+	c.positions = nil
 	for i := range m.Chains {
-		candidates := [][]float64{last.vector(i % last.Len()), last.mean, mode}
+		candidates := [][]float64{fit.vector(i % fit.Len()), fit.mean, mode}
 		if peak := m.Chains - 1 - i; i > 0 && peak < len(peaks) {
 			candidates = slices.Insert(candidates, 0, peaks[peak])
 		}
 		start, err := m.firstThatWorks(t, candidates, i)
 		if err != nil {
-			return state{}, Iteration{}, err
+			return err
 		}
 		c.positions = append(c.positions, start...)
 	}
 	t.meter.enter("learning the metric")
-	var err error
-	if c.mass, err = m.massOfMetric(t, c); err != nil {
-		return state{}, Iteration{}, err
-	}
-	return t.judgeChains(c, m.Samples, m.MaxDepth)
+	c.mass, err = m.massOfMetric(t, c)
+	return err
 }
 
 // roughFit runs MGVI as far as it gets, and also returns the mode that it began at.
@@ -66,7 +76,7 @@ func (m *noUTurn) dispersed(t *target, stream string, i int, scale float64) []fl
 // otherPeaks descends from draws of the prior, and returns the ends that a
 // ridge parts from the mode and from each other. Chains that all began on one
 // peak would agree, and so hide the others.
-func (m *noUTurn) otherPeaks(t *target, fit *Options, mode []float64) [][]float64 {
+func (m *noUTurn) otherPeaks(t *target, fit *Options, mode []float64, root *nuts.Root) [][]float64 {
 	const ridge = 2 // a lower one is crossed anyway
 	tries, scale := 2, 1.0
 	if m.small() {
@@ -80,16 +90,20 @@ func (m *noUTurn) otherPeaks(t *target, fit *Options, mode []float64) [][]float6
 	}
 	peaks := []descent{{mean: mode, evaluation: evaluation{energy: energy(mode)}}}
 	between := t.parameters.zeros()
+	joined := func(a, b descent) bool {
+		return !slices.ContainsFunc([]float64{0.5, 0.25, 0.75}, func(share float64) bool {
+			krylov.Scale(between, share, a.mean)
+			krylov.Axpy(between, 1-share, b.mean, between)
+			return energy(between) > max(a.energy, b.energy)+ridge
+		})
+	}
 	for i := 0; i < tries && m.Chains > 1; i++ {
-		d, err := fit.descend(t, m.dispersed(t, "peak", i, scale))
-		joined := func(peak descent) bool {
-			return !slices.ContainsFunc([]float64{0.5, 0.25, 0.75}, func(share float64) bool {
-				krylov.Scale(between, share, peak.mean)
-				krylov.Axpy(between, 1-share, d.mean, between)
-				return energy(between) > max(peak.energy, d.energy)+ridge
-			})
+		start := m.dispersed(t, "peak", i, scale)
+		if d, ok := m.slide(t, root, start, peaks[0].energy+ridge/2); ok && joined(peaks[0], d) {
+			continue
 		}
-		if err == nil && d.energy < peaks[0].energy+m.negligiblePeak() && !slices.ContainsFunc(peaks, joined) {
+		d, err := fit.descend(t, start)
+		if err == nil && d.energy < peaks[0].energy+m.negligiblePeak() && !slices.ContainsFunc(peaks, func(peak descent) bool { return joined(peak, d) }) {
 			peaks = append(peaks, d)
 		}
 	}
@@ -99,6 +113,24 @@ func (m *noUTurn) otherPeaks(t *target, fit *Options, mode []float64) [][]float6
 		others = append(others, peak.mean)
 	}
 	return others
+}
+
+// slide tries to reach an energy by gradients alone, which for most starts of a
+// small model shows where they lead at a fraction of the cost of Newton's method.
+func (m *noUTurn) slide(t *target, root *nuts.Root, start []float64, goal float64) (d descent, reached bool) {
+	const tries = 100
+	if !m.small() {
+		return d, false
+	}
+	err := t.meter.replicated(func() error {
+		density := m.energy.borrow()
+		defer density.release()
+		chain := nuts.NewChain(density.energyOrInf, root, start, 1)
+		reached = chain.Descend(goal, tries)
+		d.mean, d.energy = chain.X, chain.Energy
+		return t.ctx.Err()
+	})
+	return d, reached && err == nil
 }
 
 // firstThatWorks returns the first of the candidates, or else of some draws from

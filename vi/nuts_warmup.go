@@ -13,30 +13,16 @@ import (
 // stage is a part of the warm-up. The chains run apart, and then pool what they have learnt.
 type stage struct {
 	moves int // of each chain
-	tunes tuning
+	// fitsMass is false in the last stage, which tunes only the step size.
+	fitsMass bool
 }
 
-type tuning int
-
-const (
-	tuneMass     tuning = iota // and the step size
-	tuneStepSize               // for the final mass matrix
-	tryStepSize                // keep it fixed, and shorten it if the chains come near to diverging
-)
-
-// warmUpStages divides the moves. Without trials, the target acceptance alone
-// sets the step size.
-func warmUpStages(moves int, trials bool) (stages []stage) {
+func warmUpStages(moves int) (stages []stage) {
 	const fewestMoves = 10 // a shorter stage is merged with the next
-	percents := []stage{{8, tuneMass}, {8, tuneMass}, {12, tuneMass}, {32, tuneMass}, {40, tuneStepSize}}
-	if trials && moves >= 100 {
-		percents = append(percents[:4], stage{10, tuneStepSize}, stage{10, tryStepSize}, stage{10, tryStepSize}, stage{10, tryStepSize})
-	}
-	percent, done := 0, 0
-	for _, s := range percents {
-		percent += s.moves
+	done := 0
+	for _, percent := range []int{10, 22, 40, 85, 100} {
 		if end := moves * percent / 100; end-done >= fewestMoves || percent == 100 {
-			stages, done = append(stages, stage{end - done, s.tunes}), end
+			stages, done = append(stages, stage{end - done, percent < 100}), end
 		}
 	}
 	return stages
@@ -60,16 +46,9 @@ func (m *noUTurn) windowLength(moves int) int {
 
 // stageResult is what a chain found in a stage.
 type stageResult struct {
-	stepSize, meanEnergy   float64
-	steps, nearDivergences int
+	stepSize, meanEnergy float64
+	steps                int
 }
-
-const (
-	// nearDivergence is an error in the Hamiltonian that shows the leapfrog steps
-	// to be unstable somewhere. It is met far more often than a divergence.
-	nearDivergence = 20
-	shortening     = 0.7
-)
 
 // warmUp runs a stage.
 func (m *noUTurn) warmUp(t *target, c *chains, index int) error {
@@ -78,24 +57,16 @@ func (m *noUTurn) warmUp(t *target, c *chains, index int) error {
 	if index == 0 { // the first half may be on its way from the start
 		settled = (s.moves + 1) / 2
 	}
-	if s.tunes == tuneMass {
+	if s.fitsMass {
 		kept = m.windowLength(settled)
 	}
 	windows, results, err := runChains(m, t, c, 2*kept*m.size, func(w *walker, window []float64) (r stageResult) {
-		r.stepSize = c.StepSize
-		if s.tunes != tryStepSize {
-			r.stepSize = w.RoughStepSize(r.stepSize, w.random(-1-index))
-		}
-		stepSize, tuner := r.stepSize, nuts.NewDualAveraging(r.stepSize, cmp.Or(m.TargetAcceptance, defaultAcceptance))
+		stepSize := w.RoughStepSize(c.StepSize, w.random(-1-index))
+		tuner := nuts.NewDualAveraging(stepSize, cmp.Or(m.TargetAcceptance, defaultAcceptance))
 		for i := 0; i < s.moves && t.ctx.Err() == nil; i++ {
 			move := w.move(stepSize, first+i)
 			r.steps += move.Steps
-			if s.tunes != tryStepSize {
-				stepSize = tuner.Next(move.Acceptance)
-				r.stepSize = tuner.Settled()
-			} else if move.WorstError > nearDivergence {
-				r.nearDivergences++
-			}
+			stepSize = tuner.Next(move.Acceptance)
 			if j := i - (s.moves - settled); j >= 0 {
 				r.meanEnergy += w.Energy / float64(settled)
 				if kept > 0 {
@@ -105,6 +76,7 @@ func (m *noUTurn) warmUp(t *target, c *chains, index int) error {
 				}
 			}
 		}
+		r.stepSize = tuner.Settled()
 		return r
 	})
 	if err != nil {
@@ -124,17 +96,17 @@ func (m *noUTurn) pool(t *target, c *chains, s stage, windows [][]float64, resul
 	var pooled []stageResult
 	var points [][]nuts.Point
 	for i, r := range results {
-		if s.tunes == tuneMass && r.meanEnergy > results[best].meanEnergy+m.negligiblePeak() {
+		if s.fitsMass && r.meanEnergy > results[best].meanEnergy+m.negligiblePeak() {
 			copy(c.position(i), c.position(best))
 			continue
 		}
-		var chain []nuts.Point
+		chain := make([]nuts.Point, 0, len(windows[i])/(2*m.size))
 		for slot := range slices.Chunk(windows[i], 2*m.size) {
 			chain = append(chain, nuts.Point{X: slot[:m.size], Gradient: slot[m.size:]})
 		}
 		pooled, points = append(pooled, r), append(points, chain)
 	}
-	if c.StepSize = commonStepSize(pooled); s.tunes != tuneMass {
+	if c.StepSize = commonStepSize(pooled); !s.fitsMass {
 		return nil
 	}
 	if m.Thin == 0 && m.small() {
@@ -148,16 +120,13 @@ func commonStepSize(results []stageResult) float64 {
 	for _, r := range results {
 		logarithm += math.Log(r.stepSize) / float64(len(results))
 	}
-	if slices.ContainsFunc(results, func(r stageResult) bool { return r.nearDivergences > 0 }) {
-		logarithm += math.Log(shortening)
-	}
 	return max(math.Exp(logarithm), 1e-100)
 }
 
 // thinning returns the moves for each draw. Along a curved ridge the moves are
 // short, and a count of draws that suits other posteriors would not do.
 func thinning(chains [][]nuts.Point, stepsPerMove float64) int {
-	const drawsPerEffective, mostMoves, mostSteps, fewestPoints = 3, 8, 256, 100
+	const brisk, mostMoves, mostSteps, fewestPoints = 3.5, 8, 256, 100
 	if len(chains[0]) < fewestPoints {
 		return 1
 	}
@@ -167,13 +136,14 @@ func thinning(chains [][]nuts.Point, stepsPerMove float64) int {
 			draws[i] = append(draws[i], p.X)
 		}
 	}
-	moves := 1.0
-	for _, s := range diagnostics.SummarizeEach(draws) {
-		if needed := float64(len(chains)*len(chains[0])) / s.BulkSize / drawsPerEffective; needed > moves {
-			moves = needed
+	time := 0.0 // the moves for an independent draw
+	for _, s := range diagnostics.CheckEach(draws) {
+		if moves := float64(len(chains)*len(chains[0])) / s.BulkSize; moves > time {
+			time = moves
 		}
 	}
-	return int(max(1, min(math.Round(moves), mostMoves, mostSteps/stepsPerMove)))
+	// So short a window understates a long time, and the more the longer that is.
+	return int(max(1, min(math.Round(2*(time-brisk)), mostMoves, mostSteps/stepsPerMove)))
 }
 
 // negligiblePeak is the energy above the best from which a peak is taken to hold

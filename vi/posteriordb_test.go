@@ -1,9 +1,7 @@
-package vi
+package vi_test
 
 import (
 	"encoding/csv"
-	"encoding/json"
-	"flag"
 	"fmt"
 	"math"
 	"os"
@@ -11,98 +9,117 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
-	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/posteriordb"
 	"github.com/tapegrid/tapegrid/internal/refdata"
-	"github.com/tapegrid/tapegrid/ops"
-	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/vi"
 )
 
-var chainSeeds = flag.Int("seeds", 1, "seeds for each test of NUTS against a known answer")
-
-// publishedData has the members of all four data sets.
-type publishedData struct {
-	X, Y, Sigma []float64
-	Counts      []float64 `json:"k"`
-	Lags        int       `json:"K"`
+func published(t testing.TB, name string) *posteriordb.Problem {
+	problem, err := posteriordb.Load(refdata.Path(t, "posteriordb/"+name))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return problem
 }
 
-var publishedModels = map[string]func(p *Prior, d publishedData) (Model, func(ad.Vars) ad.Vars){
-	"eight_schools": func(p *Prior, d publishedData) (Model, func(ad.Vars) ad.Vars) {
-		mu, tau, t := p.Normal("mu", 0, 5), p.HalfCauchy("tau", 5), p.Normal("t", 0, 1, len(d.Y))
-		theta := func(x ad.Vars) ad.Value { return ops.Add(mu(x), ops.Mul(tau(x), t(x))) }
-		model := func(x ad.Vars) Likelihood {
-			return Gaussian(theta(x), tensor.Vector(d.Y...), tensor.Vector(d.Sigma...))
-		}
-		return model, func(x ad.Vars) ad.Vars { return ad.Vars{"mu": mu(x), "tau": tau(x), "theta": theta(x)} }
-	},
-	"gp_regr": func(p *Prior, d publishedData) (Model, func(ad.Vars) ad.Vars) {
-		rho, alpha, sigma := p.Gamma("rho", 25, 4), p.HalfNormal("alpha", 2), p.HalfNormal("sigma", 1)
-		model := func(x ad.Vars) Likelihood {
-			return JointGaussian(ad.Const(tensor.Zeros(len(d.Y))), squaredExponential(d.X, rho(x), alpha(x), sigma(x)), tensor.Vector(d.Y...))
-		}
-		return model, func(x ad.Vars) ad.Vars { return ad.Vars{"rho": rho(x), "alpha": alpha(x), "sigma": sigma(x)} }
-	},
-	"gp_pois_regr": func(p *Prior, d publishedData) (Model, func(ad.Vars) ad.Vars) {
-		rho, alpha, t := p.Gamma("rho", 25, 4), p.HalfNormal("alpha", 2), p.Normal("t", 0, 1, len(d.X))
-		f := func(x ad.Vars) ad.Value {
-			return ops.MatMul(ops.Cholesky(squaredExponential(d.X, rho(x), alpha(x), ad.Scalar(1e-10))), t(x))
-		}
-		model := func(x ad.Vars) Likelihood { return PoissonLog(f(x), tensor.Vector(d.Counts...)) }
-		return model, func(x ad.Vars) ad.Vars { return ad.Vars{"rho": rho(x), "alpha": alpha(x), "f": f(x)} }
-	},
-	"arK": func(p *Prior, d publishedData) (Model, func(ad.Vars) ad.Vars) {
-		alpha, beta, sigma := p.Normal("alpha", 0, 10), p.Normal("beta", 0, 10, d.Lags), p.HalfCauchy("sigma", 2.5)
-		past := ad.Const(tensor.FromFunc(func(i []int) float64 { return d.Y[d.Lags+i[0]-1-i[1]] }, len(d.Y)-d.Lags, d.Lags))
-		model := func(x ad.Vars) Likelihood {
-			return GaussianUnknownNoise(ops.Add(alpha(x), ops.MatMul(past, beta(x))), sigma(x), tensor.Vector(d.Y[d.Lags:]...))
-		}
-		return model, func(x ad.Vars) ad.Vars { return ad.Vars{"alpha": alpha(x), "beta": beta(x), "sigma": sigma(x)} }
-	},
+// publishedRun is a run at default settings.
+type publishedRun struct {
+	*vi.Posterior
+	rows              []vi.SummaryRow
+	seconds           float64
+	bulk, tail, calls float64 // the least effective sizes, and the runs of the model
 }
 
-func squaredExponential(at []float64, length, deviation, nugget ad.Value) ad.Value {
-	squares := ad.Const(tensor.FromFunc(func(i []int) float64 { return -0.5 * (at[i[0]] - at[i[1]]) * (at[i[0]] - at[i[1]]) }, len(at), len(at)))
-	return ops.Add(ops.Mul(ops.Square(deviation), ops.Exp(ops.Div(squares, ops.Square(length)))), ops.Mul(nugget, ops.Equal(squares, ad.Scalar(0))))
+func samplePublished(t testing.TB, problem *posteriordb.Problem, seed int) publishedRun {
+	start := time.Now()
+	p, err := vi.Run(t.Context(), &problem.Prior, problem.Model, vi.Options{Method: vi.NUTS, Seed: uint64(seed)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	r := publishedRun{Posterior: p, seconds: time.Since(start).Seconds(), bulk: math.Inf(1), tail: math.Inf(1)}
+	summary, err := p.Summary(problem.Quantities)
+	if err != nil {
+		t.Fatal(err)
+	}
+	r.rows = summary.Rows
+	for _, row := range r.rows {
+		r.bulk, r.tail = min(r.bulk, row.BulkSize), min(r.tail, row.TailSize)
+	}
+	for _, it := range p.History {
+		r.calls += float64(it.Evaluations)
+	}
+	return r
 }
 
 func TestNUTSMatchesPosteriorDB(t *testing.T) {
-	for name, define := range publishedModels {
+	for _, name := range posteriordb.Names {
 		t.Run(name, func(t *testing.T) {
-			if *chainSeeds == 1 && name == "gp_pois_regr" {
-				t.Skip("it takes a million gradients, so it runs only with -seeds 2 or more")
+			if *vi.ChainSeeds == 1 && name == "gp_pois_regr" {
+				t.Skip("it takes half a million gradients, so it runs only with -seeds 2 or more")
 			}
-			var data publishedData
-			must(0, json.Unmarshal(must(os.ReadFile(refdata.Path(t, "posteriordb/"+name+"/data.json"))), &data))
-			reference := must(csv.NewReader(strings.NewReader(string(must(os.ReadFile(refdata.Path(t, "posteriordb/"+name+"/reference.csv")))))).ReadAll())[1:]
-			var prior Prior
-			model, quantities := define(&prior, data)
-			for seed := range *chainSeeds {
-				p := must(Run(t.Context(), &prior, model, Options{Method: NUTS, Seed: uint64(seed)}))
-				rows, worstMean, worstStd, fewest, evaluations := must(p.Summary(quantities)).Rows, 0.0, 0.0, math.Inf(1), 0
+			problem, reference := published(t, name), referenceMoments(t, name)
+			for seed := range *vi.ChainSeeds {
+				r, worstMean, worstStd := samplePublished(t, problem, seed), 0.0, 0.0
 				for _, want := range reference {
-					got := rows[slices.IndexFunc(rows, func(r SummaryRow) bool { return r.Name == countedFromZero(want[0]) })]
-					number := func(column int) float64 { return must(strconv.ParseFloat(want[column], 64)) }
-					worstMean = max(worstMean, math.Abs(got.Mean-number(1))/math.Hypot(got.MeanError, number(6)))
-					worstStd, fewest = max(worstStd, math.Abs(got.Std/number(2)-1)), min(fewest, got.BulkSize)
+					got := r.rows[slices.IndexFunc(r.rows, func(row vi.SummaryRow) bool { return row.Name == want.Name })]
+					worstMean = max(worstMean, math.Abs(got.Mean-want.Mean)/math.Hypot(got.MeanError, want.MeanError))
+					worstStd = max(worstStd, math.Abs(got.Std/want.Std-1))
 				}
-				for _, it := range p.History {
-					evaluations += it.Evaluations
-				}
-				t.Logf("seed %d: means within %.1f errors, deviations within %.1f%%, %.0f effective draws, %d evaluations, %d divergences, %v",
-					seed, worstMean, 100*worstStd, fewest, evaluations, p.Divergences(), p.Status)
-				if !(worstMean < 4 && worstStd < 0.1) || p.Len() != 4000 {
-					t.Errorf("seed %d is off, with %d draws: %q", seed, p.Len(), p.Warnings())
+				t.Logf("seed %d: means within %.1f errors, deviations within %.1f%%, %.0f effective draws, %.0f evaluations, %d divergences, %v",
+					seed, worstMean, 100*worstStd, r.bulk, r.calls, r.Divergences(), r.Status)
+				if !(worstMean < 4 && worstStd < 0.1) || r.Len() != 4000 {
+					t.Errorf("seed %d is off, with %d draws: %q", seed, r.Len(), r.Warnings())
 				}
 			}
 		})
 	}
 }
 
-// countedFromZero turns Stan's "beta[1]" into "beta[0]".
-func countedFromZero(name string) string {
-	if base, index, ok := strings.Cut(strings.TrimSuffix(name, "]"), "["); ok {
-		return fmt.Sprintf("%s[%d]", base, must(strconv.Atoi(index))-1)
+func referenceMoments(t *testing.T, name string) (rows []vi.SummaryRow) {
+	text, err := os.ReadFile(refdata.Path(t, "posteriordb/"+name+"/reference.csv"))
+	if err != nil {
+		t.Fatal(err)
 	}
-	return name
+	records, err := csv.NewReader(strings.NewReader(string(text))).ReadAll()
+	if err != nil {
+		t.Fatal(err)
+	}
+	number := func(text string) float64 {
+		value, err := strconv.ParseFloat(text, 64)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return value
+	}
+	for _, r := range records[1:] {
+		row := vi.SummaryRow{Name: r[0], Mean: number(r[1]), Std: number(r[2]), MeanError: number(r[6])}
+		if base, index, ok := strings.Cut(strings.TrimSuffix(r[0], "]"), "["); ok { // Stan counts from 1
+			row.Name = fmt.Sprintf("%s[%.0f]", base, number(index)-1)
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+// BenchmarkNUTS times whole runs, a seed each. The effective draws are those of the worst quantity.
+func BenchmarkNUTS(b *testing.B) {
+	for _, name := range posteriordb.Names {
+		b.Run(name, func(b *testing.B) {
+			problem := published(b, name)
+			var runs, seconds, bulk, tail, calls, divergences float64
+			for b.Loop() {
+				r := samplePublished(b, problem, int(runs))
+				runs, seconds, calls, divergences = runs+1, seconds+r.seconds, calls+r.calls, divergences+float64(r.Divergences())
+				bulk, tail = bulk+r.bulk, tail+r.tail
+			}
+			b.ReportMetric(1e9*seconds/runs, "ns/op")
+			b.ReportMetric(bulk/seconds, "effective/s")
+			b.ReportMetric(calls/bulk, "gradients/effective")
+			b.ReportMetric(bulk/runs, "bulk/op")
+			b.ReportMetric(tail/runs, "tail/op")
+			b.ReportMetric(divergences/runs, "divergences/op")
+		})
+	}
 }

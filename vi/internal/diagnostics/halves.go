@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/tapegrid/tapegrid/internal/fft"
+	"github.com/tapegrid/tapegrid/internal/vec"
 )
 
 // directLags is the lag up to which dot products are cheaper than a transform.
@@ -15,40 +16,36 @@ const directLags = 64
 // halves are the halves of the chains, end to end. Each counts as a chain.
 type halves struct {
 	count, length int
-	values        []float64
+	values, ones  []float64
 	plan          *fft.Plan // made when first needed
 }
 
 func newHalves(count, length int) *halves {
-	return &halves{count: count, length: length, values: make([]float64, count*length)}
+	return &halves{count: count, length: length, values: make([]float64, count*length), ones: slices.Repeat([]float64{1}, length)}
 }
 
-// variances returns the variance within the chains, and the estimate of the
-// whole variance that adds the one between them.
-func (h *halves) variances() (within, whole float64) {
+// centre takes each chain's mean out of it. It returns the variance within the
+// chains, and the estimate of the whole variance that adds the one between them.
+func (h *halves) centre() (within, whole float64) {
 	means := make([]float64, 0, h.count)
 	for chain := range slices.Chunk(h.values, h.length) {
-		average := mean(chain)
-		for _, x := range chain {
-			within += (x - average) * (x - average)
-		}
-		means = append(means, average)
+		first := chain[0] // taken out first, so that equal values leave nothing
+		vec.Axpy(chain, -first, h.ones, chain)
+		rest := vec.Sum(chain) / float64(h.length)
+		vec.Axpy(chain, -rest, h.ones, chain)
+		within, means = within+vec.Dot(chain, chain), append(means, first+rest)
 	}
 	floats.AddConst(-mean(means), means)
 	between := floats.Dot(means, means) / float64(h.count-1)
 	return within / float64(h.count*(h.length-1)), within/float64(len(h.values)) + between
 }
 
-func (h *halves) rHat() float64 {
-	within, whole := h.variances()
-	return math.Sqrt(whole / within)
-}
+func rHat(within, whole float64) float64 { return math.Sqrt(whole / within) }
 
-// effectiveSize sums the autocorrelations by Geyer's initial monotone sequence:
-// in pairs, while these are positive, and none above the last. It overwrites the values.
-func (h *halves) effectiveSize() float64 {
+// effectiveSize sums the autocorrelations of centred chains by Geyer's initial monotone
+// sequence: in pairs, while these are positive, and none above the last.
+func (h *halves) effectiveSize(within, whole float64) float64 {
 	n := float64(len(h.values))
-	within, whole := h.variances()
 	if whole == 0 {
 		return n
 	}
@@ -67,17 +64,14 @@ func (h *halves) effectiveSize() float64 {
 	return n / max(time, 1/math.Log10(n))
 }
 
-// autocovariance centres each chain, and returns their mean autocovariance by lag.
+// autocovariance returns that of the centred chains by lag, on average.
 func (h *halves) autocovariance() func(lag int) float64 {
-	for chain := range slices.Chunk(h.values, h.length) {
-		floats.AddConst(-mean(chain), chain)
-	}
 	var products []float64
 	return func(lag int) float64 {
 		sum := 0.0
 		if lag < directLags {
 			for chain := range slices.Chunk(h.values, h.length) {
-				sum += floats.Dot(chain[lag:], chain[:h.length-lag])
+				sum += vec.Dot(chain[lag:], chain[:h.length-lag])
 			}
 		} else {
 			if products == nil {

@@ -32,21 +32,38 @@ type Summary struct {
 
 // Summarize describes draws[chain][draw]. All chains must have one length.
 func Summarize(draws [][]float64) Summary {
-	return newWorkspace(len(draws), commonLength(draws)).summarize(slices.Concat(draws...))
+	length := commonLength(draws)
+	return newWorkspace(len(draws), length, normalScores(length/2*2*len(draws))).summarize(slices.Concat(draws...))
 }
 
 // SummarizeEach describes each value of draws[chain][draw][value], on all cores.
-func SummarizeEach(draws [][][]float64) []Summary {
+func SummarizeEach(draws [][][]float64) []Summary { return each(draws, (*workspace).summarize) }
+
+// CheckEach is [SummarizeEach] for the sizes and R-hat alone. Std is 0 if all
+// draws are equal, and the rest is NaN.
+func CheckEach(draws [][][]float64) []Summary { return each(draws, (*workspace).check) }
+
+func each(draws [][][]float64, describe func(*workspace, []float64) Summary) []Summary {
 	length, rows := commonLength(draws), slices.Concat(draws...)
-	summaries := make([]Summary, commonLength(rows))
-	par.For(len(summaries), 64, func(lo, hi int) {
-		w, column := newWorkspace(len(draws), length), make([]float64, len(rows))
-		for value := lo; value < hi; value++ {
-			for i, row := range rows {
-				column[i] = row[value]
-			}
-			summaries[value] = w.summarize(column)
+	summaries, scores := make([]Summary, commonLength(rows)), normalScores(length/2*2*len(draws))
+	// The values of a cache line are gathered together, unless that leaves cores idle.
+	group := min(max(len(summaries)/16, 1), 8)
+	var idle par.Stock[*workspace]
+	par.For(len(summaries), group, func(lo, hi int) {
+		w, ok := idle.Take()
+		if !ok {
+			w = newWorkspace(len(draws), length, scores)
+			w.columns = make([]float64, group*len(rows))
 		}
+		for i, row := range rows {
+			for j, value := range row[lo:hi] {
+				w.columns[j*len(rows)+i] = value
+			}
+		}
+		for j := range hi - lo {
+			summaries[lo+j] = describe(w, w.columns[j*len(rows):][:len(rows)])
+		}
+		idle.Give(w)
 	})
 	return summaries
 }
@@ -63,15 +80,16 @@ func commonLength[T any](rows [][]T) int {
 
 // workspace holds what the summaries of draws of one shape share.
 type workspace struct {
-	length int   // of a chain
-	places []int // of each draw in halves; −1 for the middle of an odd chain
-	halves *halves
-	ranks  *ranking
+	length  int   // of a chain
+	places  []int // of each draw in halves; −1 for the middle of an odd chain
+	halves  *halves
+	ranks   *ranking
+	columns []float64
 }
 
-func newWorkspace(chains, length int) *workspace {
+func newWorkspace(chains, length int, scores []float64) *workspace {
 	half := length / 2
-	w := &workspace{length: length, halves: newHalves(2*chains, half), ranks: newRanking(2 * chains * half)}
+	w := &workspace{length: length, halves: newHalves(2*chains, half), ranks: &ranking{score: scores}, places: make([]int, 0, chains*length)}
 	next := 0
 	for i := range chains * length {
 		if length%2 == 1 && i%length == half {
@@ -84,15 +102,28 @@ func newWorkspace(chains, length int) *workspace {
 	return w
 }
 
-// summarize takes the chains end to end, and overwrites them.
-func (w *workspace) summarize(draws []float64) Summary {
-	nan, n := math.NaN(), float64(len(draws))
+// check takes the chains end to end.
+func (w *workspace) check(draws []float64) Summary {
+	nan := math.NaN()
 	s := Summary{nan, nan, nan, nan, nan, nan, nan}
-	if n == 0 || slices.ContainsFunc(draws, func(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) }) {
+	if !usable(draws) || w.length < minDraws {
 		return s
 	}
-	if w.length >= minDraws {
-		s.BulkSize, s.TailSize, s.RHat = w.fromRanks(draws)
+	if s.BulkSize, s.TailSize, s.RHat = w.fromRanks(draws); w.ranks.all[0].value == w.ranks.all[len(draws)-1].value {
+		s.Std = 0
+	}
+	return s
+}
+
+func usable(draws []float64) bool {
+	return len(draws) > 0 && !slices.ContainsFunc(draws, func(x float64) bool { return math.IsNaN(x - x) })
+}
+
+// summarize overwrites the draws.
+func (w *workspace) summarize(draws []float64) Summary {
+	s, n := w.check(draws), float64(len(draws))
+	if !usable(draws) {
+		return s
 	}
 	var unit float64
 	s.Mean, unit = centre(draws)
@@ -110,28 +141,25 @@ func (w *workspace) summarize(draws []float64) Summary {
 	return s
 }
 
-func (w *workspace) fromRanks(draws []float64) (bulkSize, tailSize, rHat float64) {
+func (w *workspace) fromRanks(draws []float64) (bulkSize, tailSize, worstRHat float64) {
 	w.ranks.sort(draws, w.places)
+	h := w.halves
 	tailSize = math.Inf(1)
 	for _, probability := range []float64{0.05, 0.95} {
-		quantile := w.ranks.quantile(probability)
-		tailSize = min(tailSize, w.sizeOf(draws, func(x float64) float64 {
-			if x <= quantile {
-				return 1
-			}
-			return 0
-		}))
+		w.ranks.markUpTo(h.values, w.ranks.quantile(probability))
+		tailSize = min(tailSize, h.effectiveSize(h.centre()))
 	}
-	w.ranks.scores(w.halves.values)
-	rHat, bulkSize = w.halves.rHat(), w.halves.effectiveSize()
+	w.ranks.scores(h.values)
+	within, whole := h.centre()
+	worstRHat, bulkSize = rHat(within, whole), h.effectiveSize(within, whole)
 	if len(draws) == w.length {
 		return bulkSize, tailSize, math.NaN()
 	}
-	w.ranks.foldedScores(w.halves.values)
-	if folded := w.halves.rHat(); folded > rHat { // unlike max, this passes over a NaN
-		rHat = folded
+	w.ranks.foldedScores(h.values)
+	if folded := rHat(h.centre()); folded > worstRHat { // unlike max, this passes over a NaN
+		worstRHat = folded
 	}
-	return bulkSize, tailSize, rHat
+	return bulkSize, tailSize, worstRHat
 }
 
 // sizeOf returns the effective sample size for the mean of f.
@@ -141,7 +169,7 @@ func (w *workspace) sizeOf(draws []float64, f func(float64) float64) float64 {
 			w.halves.values[place] = f(draws[i])
 		}
 	}
-	return w.halves.effectiveSize()
+	return w.halves.effectiveSize(w.halves.centre())
 }
 
 // centre subtracts the mean, and divides by a unit in which fourth powers

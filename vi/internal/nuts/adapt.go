@@ -19,7 +19,8 @@ type Window struct{ draws, gradients [][]float64 }
 
 // NewWindow takes over the points of each chain.
 func NewWindow(chains [][]Point) *Window {
-	w := &Window{}
+	count := len(chains) * len(chains[0])
+	w := &Window{make([][]float64, 0, count), make([][]float64, 0, count)}
 	for _, points := range chains {
 		w.add(points)
 	}

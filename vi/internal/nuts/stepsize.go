@@ -10,7 +10,8 @@ import (
 func (c *Chain) RoughStepSize(stepSize float64, random *rand.Rand) float64 {
 	accepted := func(stepSize float64) bool {
 		c.launch(random)
-		return c.leapfrog(stepSize)-c.start < math.Ln2
+		c.leapfrog(c.next, c.front, stepSize)
+		return c.next.hamiltonian-c.start < math.Ln2
 	}
 	const mostHalvings, mostDoublings = 60, 10
 	for i := 0; i < mostDoublings && accepted(2*stepSize); i++ {
@@ -36,11 +37,12 @@ func NewDualAveraging(stepSize, acceptance float64) *DualAveraging {
 // Next takes the acceptance of a move, and returns the step size for the next.
 func (d *DualAveraging) Next(acceptance float64) float64 {
 	// The shrinkage is twice Hoffman and Gelman's, so that short stages settle.
-	const shrinkage, delay, forgetting = 0.1, 10, 0.75
+	const shrinkage, delay = 0.1, 10
 	d.count++
 	d.shortfall += (d.target - acceptance - d.shortfall) / (d.count + delay)
-	logStep := d.logCentre - math.Sqrt(d.count)/shrinkage*d.shortfall
-	d.logAverage += (logStep - d.logAverage) * math.Pow(d.count, -forgetting)
+	root := math.Sqrt(d.count)
+	logStep := d.logCentre - root/shrinkage*d.shortfall
+	d.logAverage += (logStep - d.logAverage) / (root * math.Sqrt(root))
 	return math.Exp(logStep)
 }
 
