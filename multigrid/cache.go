@@ -20,8 +20,9 @@ import (
 // they were dropped. A sampler that never returns thus works in the same memory
 // at every step.
 type cache struct {
-	build func(coefficients []*tensor.Tensor) (backend, error)
-	limit int // of the capacity
+	build   func(coefficients []*tensor.Tensor) (backend, error)
+	recycle func(backend) // takes one that is dropped
+	limit   int           // of the capacity
 
 	mutex    sync.Mutex
 	capacity int
@@ -36,12 +37,9 @@ type cacheEntry struct {
 	users        int
 }
 
-// recycler is a backend that can hand its memory to the next one.
-type recycler interface{ Recycle() }
-
-func newCache(bytesEach float64, build func([]*tensor.Tensor) (backend, error)) *cache {
+func newCache(bytesEach float64, build func([]*tensor.Tensor) (backend, error), recycle func(backend)) *cache {
 	const mostEntries, budget = 256, 768 << 20
-	return &cache{build: build, capacity: 1, limit: max(1, int(min(mostEntries, budget/bytesEach)))}
+	return &cache{build: build, recycle: recycle, capacity: 1, limit: max(1, int(min(mostEntries, budget/bytesEach)))}
 }
 
 // use lends work the backend. It compares and builds outside the lock, so that
@@ -91,9 +89,7 @@ func (c *cache) release(entry *cacheEntry) {
 func (c *cache) add(digest uint64, coefficients []*tensor.Tensor) (_ *cacheEntry, err error) {
 	entry := &cacheEntry{digest: digest, users: 1}
 	if old := c.makeRoom(digest); old != nil {
-		if r, ok := old.backend.(recycler); ok {
-			r.Recycle()
-		}
+		c.recycle(old.backend)
 		entry.coefficients = old.coefficients
 	}
 	for i, t := range coefficients {
@@ -133,7 +129,7 @@ func (c *cache) makeRoom(digest uint64) (old *cacheEntry) {
 
 // digestOf hashes a sample of the values, so different ones may share a digest.
 func digestOf(coefficients []*tensor.Tensor) (digest uint64) {
-	const samples, multiplier = 64, 0x9e3779b97f4a7c15
+	const samples, multiplier = 32, 0x9e3779b97f4a7c15
 	for _, t := range coefficients {
 		values := t.Data()
 		for i := range uint64(samples) {

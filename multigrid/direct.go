@@ -50,12 +50,13 @@ type factorised struct {
 // newFactorised keeps the medium, whose fields must not change.
 func newFactorised(m *medium) (*factorised, error) {
 	family, err := kernel.Choose()
-	f, d := &factorised{medium: m, family: family}, m.domain
+	f := &factorised{medium: m, family: family}
 	f.factor = sync.OnceValues(func() (*direct.Factor, error) {
-		if err := d.checkMemory(d.cost().Bytes(d.size)); err != nil {
+		pattern, err := m.domain.pattern()
+		if err != nil {
 			return nil, err
 		}
-		f.builtFactor.Store(d.pattern().Factorise(&m.Medium, family))
+		f.builtFactor.Store(pattern.Factorise(&m.Medium, family))
 		return f.builtFactor.Load(), nil
 	})
 	f.iterative = sync.OnceValues(func() (backend, error) {
@@ -118,11 +119,4 @@ func (f *factorised) solveEach(ctx context.Context, dst, q []float64, r cycle.Re
 			}
 		}
 	})
-}
-
-// Recycle hands the memory to the next medium of the domain.
-func (f *factorised) Recycle() {
-	if factor := f.builtFactor.Load(); factor != nil {
-		factor.Recycle()
-	}
 }

@@ -3,6 +3,8 @@ package multigrid
 import (
 	"sync"
 
+	"github.com/tapegrid/tapegrid/internal/par"
+	"github.com/tapegrid/tapegrid/multigrid/internal/cycle"
 	"github.com/tapegrid/tapegrid/multigrid/internal/direct"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
 )
@@ -14,10 +16,12 @@ type domain struct {
 	size int // its nodes
 
 	mesh    func() *stencil.Mesh
-	pattern func() *direct.Pattern
+	pattern func() (*direct.Pattern, error)
 	cost    func() direct.Cost
 	// undrained lists the parts of the body that no boundary drains.
 	undrained func() [][]int
+
+	spares par.Stock[*cycle.Krylov] // of media that are done with
 }
 
 func newDomain(g *grid) *domain {
@@ -25,8 +29,30 @@ func newDomain(g *grid) *domain {
 	// The arrays of a run this long stay in cache.
 	const runNodes = 2048
 	d.mesh = sync.OnceValue(func() *stencil.Mesh { return g.NewMesh(max(2, runNodes*g.Shape[0]/d.size)) })
-	d.pattern = sync.OnceValue(func() *direct.Pattern { return direct.NewPattern(d.mesh()) })
+	d.pattern = sync.OnceValues(func() (*direct.Pattern, error) {
+		if err := g.checkMemory(d.cost().Bytes(d.size)); err != nil {
+			return nil, err
+		}
+		return direct.NewPattern(d.mesh()), nil
+	})
 	d.cost = sync.OnceValue(func() direct.Cost { return direct.CostOf(g.Shape) })
 	d.undrained = sync.OnceValue((&stencil.Medium{Geometry: g.Geometry}).Floating)
 	return d
+}
+
+// recycle keeps the memory of a backend that nothing uses any more, for the next medium.
+func (d *domain) recycle(b backend) {
+	switch b := b.(type) {
+	case *cycle.Krylov:
+		d.spares.Give(b)
+	case *released:
+		d.recycle(b.backend)
+	case *factorised:
+		if factor := b.builtFactor.Load(); factor != nil {
+			factor.Recycle()
+		}
+		if iterative := b.builtIterative.Load(); iterative != nil {
+			d.recycle(*iterative)
+		}
+	}
 }

@@ -101,8 +101,9 @@ func (d *domain) solveFunc(c coefficients, o Options) func(ad.Value) ad.Value {
 		if err != nil {
 			return nil, err
 		}
+		m.brief = o.Tolerance > 0 && o.MaxIterations == 0
 		return newHand(m, o)
-	})
+	}, d.recycle)
 	hand := handOps{d, o, cache.use}
 	if o.Adjoint == Auto {
 		return d.oneByOne(d.autoOrHand(c, hand))

@@ -20,6 +20,9 @@ type medium struct {
 	isotropic bool
 	largest   float64 // about the largest diagonal entry of the operator
 	contrast  float64 // the ratio of the largest D to the smallest
+	// brief says that it serves so few solves that each had better find out for
+	// itself which preconditioner suits it.
+	brief bool
 }
 
 // diffusionFields returns the one field of D, or those of the axes.
@@ -90,20 +93,16 @@ func (g *grid) extremes(name string, t *tensor.Tensor, least float64, rule strin
 	if err := g.checkShape(name, t.Shape()); err != nil {
 		return 0, 0, err
 	}
-	chunks := t.Size()/scanGrain + 1
-	lows, highs := slices.Repeat([]float64{math.Inf(1)}, chunks), make([]float64, chunks)
-	par.For(t.Size(), scanGrain, func(lo, hi int) {
-		low, high := math.Inf(1), 0.0
-		for i, value := range t.Data()[lo:hi] {
-			if value >= low && value <= high || !g.Inside(lo+i) {
-				continue
-			}
-			low, high = min(low, value), max(high, value)
-		}
-		lows[lo/scanGrain], highs[lo/scanGrain] = low, high
-	})
+	if t.Size() <= scanGrain {
+		low, high = g.Extremes(t.Data(), 0, t.Size())
+	} else {
+		chunks := (t.Size() + scanGrain - 1) / scanGrain
+		lows, highs := make([]float64, chunks), make([]float64, chunks)
+		par.For(t.Size(), scanGrain, func(lo, hi int) { lows[lo/scanGrain], highs[lo/scanGrain] = g.Extremes(t.Data(), lo, hi) })
+		low, high = slices.Min(lows), slices.Max(highs)
+	}
 	valid := func(x float64) bool { return x >= least && finite(x) }
-	if low, high = slices.Min(lows), slices.Max(highs); !valid(low) || !valid(high) {
+	if !valid(low) || !valid(high) {
 		return 0, 0, g.checkField(name, t, rule, valid)
 	}
 	return low, high, nil
@@ -131,5 +130,5 @@ func (m *medium) plan() []stencil.Step {
 func (m *medium) survey() cycle.Survey {
 	// Up to this ratio of D the geometric cycle needs no trial.
 	const harmless = 30
-	return cycle.Survey{Largest: m.largest, Contrasting: m.contrast > harmless}
+	return cycle.Survey{Largest: m.largest, Contrasting: m.contrast > harmless && !m.brief}
 }

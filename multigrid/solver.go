@@ -171,6 +171,9 @@ func newTuned(m *medium, method Method) (backend, error) {
 		return nil, err
 	}
 	plan := m.plan()
+	if spare, ok := m.domain.spares.Take(); ok && method != VCycles && spare.Suits(plan, family) {
+		return spare, spare.Rebuild(&m.Medium, m.survey())
+	}
 	if err := m.grid.checkMemory(cycle.Bytes(&m.Geometry, plan, method != VCycles)); err != nil {
 		return nil, err
 	}

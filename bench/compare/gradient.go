@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/tapegrid/tapegrid/bench/internal/job"
@@ -65,27 +66,23 @@ func (c *comparison) sources(ctx context.Context) (lines []line, err error) {
 	const count = 16
 	for _, shape := range [][]int{{65, 65}, {129, 129}, {257, 257}, {513, 513}, {33, 33, 33}, paperGrid} {
 		medium := cases.Vessels(shape...).Graded()
-		var works []func() error // a solve and a gradient, for one source and then for all
-		for _, sources := range []int{1, count} {
-			q := job.Sources(medium, sources)
-			solve, _, err := job.NewSolve(ctx, medium, q)
-			if err != nil {
-				return lines, err
-			}
-			gradient, err := job.NewGradient(medium, q)
-			if err != nil {
-				return lines, err
-			}
-			works = append(works, solve, gradient)
+		batch := job.Sources(medium, count)
+		together, _, err := job.NewSolve(ctx, medium, batch)
+		apart, err2 := job.NewSolvesInTurn(ctx, medium, batch)
+		gradientOfAll, err3 := job.NewGradient(medium, batch)
+		gradientOfOne, err4 := job.NewGradient(medium, medium.Source())
+		if err := errors.Join(err, err2, err3, err4); err != nil {
+			return lines, err
 		}
-		times, err := measure.Alternate(c.repeats, works...)
+		times, err := measure.Alternate(c.repeats, together, apart, gradientOfAll, gradientOfOne)
 		if err != nil {
 			return lines, err
 		}
-		for i, work := range []string{fmt.Sprintf("%d sources without set-up, %s", count, gridName(shape, true)), "… value and gradient at a new D"} {
-			one, all := times[i], times[2+i]
-			lines = append(lines, line{work, all.String(), "one source: " + one.String(), atMost("%.2f of it for each", all.Median()/count/one.Median(), 0.5)})
-		}
+		lines = append(lines,
+			line{fmt.Sprintf("%d sources without set-up, %s", count, gridName(shape, true)), times[0].String(),
+				"one at a time: " + times[1].String(), atMost("%.2f of it", times[0].Median()/times[1].Median(), 0.5)},
+			line{"… value and gradient at a new D", times[2].String(),
+				"one source: " + times[3].String(), atMost("%.2f of it for each", times[2].Median()/count/times[3].Median(), 0.5)})
 	}
 	return lines, nil
 }

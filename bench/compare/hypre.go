@@ -61,18 +61,24 @@ func gridName(shape []int, graded bool) string {
 	return measure.Grid(shape)
 }
 
-func (c *comparison) vessels(ctx context.Context) (lines []line, err error) {
-	media := []job.Medium{{Name: "Vessels", Shape: paperGrid}, {Name: "Vessels", Shape: largeGrid},
-		{Name: "Graded", Shape: paperGrid}, {Name: "Graded", Shape: largeGrid}}
-	for i, medium := range media {
-		results, err := c.againstHypre(ctx, medium, c.repeats, []int{5, 2}[i%2], pfmg("Vessels"))
+func (c *comparison) vessels(ctx context.Context) ([]line, error) { return c.phantom(ctx, "Vessels") }
+func (c *comparison) graded(ctx context.Context) ([]line, error)  { return c.phantom(ctx, "Graded") }
+
+func (c *comparison) phantom(ctx context.Context, name string) (lines []line, err error) {
+	for i, shape := range [][]int{paperGrid, largeGrid} {
+		medium := job.Medium{Name: name, Shape: shape}
+		repeats := []int{5, 3}[i]
+		results, err := c.againstHypre(ctx, medium, c.repeats, repeats, pfmg("Vessels"))
 		if err != nil {
 			return lines, err
 		}
-		if i == 0 {
+		if i == 0 && name == "Vessels" {
 			c.hypreSolve = slices.MinFunc(results[1], bySolve).Seconds.Median()
 		}
 		lines = append(lines, hypreLines("Vessel phantom, "+gridName(medium.Shape, medium.Name == "Graded"), "PFMG", results[0][0], results[1], 5)...)
+		ours, theirs := firstTotal(results[0][0], repeats), firstTotal(slices.MinFunc(results[1], byTotal), repeats)
+		lines = append(lines, line{"… only the first in each process", measure.Duration(ours), "hypre's PFMG: " + measure.Duration(theirs),
+			verdict{result: fmt.Sprintf("%.2g× as fast", theirs/ours)}})
 	}
 	return lines, nil
 }
@@ -92,6 +98,16 @@ func (c *comparison) roughMedium(ctx context.Context, name string) (lines []line
 		lines = append(lines, hypreLines(name, peer.name, results[0][0], results[1+i], 1)...)
 	}
 	return lines, nil
+}
+
+// firstTotal is the median time, with set-up, of each round's first repeat. A
+// virtual machine may have to fetch that one's pages from its host.
+func firstTotal(r measure.Result, repeats int) float64 {
+	var totals measure.Times
+	for i := 0; i < len(r.Seconds); i += repeats {
+		totals = append(totals, r.Setup[i]+r.Seconds[i])
+	}
+	return totals.Median()
 }
 
 func bySolve(a, b measure.Result) int { return cmp.Compare(a.Seconds.Median(), b.Seconds.Median()) }

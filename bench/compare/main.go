@@ -37,6 +37,7 @@ type row struct {
 
 var rows = []row{
 	{name: "vessels", run: (*comparison).vessels},
+	{name: "graded", run: (*comparison).graded},
 	{name: "colin27", run: (*comparison).colin27, needsData: true},
 	{name: "spe10", run: (*comparison).spe10, needsData: true},
 	{name: "small", run: (*comparison).small},

@@ -14,6 +14,10 @@ import (
 // [0, n). The ranges do not depend on the number of cores, so partial sums
 // stored at lo/grain add up to the same bits on any machine.
 func For(n, grain int, body func(lo, hi int)) {
+	if n > 0 && n <= grain {
+		body(0, n)
+		return
+	}
 	ForWorker(n, grain, func(_, lo, hi int) { body(lo, hi) })
 }
 

@@ -38,6 +38,19 @@ func NewSolve(ctx context.Context, c *cases.Case, q *tensor.Tensor) (work func()
 	}, rho, err
 }
 
+// NewSolvesInTurn is [NewSolve] with a call for each source of a batch.
+func NewSolvesInTurn(ctx context.Context, c *cases.Case, batch *tensor.Tensor) (func() error, error) {
+	solver, err := NewToleranceSolver(c)
+	rho, size := tensor.Zeros(batch.Shape()...), c.Diffusion.Size()
+	return func() (err error) {
+		for at := 0; at < batch.Size() && err == nil; at += size {
+			field := func(t *tensor.Tensor) *tensor.Tensor { return tensor.New(t.Data()[at:][:size], c.Shape()...) }
+			_, err = solver.Solve(ctx, field(rho), field(batch))
+		}
+		return err
+	}, err
+}
+
 // NewGradient returns work that finds the value of Σρ² and its gradient in D,
 // with solves to [Residual], at a D that it has not seen before.
 func NewGradient(c *cases.Case, q *tensor.Tensor) (func() error, error) {

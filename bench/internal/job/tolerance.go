@@ -3,6 +3,7 @@ package job
 import (
 	"context"
 	"runtime/debug"
+	"time"
 
 	"github.com/tapegrid/tapegrid/bench/internal/measure"
 	"github.com/tapegrid/tapegrid/internal/cases"
@@ -48,8 +49,12 @@ func NewToleranceSolver(c *cases.Case) (*multigrid.Solver, error) {
 	return multigrid.New(problem(c), multigrid.Options{Tolerance: Residual})
 }
 
+// sampleTime is about that of hypre's shortest solve. A stall of the host would
+// weigh more in a shorter sample, and the two sides' spreads could not be compared.
+const sampleTime = 80 * time.Millisecond
+
 // Tolerance times set-up and solve to [Residual]. What the first solve on a
-// new solver takes longer than the second counts as set-up.
+// new solver takes longer than later ones counts as set-up.
 type Tolerance struct {
 	Medium  Medium
 	Repeats int
@@ -72,16 +77,21 @@ func (j *Tolerance) run(ctx context.Context) (r measure.Result, err error) {
 		if err != nil {
 			return r, err
 		}
-		solves, err := measure.Repeat(2, func() error {
+		solve := func() error {
 			stats, err := solver.Solve(ctx, rho, q)
 			r.Iterations = stats.Iterations
 			return err
-		})
+		}
+		first, err := measure.Repeat(1, solve)
 		if err != nil {
 			return r, err
 		}
-		r.Setup = append(r.Setup, setup[0]+max(0, solves[0]-solves[1]))
-		r.Seconds = append(r.Seconds, solves[1])
+		later, err := measure.Mean(sampleTime, solve)
+		if err != nil {
+			return r, err
+		}
+		r.Setup = append(r.Setup, setup[0]+max(0, first[0]-later))
+		r.Seconds = append(r.Seconds, later)
 	}
 	return r, saveAnswer(j.Answer, rho)
 }

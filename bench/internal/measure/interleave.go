@@ -57,16 +57,24 @@ func Alternate(rounds int, works ...func() error) ([]Times, error) {
 	times := make([]Times, len(works))
 	for range rounds {
 		for i, work := range works {
-			err := work()
-			calls, start := 0, time.Now()
-			for ; err == nil && (calls == 0 || time.Since(start) < turn); calls++ {
-				err = work()
+			if err := work(); err != nil {
+				return nil, err
 			}
+			seconds, err := Mean(turn, work)
 			if err != nil {
 				return nil, err
 			}
-			times[i] = append(times[i], time.Since(start).Seconds()/float64(calls))
+			times[i] = append(times[i], seconds)
 		}
 	}
 	return times, nil
+}
+
+// Mean calls work until some time has passed, and returns the seconds for each call.
+func Mean(least time.Duration, work func() error) (seconds float64, err error) {
+	calls, start := 0, time.Now()
+	for ; err == nil && (calls == 0 || time.Since(start) < least); calls++ {
+		err = work()
+	}
+	return time.Since(start).Seconds() / float64(calls), err
 }

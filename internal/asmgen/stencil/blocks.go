@@ -145,9 +145,7 @@ func (v variant) addColumns() {
 	dst, src, a, x := argument("dst"), argument("src"), argument("a"), argument("x")
 	sums := []reg.VecVirtual{v.load(in(src, 0)), v.load(in(src, v.vector))}
 	for range 6 {
-		zero := v.register()
-		build.VXORPD(zero, zero, zero)
-		sums = append(sums, zero)
+		sums = append(sums, v.zero())
 	}
 	countDown("next", 4, func() {
 		for k := range 4 {

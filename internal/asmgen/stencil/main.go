@@ -35,6 +35,8 @@ func main() {
 			v.rowKernels()
 			v.axpy()
 			v.dot()
+			v.step()
+			v.threeDots()
 			if v.element == 8 {
 				v.weigh()
 				v.unpackWeights()

@@ -10,14 +10,18 @@ import (
 )
 
 const (
-	arraysSignature = "(dst, q, u, cx, cy, cz, inverse *byte, length, planes, plane, other, reach int)"
-	tableSignature  = "(dst, q, u, records *byte, index *uint32, length, planes, plane, other, reach int)"
+	arraysSignature = "(dst, q, u, cx, cy, cz, inverse *byte, length, planes, plane, other, reach int, weight, keep float64)"
+	tableSignature  = "(dst, q, u, records *byte, index *uint32, length, planes, plane, other, reach int, weight, keep float64)"
 )
 
 func (v variant) stencils() {
-	for _, work := range []string{"relax", "defect"} {
+	works := []string{"relax", "defect"}
+	if v.element == 4 {
+		works = append(works, "overRelax")
+	}
+	for _, work := range works {
 		for _, grid := range []string{"Volume", "Sheet"} {
-			s := sweep{variant: v, withY: grid == "Volume", defect: work == "defect"}
+			s := sweep{variant: v, withY: grid == "Volume", defect: work == "defect", over: work == "overRelax"}
 			s.overArrays(work + grid)
 			s.overTable(work + grid + "Table")
 		}
@@ -42,17 +46,20 @@ const (
 // sweep visits nodes of one colour.
 type sweep struct {
 	variant
-	withY, defect bool
+	withY, defect, over bool
 
-	dst, q, u reg.Register
-	offset    [coefficients]reg.Register // of each neighbour
-	floor     reg.VecVirtual
+	dst, q, u           reg.Register
+	offset              [coefficients]reg.Register // of each neighbour
+	floor, weight, keep reg.VecVirtual
 }
 
 func (s *sweep) open(name, signature string) {
 	s.begin(name, signature)
 	if s.defect {
 		s.floor = s.constant(s.smallest)
+	}
+	if s.over {
+		s.weight, s.keep = s.scalar("weight"), s.scalar("keep")
 	}
 	s.dst, s.q, s.u = argument("dst"), argument("q"), argument("u")
 	s.offset[xAbove], s.offset[xBelow], s.offset[zBelow] = argument("plane"), argument("plane"), argument("other")
@@ -125,6 +132,10 @@ func (s *sweep) update(ahead int, coefficient func(which int) reg.VecVirtual) {
 		s.div(above, below, below)
 	} else {
 		s.mul(scale, below, below)
+	}
+	if s.over {
+		s.mul(s.weight, below, below)
+		s.mulAdd(here(s.u), s.keep, below)
 	}
 	s.move(below, here(s.dst))
 }

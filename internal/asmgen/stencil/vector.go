@@ -104,8 +104,7 @@ func (v variant) dot() {
 	v.begin("dot", "(x, y *byte, length int) float64")
 	sums := make([]reg.VecVirtual, group*v.element/v.vector)
 	for i := range sums {
-		sums[i] = v.register()
-		build.VXORPS(sums[i].AsX(), sums[i].AsX(), sums[i].AsX())
+		sums[i] = v.zero()
 	}
 	x, y := argument("x"), argument("y")
 	loop(argument("length"), group*v.element, func(offset reg.Register) {
@@ -113,23 +112,31 @@ func (v variant) dot() {
 			v.mulAdd(at(y, offset).Offset(i*v.vector), v.load(at(x, offset).Offset(i*v.vector)), sum)
 		}
 	})
-	total, upper := sums[0], build.YMM()
 	for _, sum := range sums[1:] {
-		v.add(sum, total, total)
+		v.add(sum, sums[0], sums[0])
 	}
-	if v.vector == 64 {
-		build.VEXTRACTF64X4(operand.U8(1), total, upper)
-		v.add(upper, total.AsY(), total.AsY())
+	v.returnSums(sums[0])
+}
+
+// returnSums ends a kernel with the sum over each register as a result.
+func (v variant) returnSums(totals ...reg.VecVirtual) {
+	for _, total := range totals {
+		upper, low := build.YMM(), total.AsX()
+		if v.vector == 64 {
+			build.VEXTRACTF64X4(operand.U8(1), total, upper)
+			v.add(upper, total.AsY(), total.AsY())
+		}
+		build.VEXTRACTF128(operand.U8(1), total.AsY(), upper.AsX())
+		v.add(upper.AsX(), low, low)
+		if v.element == 4 {
+			build.VHADDPS(low, low, low)
+			build.VCVTPS2PD(low, low)
+		}
+		build.VHADDPD(low, low, low)
 	}
-	low := total.AsX()
-	build.VEXTRACTF128(operand.U8(1), total.AsY(), upper.AsX())
-	v.add(upper.AsX(), low, low)
-	if v.element == 4 {
-		build.VHADDPS(low, low, low)
-		build.VCVTPS2PD(low, low)
-	}
-	build.VHADDPD(low, low, low)
 	build.VZEROUPPER()
-	build.Store(low, build.ReturnIndex(0))
+	for i, total := range totals {
+		build.Store(total.AsX(), build.ReturnIndex(i))
+	}
 	build.RET()
 }

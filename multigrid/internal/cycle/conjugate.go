@@ -25,21 +25,33 @@ type conjugateGradient[T kernel.Float] struct {
 	sums                      [4][]float64
 }
 
-// Sweeps on either side of the coarse correction. More of them pay where they
-// are cheap beside the rest of an iteration.
-const geometricSweeps, algebraicSweeps, coarseSweeps = 2, 3, 3
+// smoother says how a preconditioner relaxes on either side of the coarse
+// correction. More sweeps pay where they are cheap beside the rest of an iteration.
+type smoother struct {
+	sweeps int
+	weight float64 // as in a [schedule]
+}
 
-// symmetric returns the schedule with that many sweeps on either side.
-func symmetric(sweeps int) schedule {
-	var s schedule
-	for range sweeps {
+// overRelaxation saves about one iteration in seven. Weights from 1.3 to 1.6 do alike.
+const overRelaxation = 1.5
+
+var (
+	geometricSmoother = smoother{2, overRelaxation}
+	coarseSmoother    = smoother{3, overRelaxation}
+	algebraicSmoother = smoother{sweeps: 3}
+)
+
+// symmetric returns the smoother's schedule.
+func (m smoother) symmetric() schedule {
+	s := schedule{weight: m.weight}
+	for range m.sweeps {
 		s.pre, s.post = append(s.pre, red, black), append(s.post, black, red)
 	}
 	return s
 }
 
-func newConjugateGradient[T kernel.Float](l *level[T], operatorScale float64, sweeps, workers int) *conjugateGradient[T] {
-	g := &conjugateGradient[T]{grid: newGrid(l, workers), order: symmetric(sweeps), coarseOrder: symmetric(coarseSweeps), operatorScale: operatorScale}
+func newConjugateGradient[T kernel.Float](l *level[T], finest smoother, workers int) *conjugateGradient[T] {
+	g := &conjugateGradient[T]{grid: newGrid(l, workers), order: finest.symmetric(), coarseOrder: coarseSmoother.symmetric(), operatorScale: 1}
 	// With no residual on red, its first relaxation would only give zero.
 	g.order.pre = g.order.pre[1:]
 	g.zero = zeroPlaneStack[T](g.wavefront.batch, l.half)
@@ -119,14 +131,12 @@ func (g *conjugateGradient[T]) step() float64 {
 		return math.NaN()
 	}
 	g.curvature, g.refreshed = curvature, false
-	k := g.kernels
 	g.pass(stage{whole: func(_, plane int) {
-		p, change, update, r := g.direction.plane(plane), g.change.plane(plane), g.update.plane(plane), g.q[black].plane(plane)
-		k.Axpy(p, beta, p, g.uOf(plane, black))
-		k.Axpy(update, alpha, p, update)
-		k.Axpy(change, beta, change, g.defect.plane(plane))
-		k.Axpy(r, alpha, change, r)
-		g.sums[0][plane] = k.Dot(r, r)
+		g.sums[0][plane] = g.kernels.TakeStep(kernel.Step[T]{
+			Z: g.uOf(plane, black), ZChange: g.defect.plane(plane),
+			P: g.direction.plane(plane), Change: g.change.plane(plane),
+			X: g.update.plane(plane), R: g.q[black].plane(plane),
+		}, alpha, beta)
 	}})
 	return math.Sqrt(total(g.sums[0]))
 }
@@ -140,8 +150,8 @@ func (g *conjugateGradient[T]) precondition() (zr, zAz, zAp, pr float64) {
 	g.pass(append(g.ascend(g.order), stage{whole: func(_, plane int) {
 		z, r, minusAz := g.uOf(plane, black), g.q[black].plane(plane), g.defect.plane(plane)
 		k.Defect(minusAz, &g.Stencil, g.u, g.run(plane, black, 0), g.zero.plane(plane))
-		g.sums[0][plane], g.sums[1][plane] = k.Dot(z, r), -k.Dot(z, minusAz)
-		g.sums[2][plane], g.sums[3][plane] = -k.Dot(z, g.change.plane(plane)), 0
+		zr, zMinusAz, zChange := k.ThreeDots(z, r, minusAz, g.change.plane(plane))
+		g.sums[0][plane], g.sums[1][plane], g.sums[2][plane], g.sums[3][plane] = zr, -zMinusAz, -zChange, 0
 		if g.refreshed {
 			g.sums[3][plane] = k.Dot(g.direction.plane(plane), r)
 		}

@@ -18,7 +18,8 @@ type Cycles struct {
 
 // NewCycles builds the hierarchy. It keeps no reference to the medium.
 func NewCycles(m *stencil.Medium, plan []stencil.Step, family kernel.Family) *Cycles {
-	finest := build[float64](m, recipe{plan: plan, weighting: weightingOfCycles(&m.Geometry), scale: 1, family: family})
+	finest := newLevel(m.Shape, kernel.For[float64](family))
+	finest.build(m, recipe{plan: plan, weighting: weightingOfCycles(&m.Geometry), scale: 1})
 	return &Cycles{finest: finest, cells: newCells(&m.Geometry, finest), bytes: Bytes(&m.Geometry, plan, false)}
 }
 

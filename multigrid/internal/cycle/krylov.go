@@ -3,6 +3,7 @@ package cycle
 import (
 	"context"
 	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -16,9 +17,11 @@ import (
 // faster by far where it works. The algebraic one works on any medium, and
 // takes over where the geometric one is slow.
 type Krylov struct {
-	exact *level[float64]
-	cells *cells
-	scale float64 // brings the operator into the range of single precision
+	exact  *level[float64]
+	cells  *cells
+	plan   []stencil.Step
+	family kernel.Family
+	scale  float64 // brings the operator into the range of single precision
 
 	geometric  *level[float32] // nil if the medium defeats it
 	algebraic  func() (*aggregates, error)
@@ -45,9 +48,24 @@ type Survey struct {
 
 // NewKrylov builds the hierarchy. It keeps no reference to the medium.
 func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family kernel.Family) (*Krylov, error) {
-	k := &Krylov{exact: newLevel(m.Shape, kernel.For[float64](family)), scale: powerOfTwo(1 / survey.Largest)}
+	k := &Krylov{exact: newLevel(m.Shape, kernel.For[float64](family)), geometric: newLevel(m.Shape, kernel.For[float32](family)), plan: plan, family: family}
 	k.cells, k.bytes = newCells(&m.Geometry, k.exact), Bytes(&m.Geometry, plan, true)
-	k.geometric = build[float32](m, recipe{plan: plan, scale: k.scale, family: family, exact: k.exact})
+	return k, k.Rebuild(m, survey)
+}
+
+// Suits reports whether k can be rebuilt for another medium of its geometry.
+func (k *Krylov) Suits(plan []stencil.Step, family kernel.Family) bool {
+	return k.geometric != nil && k.family == family && slices.Equal(k.plan, plan)
+}
+
+// Rebuild makes k the solver of another medium that it suits, in the same
+// memory. Its results are those of a new one. No solve may be running.
+func (k *Krylov) Rebuild(m *stencil.Medium, survey Survey) error {
+	k.scale = powerOfTwo(1 / survey.Largest)
+	k.geometric.build(m, recipe{plan: k.plan, scale: k.scale, exact: k.exact})
+	if k.aggregated.Swap(nil) != nil {
+		k.spares = par.Stock[*krylovWork]{}
+	}
 	k.algebraic = sync.OnceValues(func() (*aggregates, error) {
 		a, err := newAggregates(k.exact.expanded(), k.scale)
 		k.aggregated.Store(a)
@@ -56,11 +74,10 @@ func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family ker
 	k.roughPlan = sync.OnceValue(k.planRough)
 	if survey.Contrasting && !k.geometricSuits() {
 		k.geometric, k.spares = nil, par.Stock[*krylovWork]{}
-		if _, err := k.algebraic(); err != nil {
-			return nil, err
-		}
+		_, err := k.algebraic()
+		return err
 	}
-	return k, nil
+	return nil
 }
 
 // geometricSuits tries the geometric cycle on a uniform source. Deciding here,
@@ -97,9 +114,10 @@ func (k *Krylov) newWork(workers int) *krylovWork {
 
 func (k *Krylov) geometricWork(w *krylovWork) *conjugateGradient[float32] {
 	if w.geometric == nil {
-		w.geometric = newConjugateGradient(k.geometric, k.scale, geometricSweeps, w.workers)
+		w.geometric = newConjugateGradient(k.geometric, geometricSmoother, w.workers)
 		w.geometric.addCoarseGrids(w.workers)
 	}
+	w.geometric.operatorScale = k.scale
 	return w.geometric
 }
 
@@ -109,7 +127,7 @@ func (k *Krylov) algebraicWork(w *krylovWork) (*conjugateGradient[float64], erro
 		if err != nil {
 			return nil, err
 		}
-		w.algebraic = newConjugateGradient(k.exact, 1, algebraicSweeps, w.workers)
+		w.algebraic = newConjugateGradient(k.exact, algebraicSmoother, w.workers)
 		w.algebraic.below = levels.below(w.algebraic.grid)
 	}
 	return w.algebraic, nil

@@ -60,8 +60,7 @@ func newLevel[T kernel.Float](shape [3]int, kernels kernel.Set[T]) *level[T] {
 type recipe struct {
 	plan      []stencil.Step
 	weighting weighting
-	scale     float64 // multiplies every operator, to fit single precision
-	family    kernel.Family
+	scale     float64         // multiplies every operator, to fit single precision
 	exact     *level[float64] // if not nil, receives the unscaled finest operator
 }
 
@@ -69,13 +68,15 @@ type recipe struct {
 // than making it costs.
 const cachedBytes = 512 << 10
 
-// build returns the finest level of a hierarchy.
-func build[T kernel.Float](m *stencil.Medium, r recipe) *level[T] {
-	finest := newLevel(m.Shape, kernel.For[T](r.family))
+// build gives a level the operator of a medium, and makes the levels below it.
+// If it has been built before, by the same plan, it reuses their arrays.
+func (l *level[T]) build(m *stencil.Medium, r recipe) {
+	finest := l
 	var source stencil.Source = m
-	l := finest
 	for _, step := range r.plan {
-		l.down = newTransfer(l, step, r.weighting)
+		if l.down == nil {
+			l.down = newTransfer(l, step, r.weighting)
+		}
 		coarse, b := stencil.NewStack(l.down.coarse.shape), newBuilder(l, r)
 		if l != finest && l.length()*int(unsafe.Sizeof(T(0))) < cachedBytes {
 			b.scaled.inArrays.Store(true)
@@ -90,7 +91,6 @@ func build[T kernel.Float](m *stencil.Medium, r recipe) *level[T] {
 	for range b.storing(source.Planes(0, l.planes()), 0, l.planes()) {
 	}
 	b.finish()
-	return finest
 }
 
 // builder fills one level.

@@ -32,7 +32,13 @@ type operatorStore[T kernel.Float] struct {
 }
 
 func newOperatorStore[T kernel.Float](l *level[T], scale float64) *operatorStore[T] {
-	return &operatorStore[T]{level: l, scale: scale, index: make([]uint32, l.length()/l.kernels.Lanes())}
+	o := &operatorStore[T]{level: l, scale: scale}
+	if l.Table = nil; l.Inverse != nil {
+		o.inArrays.Store(true)
+	} else {
+		o.index = make([]uint32, l.length()/l.kernels.Lanes())
+	}
+	return o
 }
 
 // slabStore takes consecutive planes from one goroutine.
@@ -96,12 +102,19 @@ func (o *operatorStore[T]) needArrays(plane int) {
 	arrays := o.arrays()
 	for i := range arrays {
 		i = (i + plane*len(arrays)/o.planes()) % len(arrays)
-		o.allocated[i].Do(func() { *arrays[i] = allocate[T](o.length()) })
+		o.allocated[i].Do(func() {
+			if *arrays[i] == nil {
+				*arrays[i] = allocate[T](o.length())
+			}
+		})
 	}
 }
 
 // finish gives the level its table, or the rest of its arrays.
 func (o *operatorStore[T]) finish() {
+	if o.index == nil { // it has had arrays from the start
+		return
+	}
 	if o.inArrays.Load() {
 		par.For(len(o.slabs), 1, func(i, _ int) {
 			s := o.slabs[i]

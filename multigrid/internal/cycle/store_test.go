@@ -34,7 +34,8 @@ func TestOnlyRepeatingCoefficientsGetATable(t *testing.T) {
 			// The last case gives up its table after storing most planes in it.
 			for firstRandom, wantTable := range map[int]bool{shape[0]: true, shape[0] - 1: true, 0: false, 4 * shape[0] / 5: false} {
 				m := layered(shape, firstRandom)
-				got := build[float64](m, recipe{plan: m.Plan([3]float64{1, 1, 1}), scale: 1, family: family})
+				got := newLevel(m.Shape, kernel.For[float64](family))
+				got.build(m, recipe{plan: m.Plan([3]float64{1, 1, 1}), scale: 1})
 				if (got.Table != nil) != wantTable {
 					t.Errorf("%s, shape %v, random from %d: a table is %v, want %v", family, shape, firstRandom, !wantTable, wantTable)
 				}

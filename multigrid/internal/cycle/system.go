@@ -121,7 +121,7 @@ func (s *system) loadScaled(q []float64, scale float64) {
 		dst, sum := s.qOf(plane), 0.0
 		s.pack(dst, q[plane*s.area():], scale*s.sourceWidth(plane))
 		for half, values := range dst {
-			s.kernels.ClearFixed(&s.Stencil, s.start(plane, half), values)
+			kernel.ClearFixed(s.kernels, &s.Stencil, s.start(plane, half), values)
 			sum += s.kernels.Dot(values, values)
 			if weighted {
 				s.multiply(values, values, s.cells.area[half])

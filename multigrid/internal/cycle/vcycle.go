@@ -9,7 +9,12 @@ import (
 
 // schedule is the order in which a cycle relaxes the colours before and after
 // the coarse correction.
-type schedule struct{ pre, post []colour }
+type schedule struct {
+	pre, post []colour
+	// weight, unless it is 0, over-relaxes the steps between the first and the
+	// last of pre, and their mirror images at the start of post.
+	weight float64
+}
 
 // paper is V(2,2) with red before black in every sweep.
 var paper = schedule{pre: []colour{red, black, red, black}, post: []colour{red, black, red, black}}
@@ -18,7 +23,7 @@ var paper = schedule{pre: []colour{red, black, red, black}, post: []colour{red, 
 // The operator is symmetric and restriction is interpolation transposed, so
 // it is enough to relax in the opposite order.
 func (s schedule) transposed() schedule {
-	t := schedule{pre: slices.Clone(s.post), post: slices.Clone(s.pre)}
+	t := schedule{pre: slices.Clone(s.post), post: slices.Clone(s.pre), weight: s.weight}
 	slices.Reverse(t.pre)
 	slices.Reverse(t.post)
 	return t
@@ -59,6 +64,7 @@ func (g *grid[T]) descend(order schedule, fromZero bool) []stage {
 	if fromZero {
 		stages[0] = g.relaxFromZero(order.pre[0])
 	}
+	g.overRelax(stages, order, order.pre, fromZero)
 	if g.below == nil {
 		return stages
 	}
@@ -74,10 +80,30 @@ func (g *grid[T]) correct(order schedule) {
 
 // ascend adds the coarse correction, and smooths.
 func (g *grid[T]) ascend(order schedule) []stage {
+	stages := g.smooth(order.post)
+	g.overRelax(stages, order, order.post, false)
 	if g.below == nil {
-		return g.smooth(order.post)
+		return stages
 	}
-	return append([]stage{g.below.interpolate(order.post[0].other())}, g.smooth(order.post)...)
+	return append([]stage{g.below.interpolate(order.post[0].other())}, stages...)
+}
+
+// overRelax replaces those stages of a smoother to which the order gives a weight.
+func (g *grid[T]) overRelax(stages []stage, order schedule, colours []colour, fromZero bool) {
+	if order.weight == 0 || g.below == nil { // the coarsest grid is solved by one step
+		return
+	}
+	for i := 1; i < len(order.pre)-1; i++ {
+		c, keep := colours[i], 1-order.weight
+		if fromZero && i == 1 {
+			keep = 0
+		}
+		stages[i].stretch = func(b block) {
+			if run, plane, offset := g.freeRun(b, c); run.Length > 0 {
+				g.kernels.OverRelax(&g.Stencil, g.u, run, g.q[c].from(plane, offset), order.weight, keep)
+			}
+		}
+	}
 }
 
 func (g *grid[T]) smooth(colours []colour) []stage {

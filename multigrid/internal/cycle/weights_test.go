@@ -23,7 +23,9 @@ func TestLeanWeightsCycleLikeStoredOnes(t *testing.T) {
 					}
 				}
 				hierarchy := func(w weighting) *level[float64] {
-					return build[float64](m, recipe{plan: m.Plan([3]float64{1, 1, 1}), weighting: w, scale: 1, family: family})
+					l := newLevel(m.Shape, kernel.For[float64](family))
+					l.build(m, recipe{plan: m.Plan([3]float64{1, 1, 1}), weighting: w, scale: 1})
+					return l
 				}
 				cycle := func(l *level[float64]) []float64 {
 					c, u := Cycles{finest: l, cells: newCells(&m.Geometry, l)}, make([]float64, len(q))

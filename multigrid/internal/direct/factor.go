@@ -55,11 +55,17 @@ func (f *Factor) discretise(m *stencil.Medium, w *work) {
 	}
 	vec.DivZero(f.redInverse[:f.size], f.red, diagonal)
 	vec.Scale(diagonal, diagonal, -1)
+	reduced := f.minusDiagonal
 	for i, axis := range f.axes {
 		// One end of a link is red, and the inverse at the other is 0.
 		shares := w.shares[f.couplingStart(i):][:f.size-f.strides[axis]]
 		vec.Add(shares, f.redInverse, f.redInverse[f.strides[axis]:])
 		vec.Mul(shares, shares, byAxis[axis])
+		at, below := f.couplingStart(i), f.couplingStart(i)-f.strides[axis]
+		f.vectors.Combine(w.reducedDiagonal, kernel.Flat(f.padded), kernel.Terms[float64]{
+			Base: reduced, W1: w.shares[at:], X1: f.couplings[at:], W2: w.shares[below:], X2: f.couplings[below:],
+		})
+		reduced = w.reducedDiagonal
 	}
 }
 
@@ -72,11 +78,12 @@ func (f *Factor) assemble(i int, w *work) []float64 {
 	for k := range order {
 		last[k*order+k] = -1 // fills up the last row
 		if unknown := i*order + k; unknown < len(f.nodes) {
-			last[k*order+k] = f.minusDiagonal[f.nodes[unknown]]
+			last[k*order+k] = w.reducedDiagonal[f.nodes[unknown]]
 		}
 	}
-	for _, path := range row.paths {
-		entries[path.entry] += shares[path.in] * couplings[path.out]
+	for k := range row.entries {
+		e := &row.entries[k]
+		entries[e.at] = shares[e.paths[0].in]*couplings[e.paths[0].out] + shares[e.paths[1].in]*couplings[e.paths[1].out]
 	}
 	return entries
 }

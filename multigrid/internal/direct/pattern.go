@@ -7,6 +7,7 @@
 package direct
 
 import (
+	"slices"
 	"unsafe"
 
 	"github.com/tapegrid/tapegrid/internal/huge"
@@ -39,14 +40,20 @@ type Pattern struct {
 
 // blockRow is the equations of [order] unknowns, up to the diagonal.
 type blockRow struct {
-	first int // its first column of blocks
-	start int // where its blocks are stored
-	paths []path
+	first   int     // its first column of blocks
+	start   int     // where its blocks are stored
+	entries []entry // but for the diagonal
 }
 
-// path leads from a black node over a red one to a black one, and adds to an
-// entry of a block row. Its two links are places in the couplings of all axes.
-type path struct{ entry, in, out int32 }
+// entry joins two black nodes, over one red node or two. Each such path has a
+// link into the red node and one out of it, which are places in the couplings of
+// all axes. Place 0 holds zero.
+type entry struct {
+	at    int32 // in its block row
+	paths [2]path
+}
+
+type path struct{ in, out int32 }
 
 // NewPattern orders the unknowns of a mesh whose factors hold fewer than 2^31 numbers.
 func NewPattern(mesh *stencil.Mesh) *Pattern {
@@ -75,7 +82,7 @@ func NewPattern(mesh *stencil.Mesh) *Pattern {
 	for _, diagonal := range diagonals {
 		p.nodes = append(p.nodes, diagonal...)
 	}
-	p.findPaths()
+	p.findEntries()
 	return p
 }
 
@@ -99,33 +106,48 @@ func (p *Pattern) appendLinks(links []link, node int) []link {
 // couplingStart is where those of the i-th axis begin among all couplings.
 func (p *Pattern) couplingStart(i int) int { return i*(p.margin+p.padded) + p.margin }
 
-func (p *Pattern) findPaths() {
+func (p *Pattern) findEntries() {
 	unknown := make([]int, p.size)
 	for i, node := range p.nodes {
 		unknown[node] = i
 	}
-	var paths []path
+	var entries []entry
 	for lo := 0; lo < len(p.nodes); lo += order {
 		row := blockRow{first: lo / order, start: p.length}
-		paths = paths[:0]
-		for i, node := range p.nodes[lo:min(lo+order, len(p.nodes))] {
-			var room [2][6]link
-			for _, in := range p.appendLinks(room[0][:0], int(node)) {
-				for _, out := range p.appendLinks(room[1][:0], in.to) {
-					if column := unknown[out.to]; column < lo+order {
-						row.first = min(row.first, column/order)
-						paths = append(paths, path{int32(column*order + i), int32(in.coupling), int32(out.coupling)})
-					}
-				}
-			}
+		entries = entries[:0]
+		for i := lo; i < min(lo+order, len(p.nodes)); i++ {
+			entries = p.appendEntries(entries, i, unknown)
 		}
-		row.paths = make([]path, len(paths))
-		for i, path := range paths {
-			path.entry -= int32(row.first * blockSize)
-			row.paths[i] = path
+		for _, e := range entries {
+			row.first = min(row.first, int(e.at)/blockSize)
+		}
+		row.entries = slices.Clone(entries)
+		for i := range entries {
+			row.entries[i].at -= int32(row.first * blockSize)
 		}
 		p.rows, p.length = append(p.rows, row), p.length+(lo/order-row.first+1)*blockSize
 	}
+}
+
+// appendEntries adds those of an unknown, placed as if its block row began in column 0.
+func (p *Pattern) appendEntries(entries []entry, i int, unknown []int) []entry {
+	var room [2][6]link
+	own := len(entries)
+	for _, in := range p.appendLinks(room[0][:0], int(p.nodes[i])) {
+		for _, out := range p.appendLinks(room[1][:0], in.to) {
+			column := unknown[out.to]
+			if column == i || column/order > i/order {
+				continue
+			}
+			at, via := int32(column*order+i%order), path{int32(in.coupling), int32(out.coupling)}
+			if known := slices.IndexFunc(entries[own:], func(e entry) bool { return e.at == at }); known >= 0 {
+				entries[own+known].paths[1] = via
+			} else {
+				entries = append(entries, entry{at, [2]path{via}})
+			}
+		}
+	}
+	return entries
 }
 
 // Cost estimates the work on a box from its shape. A mask makes it less.

@@ -25,8 +25,9 @@ type Outcome struct {
 
 // work is the vectors of one factorisation or solve.
 type work struct {
-	shares []float64 // each coupling over the diagonal of its red end
-	row    []float64
+	shares          []float64 // each coupling over the diagonal of its red end
+	reducedDiagonal []float64 // negated, and with the red nodes eliminated
+	row             []float64
 
 	source, residual, weighted, solution []float64
 	field                                []float64 // has a margin on either side
@@ -43,7 +44,7 @@ func (p *Pattern) takeWork() *work {
 		widest = max(widest, i-row.first+1)
 	}
 	return &work{
-		shares: aligned(p.couplingStart(len(p.axes))), row: aligned(widest * blockSize),
+		shares: aligned(p.couplingStart(len(p.axes))), reducedDiagonal: aligned(p.padded), row: aligned(widest * blockSize),
 		source: aligned(p.padded), residual: aligned(p.padded), weighted: aligned(p.padded), solution: aligned(p.padded),
 		field: aligned(p.padded + 2*p.margin), x: aligned(len(p.rows) * order), y: aligned(len(p.rows) * order),
 	}

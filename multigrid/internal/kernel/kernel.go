@@ -57,8 +57,8 @@ type (
 	matchFunc func(columns *[coefficients]*byte, records *byte, index *uint32, first, end int) int
 	// sweepForms is one kernel for both forms of a [Stencil].
 	sweepForms struct {
-		arrays func(dst, q, u, cx, cy, cz, inverse *byte, length, planes, plane, other, reach int)
-		table  func(dst, q, u, records *byte, index *uint32, length, planes, plane, other, reach int)
+		arrays func(dst, q, u, cx, cy, cz, inverse *byte, length, planes, plane, other, reach int, weight, keep float64)
+		table  func(dst, q, u, records *byte, index *uint32, length, planes, plane, other, reach int, weight, keep float64)
 	}
 	sweeps struct{ sheet, volume sweepForms }
 )
@@ -67,11 +67,14 @@ type (
 type assembly struct {
 	vector                  int
 	relax, defect           sweeps
+	overRelax               sweeps // in single precision only
 	aloneTable              func(dst, q, records *byte, index *uint32, length int)
 	matchSheet, matchVolume matchFunc
 	rows                    [forms]rowFunc
 	axpy                    func(dst, x, y *byte, length int, a float64)
 	dot                     func(x, y *byte, length int) float64
+	step                    func(p, z, x, change, zChange, r *byte, length int, alpha, beta float64) float64
+	threeDots               func(x, a, b, c *byte, length int) (xa, xb, xc float64)
 	// These are nil in single precision.
 	weigh         func(share, rest, lower, upper, inverse *byte, length int)
 	unpackWeights func(share, rest, packed *byte, length int)

@@ -84,6 +84,14 @@ func checkStencils[T Float](t *testing.T, k Set[T]) {
 					copy(got, u)
 					k.Relax(form, got, run, q)
 					agree(t, "relax", got, relaxed)
+					if copy(got, u); sizeOf[T]() == 4 {
+						k.OverRelax(form, got, run, q, 1.5, -0.5)
+						want := slices.Clone(u)
+						for i := range want {
+							want[i] += 1.5 * (relaxed[i] - u[i])
+						}
+						agree(t, "over-relax", got, want)
+					}
 				}
 			}
 		}
@@ -143,6 +151,24 @@ func checkVectors[T Float](t *testing.T, k Set[T]) {
 		agree(t, "dot", []T{T(k.Dot(x[1:n+1], y[1:]))}, []T{dot})
 		k.Axpy(y[1:n+1], -0.75, x[1:], y[1:])
 		agree(t, "axpy", y, want)
+
+		// Each of the six vectors is followed by a guard.
+		all := random[T](rng, 6*(n+1))
+		step := func(all []T) Step[T] {
+			part := func(i int) []T { return all[i*(n+1):][:n] }
+			return Step[T]{part(0), part(1), part(2), part(3), part(4), part(5)}
+		}
+		want = slices.Clone(all)
+		s, squares := step(want), T(0)
+		for i := range n {
+			s.P[i], s.Change[i] = s.Z[i]+0.25*s.P[i], s.ZChange[i]+0.25*s.Change[i]
+			s.X[i], s.R[i] = s.X[i]+2*s.P[i], s.R[i]+2*s.Change[i]
+			squares += s.R[i] * s.R[i]
+		}
+		agree(t, "step", []T{T(k.TakeStep(step(all), 2, 0.25))}, []T{squares})
+		agree(t, "step", all, want)
+		a, b, c := k.ThreeDots(s.Z, s.P, s.X, s.R)
+		agree(t, "three dots", []T{T(a), T(b), T(c)}, []T{T(k.Dot(s.Z, s.P)), T(k.Dot(s.Z, s.X)), T(k.Dot(s.Z, s.R))})
 	}
 }
 

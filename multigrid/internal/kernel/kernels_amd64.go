@@ -4,21 +4,29 @@
 
 package kernel
 
-func relaxVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func relaxVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func relaxVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func relaxVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func relaxSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func relaxSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func relaxSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func relaxSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func defectVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func defectVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func defectSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func defectSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+
+func overRelaxVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+
+func overRelaxVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+
+func overRelaxSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+
+func overRelaxSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
 func aloneTable32AVX2(dst *byte, q *byte, records *byte, index *uint32, length int)
 
@@ -42,25 +50,29 @@ func axpy32AVX2(dst *byte, x *byte, y *byte, length int, a float64)
 
 func dot32AVX2(x *byte, y *byte, length int) float64
 
+func step32AVX2(p *byte, z *byte, x *byte, change *byte, zChange *byte, r *byte, length int, alpha float64, beta float64) float64
+
+func threeDots32AVX2(x *byte, a *byte, b *byte, c *byte, length int) (xa float64, xb float64, xc float64)
+
 func split32AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
 
 func merge32AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
 
-func relaxVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func relaxVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func relaxVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func relaxVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func relaxSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func relaxSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func relaxSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func relaxSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func defectVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func defectVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func defectSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func defectSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
 func aloneTable64AVX2(dst *byte, q *byte, records *byte, index *uint32, length int)
 
@@ -83,6 +95,10 @@ func basePlusMean64AVX2(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x2 
 func axpy64AVX2(dst *byte, x *byte, y *byte, length int, a float64)
 
 func dot64AVX2(x *byte, y *byte, length int) float64
+
+func step64AVX2(p *byte, z *byte, x *byte, change *byte, zChange *byte, r *byte, length int, alpha float64, beta float64) float64
+
+func threeDots64AVX2(x *byte, a *byte, b *byte, c *byte, length int) (xa float64, xb float64, xc float64)
 
 func weigh64AVX2(share *byte, rest *byte, lower *byte, upper *byte, inverse *byte, length int)
 
@@ -108,21 +124,29 @@ func narrow64AVX2(double *byte, single *byte, count int, scale float64)
 
 func addWidened64AVX2(double *byte, single *byte, count int, scale float64)
 
-func relaxVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func relaxVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func relaxVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func relaxVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func relaxSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func relaxSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func relaxSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func relaxSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func defectVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func defectVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func defectSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func defectSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+
+func overRelaxVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+
+func overRelaxVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+
+func overRelaxSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+
+func overRelaxSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
 func aloneTable32AVX512(dst *byte, q *byte, records *byte, index *uint32, length int)
 
@@ -146,21 +170,25 @@ func axpy32AVX512(dst *byte, x *byte, y *byte, length int, a float64)
 
 func dot32AVX512(x *byte, y *byte, length int) float64
 
-func relaxVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func step32AVX512(p *byte, z *byte, x *byte, change *byte, zChange *byte, r *byte, length int, alpha float64, beta float64) float64
 
-func relaxVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func threeDots32AVX512(x *byte, a *byte, b *byte, c *byte, length int) (xa float64, xb float64, xc float64)
 
-func relaxSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func relaxVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func relaxSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func relaxVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func relaxSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func relaxSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+func defectVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
-func defectSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+func defectVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+
+func defectSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+
+func defectSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 
 func aloneTable64AVX512(dst *byte, q *byte, records *byte, index *uint32, length int)
 
@@ -183,6 +211,10 @@ func basePlusMean64AVX512(dst *byte, base *byte, w1 *byte, x1 *byte, w2 *byte, x
 func axpy64AVX512(dst *byte, x *byte, y *byte, length int, a float64)
 
 func dot64AVX512(x *byte, y *byte, length int) float64
+
+func step64AVX512(p *byte, z *byte, x *byte, change *byte, zChange *byte, r *byte, length int, alpha float64, beta float64) float64
+
+func threeDots64AVX512(x *byte, a *byte, b *byte, c *byte, length int) (xa float64, xb float64, xc float64)
 
 func weigh64AVX512(share *byte, rest *byte, lower *byte, upper *byte, inverse *byte, length int)
 

@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func relaxVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func relaxVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, CMOV, FMA3
-TEXT ·relaxVolume32AVX2(SB), NOSPLIT, $0-96
+TEXT ·relaxVolume32AVX2(SB), NOSPLIT, $0-112
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
@@ -80,9 +80,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func relaxVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func relaxVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, CMOV, FMA3
-TEXT ·relaxVolumeTable32AVX2(SB), NOSPLIT, $0-80
+TEXT ·relaxVolumeTable32AVX2(SB), NOSPLIT, $0-96
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
@@ -190,9 +190,9 @@ fetch1:
 	VMOVUPS 192(R8)(R10*4), Y6
 	JMP     update1
 
-// func relaxSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func relaxSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, CMOV, FMA3
-TEXT ·relaxSheet32AVX2(SB), NOSPLIT, $0-96
+TEXT ·relaxSheet32AVX2(SB), NOSPLIT, $0-112
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
@@ -254,9 +254,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func relaxSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func relaxSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, CMOV, FMA3
-TEXT ·relaxSheetTable32AVX2(SB), NOSPLIT, $0-80
+TEXT ·relaxSheetTable32AVX2(SB), NOSPLIT, $0-96
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
@@ -349,9 +349,9 @@ fetch1:
 	VMOVUPS 128(R8)(R10*4), Y4
 	JMP     update1
 
-// func defectVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func defectVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·defectVolume32AVX2(SB), NOSPLIT, $0-96
+TEXT ·defectVolume32AVX2(SB), NOSPLIT, $0-112
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Y0
@@ -430,9 +430,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func defectVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func defectVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·defectVolumeTable32AVX2(SB), NOSPLIT, $0-80
+TEXT ·defectVolumeTable32AVX2(SB), NOSPLIT, $0-96
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Y0
@@ -547,9 +547,9 @@ fetch1:
 	VMOVUPS 192(R8)(R10*4), Y7
 	JMP     update1
 
-// func defectSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func defectSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·defectSheet32AVX2(SB), NOSPLIT, $0-96
+TEXT ·defectSheet32AVX2(SB), NOSPLIT, $0-112
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Y0
@@ -616,9 +616,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func defectSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func defectSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·defectSheetTable32AVX2(SB), NOSPLIT, $0-80
+TEXT ·defectSheetTable32AVX2(SB), NOSPLIT, $0-96
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Y0
@@ -716,6 +716,387 @@ fetch1:
 	VMOVUPS 64(R8)(R10*4), Y3
 	VMOVUPS 96(R8)(R10*4), Y4
 	VMOVUPS 128(R8)(R10*4), Y5
+	JMP     update1
+
+// func overRelaxVolume32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·overRelaxVolume32AVX2(SB), NOSPLIT, $0-112
+	VMOVSD       weight+96(FP), X0
+	VCVTSD2SS    X0, X0, X0
+	VBROADCASTSS X0, Y0
+	VMOVSD       keep+104(FP), X1
+	VCVTSD2SS    X1, X1, X1
+	VBROADCASTSS X1, Y1
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+72(FP), BX
+	MOVQ         plane+72(FP), SI
+	MOVQ         other+80(FP), DI
+	NEGQ         SI
+	MOVQ         cx+24(FP), R8
+	MOVQ         cz+40(FP), R9
+	MOVQ         inverse+48(FP), R10
+	MOVQ         cy+32(FP), R11
+
+plane:
+	MOVQ reach+88(FP), R12
+	MOVQ reach+88(FP), R13
+	ADDQ DI, R12
+	NEGQ R13
+	ADDQ DI, R13
+	MOVQ length+56(FP), R14
+
+next:
+	VMOVUPS     (CX), Y2
+	VMOVUPS     (R8), Y3
+	VMULPS      (DX)(BX*1), Y3, Y3
+	VMOVUPS     (R8)(SI*1), Y4
+	VFMADD231PS (DX)(SI*1), Y4, Y2
+	VMOVUPS     (R11), Y4
+	VFMADD231PS 4(DX)(R12*1), Y4, Y3
+	VMOVUPS     (R11)(R13*1), Y4
+	VFMADD231PS (DX)(R13*1), Y4, Y2
+	VMOVUPS     (R9), Y4
+	VFMADD231PS 4(DX)(DI*1), Y4, Y3
+	VMOVUPS     (R9)(DI*1), Y4
+	VFMADD231PS (DX)(DI*1), Y4, Y2
+	VADDPS      Y3, Y2, Y2
+	VMOVUPS     (R10), Y3
+	VMULPS      Y3, Y2, Y2
+	VMULPS      Y0, Y2, Y2
+	VFMADD231PS (DX), Y1, Y2
+	VMOVUPS     Y2, (AX)
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R8
+	ADDQ        $0x00000020, R9
+	ADDQ        $0x00000020, R11
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	SUBQ        $0x00000020, R14
+	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R13
+	LEAQ        4(DI), R12
+	ANDQ        $-16, R12
+	ADDQ        R13, R12
+	SUBQ        length+56(FP), R12
+	SHRQ        $0x01, R13
+	SUBQ        length+56(FP), R13
+	ADDQ        R13, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R12, R13
+	ADDQ        R13, AX
+	ADDQ        R12, DX
+	ADDQ        R12, R10
+	ADDQ        R12, R8
+	ADDQ        R12, R9
+	ADDQ        R12, R11
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
+	VZEROUPPER
+	RET
+
+// func overRelaxVolumeTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·overRelaxVolumeTable32AVX2(SB), NOSPLIT, $0-96
+	VMOVSD       weight+80(FP), X0
+	VCVTSD2SS    X0, X0, X0
+	VBROADCASTSS X0, Y0
+	VMOVSD       keep+88(FP), X1
+	VCVTSD2SS    X1, X1, X1
+	VBROADCASTSS X1, Y1
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+56(FP), BX
+	MOVQ         plane+56(FP), SI
+	MOVQ         other+64(FP), DI
+	NEGQ         SI
+	MOVQ         records+24(FP), R8
+	MOVQ         index+32(FP), R9
+	MOVL         (R9), R10
+	VMOVUPS      (R8)(R10*4), Y2
+	VMOVUPS      32(R8)(R10*4), Y3
+	VMOVUPS      64(R8)(R10*4), Y4
+	VMOVUPS      96(R8)(R10*4), Y5
+	VMOVUPS      128(R8)(R10*4), Y6
+	VMOVUPS      160(R8)(R10*4), Y7
+	VMOVUPS      192(R8)(R10*4), Y8
+
+plane:
+	MOVQ reach+72(FP), R11
+	MOVQ reach+72(FP), R12
+	ADDQ DI, R11
+	NEGQ R12
+	ADDQ DI, R12
+	MOVQ length+40(FP), R13
+
+next:
+	CMPL R10, (R9)
+	JNE  fetch0
+
+update0:
+	VMOVUPS     (CX), Y9
+	VMULPS      (DX)(BX*1), Y3, Y10
+	VFMADD231PS (DX)(SI*1), Y4, Y9
+	VFMADD231PS 4(DX)(R11*1), Y7, Y10
+	VFMADD231PS (DX)(R12*1), Y8, Y9
+	VFMADD231PS 4(DX)(DI*1), Y5, Y10
+	VFMADD231PS (DX)(DI*1), Y6, Y9
+	VADDPS      Y10, Y9, Y9
+	VMULPS      Y2, Y9, Y9
+	VMULPS      Y0, Y9, Y9
+	VFMADD231PS (DX), Y1, Y9
+	VMOVUPS     Y9, (AX)
+	CMPL        R10, 4(R9)
+	JNE         fetch1
+
+update1:
+	VMOVUPS     32(CX), Y9
+	VMULPS      32(DX)(BX*1), Y3, Y10
+	VFMADD231PS 32(DX)(SI*1), Y4, Y9
+	VFMADD231PS 36(DX)(R11*1), Y7, Y10
+	VFMADD231PS 32(DX)(R12*1), Y8, Y9
+	VFMADD231PS 36(DX)(DI*1), Y5, Y10
+	VFMADD231PS 32(DX)(DI*1), Y6, Y9
+	VADDPS      Y10, Y9, Y9
+	VMULPS      Y2, Y9, Y9
+	VMULPS      Y0, Y9, Y9
+	VFMADD231PS 32(DX), Y1, Y9
+	VMOVUPS     Y9, 32(AX)
+	ADDQ        $0x08, R9
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R13
+	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x03, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Y2
+	VMOVUPS 32(R8)(R10*4), Y3
+	VMOVUPS 64(R8)(R10*4), Y4
+	VMOVUPS 96(R8)(R10*4), Y5
+	VMOVUPS 128(R8)(R10*4), Y6
+	VMOVUPS 160(R8)(R10*4), Y7
+	VMOVUPS 192(R8)(R10*4), Y8
+	JMP     update0
+
+fetch1:
+	MOVL    4(R9), R10
+	VMOVUPS (R8)(R10*4), Y2
+	VMOVUPS 32(R8)(R10*4), Y3
+	VMOVUPS 64(R8)(R10*4), Y4
+	VMOVUPS 96(R8)(R10*4), Y5
+	VMOVUPS 128(R8)(R10*4), Y6
+	VMOVUPS 160(R8)(R10*4), Y7
+	VMOVUPS 192(R8)(R10*4), Y8
+	JMP     update1
+
+// func overRelaxSheet32AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·overRelaxSheet32AVX2(SB), NOSPLIT, $0-112
+	VMOVSD       weight+96(FP), X0
+	VCVTSD2SS    X0, X0, X0
+	VBROADCASTSS X0, Y0
+	VMOVSD       keep+104(FP), X1
+	VCVTSD2SS    X1, X1, X1
+	VBROADCASTSS X1, Y1
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+72(FP), BX
+	MOVQ         plane+72(FP), SI
+	MOVQ         other+80(FP), DI
+	NEGQ         SI
+	MOVQ         cx+24(FP), R8
+	MOVQ         cz+40(FP), R9
+	MOVQ         inverse+48(FP), R10
+
+plane:
+	MOVQ length+56(FP), R11
+
+next:
+	VMOVUPS     (CX), Y2
+	VMOVUPS     (R8), Y3
+	VMULPS      (DX)(BX*1), Y3, Y3
+	VMOVUPS     (R8)(SI*1), Y4
+	VFMADD231PS (DX)(SI*1), Y4, Y2
+	VMOVUPS     (R9), Y4
+	VFMADD231PS 4(DX)(DI*1), Y4, Y3
+	VMOVUPS     (R9)(DI*1), Y4
+	VFMADD231PS (DX)(DI*1), Y4, Y2
+	VADDPS      Y3, Y2, Y2
+	VMOVUPS     (R10), Y3
+	VMULPS      Y3, Y2, Y2
+	VMULPS      Y0, Y2, Y2
+	VFMADD231PS (DX), Y1, Y2
+	VMOVUPS     Y2, (AX)
+	ADDQ        $0x00000020, R10
+	ADDQ        $0x00000020, R8
+	ADDQ        $0x00000020, R9
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	SUBQ        $0x00000020, R11
+	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+56(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+56(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	ADDQ        R11, R10
+	ADDQ        R11, R8
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
+	VZEROUPPER
+	RET
+
+// func overRelaxSheetTable32AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·overRelaxSheetTable32AVX2(SB), NOSPLIT, $0-96
+	VMOVSD       weight+80(FP), X0
+	VCVTSD2SS    X0, X0, X0
+	VBROADCASTSS X0, Y0
+	VMOVSD       keep+88(FP), X1
+	VCVTSD2SS    X1, X1, X1
+	VBROADCASTSS X1, Y1
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+56(FP), BX
+	MOVQ         plane+56(FP), SI
+	MOVQ         other+64(FP), DI
+	NEGQ         SI
+	MOVQ         records+24(FP), R8
+	MOVQ         index+32(FP), R9
+	MOVL         (R9), R10
+	VMOVUPS      (R8)(R10*4), Y2
+	VMOVUPS      32(R8)(R10*4), Y3
+	VMOVUPS      64(R8)(R10*4), Y4
+	VMOVUPS      96(R8)(R10*4), Y5
+	VMOVUPS      128(R8)(R10*4), Y6
+
+plane:
+	MOVQ length+40(FP), R11
+
+next:
+	CMPL R10, (R9)
+	JNE  fetch0
+
+update0:
+	VMOVUPS     (CX), Y7
+	VMULPS      (DX)(BX*1), Y3, Y8
+	VFMADD231PS (DX)(SI*1), Y4, Y7
+	VFMADD231PS 4(DX)(DI*1), Y5, Y8
+	VFMADD231PS (DX)(DI*1), Y6, Y7
+	VADDPS      Y8, Y7, Y7
+	VMULPS      Y2, Y7, Y7
+	VMULPS      Y0, Y7, Y7
+	VFMADD231PS (DX), Y1, Y7
+	VMOVUPS     Y7, (AX)
+	CMPL        R10, 4(R9)
+	JNE         fetch1
+
+update1:
+	VMOVUPS     32(CX), Y7
+	VMULPS      32(DX)(BX*1), Y3, Y8
+	VFMADD231PS 32(DX)(SI*1), Y4, Y7
+	VFMADD231PS 36(DX)(DI*1), Y5, Y8
+	VFMADD231PS 32(DX)(DI*1), Y6, Y7
+	VADDPS      Y8, Y7, Y7
+	VMULPS      Y2, Y7, Y7
+	VMULPS      Y0, Y7, Y7
+	VFMADD231PS 32(DX), Y1, Y7
+	VMOVUPS     Y7, 32(AX)
+	ADDQ        $0x08, R9
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R11
+	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x03, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Y2
+	VMOVUPS 32(R8)(R10*4), Y3
+	VMOVUPS 64(R8)(R10*4), Y4
+	VMOVUPS 96(R8)(R10*4), Y5
+	VMOVUPS 128(R8)(R10*4), Y6
+	JMP     update0
+
+fetch1:
+	MOVL    4(R9), R10
+	VMOVUPS (R8)(R10*4), Y2
+	VMOVUPS 32(R8)(R10*4), Y3
+	VMOVUPS 64(R8)(R10*4), Y4
+	VMOVUPS 96(R8)(R10*4), Y5
+	VMOVUPS 128(R8)(R10*4), Y6
 	JMP     update1
 
 // func aloneTable32AVX2(dst *byte, q *byte, records *byte, index *uint32, length int)
@@ -1167,6 +1548,93 @@ next:
 	MOVSD        X0, ret+24(FP)
 	RET
 
+// func step32AVX2(p *byte, z *byte, x *byte, change *byte, zChange *byte, r *byte, length int, alpha float64, beta float64) float64
+// Requires: AVX, AVX2, FMA3, SSE2
+TEXT ·step32AVX2(SB), NOSPLIT, $0-80
+	VMOVSD       alpha+56(FP), X0
+	VCVTSD2SS    X0, X0, X0
+	VBROADCASTSS X0, Y0
+	VMOVSD       beta+64(FP), X1
+	VCVTSD2SS    X1, X1, X1
+	VBROADCASTSS X1, Y1
+	VXORPS       X2, X2, X2
+	MOVQ         p+0(FP), AX
+	MOVQ         z+8(FP), CX
+	MOVQ         x+16(FP), DX
+	MOVQ         change+24(FP), BX
+	MOVQ         zChange+32(FP), SI
+	MOVQ         r+40(FP), DI
+	MOVQ         length+48(FP), R8
+	XORQ         R9, R9
+
+next:
+	VMOVUPS      (CX)(R9*1), Y3
+	VMOVUPS      (DX)(R9*1), Y4
+	VFMADD231PS  (AX)(R9*1), Y1, Y3
+	VFMADD231PS  Y3, Y0, Y4
+	VMOVUPS      Y3, (AX)(R9*1)
+	VMOVUPS      Y4, (DX)(R9*1)
+	VMOVUPS      (SI)(R9*1), Y3
+	VMOVUPS      (DI)(R9*1), Y4
+	VFMADD231PS  (BX)(R9*1), Y1, Y3
+	VFMADD231PS  Y3, Y0, Y4
+	VMOVUPS      Y3, (BX)(R9*1)
+	VMOVUPS      Y4, (DI)(R9*1)
+	VFMADD231PS  Y4, Y4, Y2
+	ADDQ         $0x00000020, R9
+	CMPQ         R9, R8
+	JLT          next
+	VEXTRACTF128 $0x01, Y2, X0
+	VADDPS       X0, X2, X2
+	VHADDPS      X2, X2, X2
+	VCVTPS2PD    X2, X2
+	VHADDPD      X2, X2, X2
+	VZEROUPPER
+	MOVSD        X2, ret+72(FP)
+	RET
+
+// func threeDots32AVX2(x *byte, a *byte, b *byte, c *byte, length int) (xa float64, xb float64, xc float64)
+// Requires: AVX, FMA3, SSE2
+TEXT ·threeDots32AVX2(SB), NOSPLIT, $0-64
+	MOVQ   x+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   b+16(FP), DX
+	MOVQ   c+24(FP), BX
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	MOVQ   length+32(FP), SI
+	XORQ   DI, DI
+
+next:
+	VMOVUPS      (AX)(DI*1), Y3
+	VFMADD231PS  (CX)(DI*1), Y3, Y0
+	VFMADD231PS  (DX)(DI*1), Y3, Y1
+	VFMADD231PS  (BX)(DI*1), Y3, Y2
+	ADDQ         $0x00000020, DI
+	CMPQ         DI, SI
+	JLT          next
+	VEXTRACTF128 $0x01, Y0, X3
+	VADDPS       X3, X0, X0
+	VHADDPS      X0, X0, X0
+	VCVTPS2PD    X0, X0
+	VHADDPD      X0, X0, X0
+	VEXTRACTF128 $0x01, Y1, X3
+	VADDPS       X3, X1, X1
+	VHADDPS      X1, X1, X1
+	VCVTPS2PD    X1, X1
+	VHADDPD      X1, X1, X1
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPS       X3, X2, X2
+	VHADDPS      X2, X2, X2
+	VCVTPS2PD    X2, X2
+	VHADDPD      X2, X2, X2
+	VZEROUPPER
+	MOVSD        X0, xa+40(FP)
+	MOVSD        X1, xb+48(FP)
+	MOVSD        X2, xc+56(FP)
+	RET
+
 // func split32AVX2(whole *byte, even *byte, odd *byte, count int, scale float64)
 // Requires: AVX, AVX2
 TEXT ·split32AVX2(SB), NOSPLIT, $0-40
@@ -1230,9 +1698,9 @@ next:
 	VZEROUPPER
 	RET
 
-// func relaxVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func relaxVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, CMOV, FMA3
-TEXT ·relaxVolume64AVX2(SB), NOSPLIT, $0-96
+TEXT ·relaxVolume64AVX2(SB), NOSPLIT, $0-112
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
@@ -1306,9 +1774,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func relaxVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func relaxVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, CMOV, FMA3
-TEXT ·relaxVolumeTable64AVX2(SB), NOSPLIT, $0-80
+TEXT ·relaxVolumeTable64AVX2(SB), NOSPLIT, $0-96
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
@@ -1466,9 +1934,9 @@ fetch3:
 	VMOVUPD 192(R8)(R10*8), Y6
 	JMP     update3
 
-// func relaxSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func relaxSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, CMOV, FMA3
-TEXT ·relaxSheet64AVX2(SB), NOSPLIT, $0-96
+TEXT ·relaxSheet64AVX2(SB), NOSPLIT, $0-112
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
@@ -1530,9 +1998,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func relaxSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func relaxSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, CMOV, FMA3
-TEXT ·relaxSheetTable64AVX2(SB), NOSPLIT, $0-80
+TEXT ·relaxSheetTable64AVX2(SB), NOSPLIT, $0-96
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
@@ -1667,9 +2135,9 @@ fetch3:
 	VMOVUPD 128(R8)(R10*8), Y4
 	JMP     update3
 
-// func defectVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func defectVolume64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·defectVolume64AVX2(SB), NOSPLIT, $0-96
+TEXT ·defectVolume64AVX2(SB), NOSPLIT, $0-112
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Y0
@@ -1748,9 +2216,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func defectVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func defectVolumeTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·defectVolumeTable64AVX2(SB), NOSPLIT, $0-80
+TEXT ·defectVolumeTable64AVX2(SB), NOSPLIT, $0-96
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Y0
@@ -1919,9 +2387,9 @@ fetch3:
 	VMOVUPD 192(R8)(R10*8), Y7
 	JMP     update3
 
-// func defectSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func defectSheet64AVX2(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·defectSheet64AVX2(SB), NOSPLIT, $0-96
+TEXT ·defectSheet64AVX2(SB), NOSPLIT, $0-112
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Y0
@@ -1988,9 +2456,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func defectSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func defectSheetTable64AVX2(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·defectSheetTable64AVX2(SB), NOSPLIT, $0-80
+TEXT ·defectSheetTable64AVX2(SB), NOSPLIT, $0-96
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Y0
@@ -2588,6 +3056,83 @@ next:
 	VHADDPD      X0, X0, X0
 	VZEROUPPER
 	MOVSD        X0, ret+24(FP)
+	RET
+
+// func step64AVX2(p *byte, z *byte, x *byte, change *byte, zChange *byte, r *byte, length int, alpha float64, beta float64) float64
+// Requires: AVX, AVX2, FMA3, SSE2
+TEXT ·step64AVX2(SB), NOSPLIT, $0-80
+	VMOVSD       alpha+56(FP), X0
+	VBROADCASTSD X0, Y0
+	VMOVSD       beta+64(FP), X1
+	VBROADCASTSD X1, Y1
+	VXORPS       X2, X2, X2
+	MOVQ         p+0(FP), AX
+	MOVQ         z+8(FP), CX
+	MOVQ         x+16(FP), DX
+	MOVQ         change+24(FP), BX
+	MOVQ         zChange+32(FP), SI
+	MOVQ         r+40(FP), DI
+	MOVQ         length+48(FP), R8
+	XORQ         R9, R9
+
+next:
+	VMOVUPD      (CX)(R9*1), Y3
+	VMOVUPD      (DX)(R9*1), Y4
+	VFMADD231PD  (AX)(R9*1), Y1, Y3
+	VFMADD231PD  Y3, Y0, Y4
+	VMOVUPD      Y3, (AX)(R9*1)
+	VMOVUPD      Y4, (DX)(R9*1)
+	VMOVUPD      (SI)(R9*1), Y3
+	VMOVUPD      (DI)(R9*1), Y4
+	VFMADD231PD  (BX)(R9*1), Y1, Y3
+	VFMADD231PD  Y3, Y0, Y4
+	VMOVUPD      Y3, (BX)(R9*1)
+	VMOVUPD      Y4, (DI)(R9*1)
+	VFMADD231PD  Y4, Y4, Y2
+	ADDQ         $0x00000020, R9
+	CMPQ         R9, R8
+	JLT          next
+	VEXTRACTF128 $0x01, Y2, X0
+	VADDPD       X0, X2, X2
+	VHADDPD      X2, X2, X2
+	VZEROUPPER
+	MOVSD        X2, ret+72(FP)
+	RET
+
+// func threeDots64AVX2(x *byte, a *byte, b *byte, c *byte, length int) (xa float64, xb float64, xc float64)
+// Requires: AVX, FMA3, SSE2
+TEXT ·threeDots64AVX2(SB), NOSPLIT, $0-64
+	MOVQ   x+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   b+16(FP), DX
+	MOVQ   c+24(FP), BX
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	MOVQ   length+32(FP), SI
+	XORQ   DI, DI
+
+next:
+	VMOVUPD      (AX)(DI*1), Y3
+	VFMADD231PD  (CX)(DI*1), Y3, Y0
+	VFMADD231PD  (DX)(DI*1), Y3, Y1
+	VFMADD231PD  (BX)(DI*1), Y3, Y2
+	ADDQ         $0x00000020, DI
+	CMPQ         DI, SI
+	JLT          next
+	VEXTRACTF128 $0x01, Y0, X3
+	VADDPD       X3, X0, X0
+	VHADDPD      X0, X0, X0
+	VEXTRACTF128 $0x01, Y1, X3
+	VADDPD       X3, X1, X1
+	VHADDPD      X1, X1, X1
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X3, X2, X2
+	VHADDPD      X2, X2, X2
+	VZEROUPPER
+	MOVSD        X0, xa+40(FP)
+	MOVSD        X1, xb+48(FP)
+	MOVSD        X2, xc+56(FP)
 	RET
 
 // func weigh64AVX2(share *byte, rest *byte, lower *byte, upper *byte, inverse *byte, length int)
@@ -3451,12 +3996,12 @@ TEXT ·addColumns64AVX2(SB), NOSPLIT, $0-40
 	MOVQ    x+24(FP), BX
 	VMOVUPD (CX), Y0
 	VMOVUPD 32(CX), Y1
-	VXORPD  Y2, Y2, Y2
-	VXORPD  Y3, Y3, Y3
-	VXORPD  Y4, Y4, Y4
-	VXORPD  Y5, Y5, Y5
-	VXORPD  Y6, Y6, Y6
-	VXORPD  Y7, Y7, Y7
+	VXORPS  X2, X2, X2
+	VXORPS  X3, X3, X3
+	VXORPS  X4, X4, X4
+	VXORPS  X5, X5, X5
+	VXORPS  X6, X6, X6
+	VXORPS  X7, X7, X7
 	MOVQ    count+32(FP), CX
 	TESTQ   CX, CX
 	JZ      nextDone
@@ -3661,9 +4206,9 @@ next:
 	VZEROUPPER
 	RET
 
-// func relaxVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func relaxVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·relaxVolume32AVX512(SB), NOSPLIT, $0-96
+TEXT ·relaxVolume32AVX512(SB), NOSPLIT, $0-112
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
@@ -3737,9 +4282,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func relaxVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func relaxVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·relaxVolumeTable32AVX512(SB), NOSPLIT, $0-80
+TEXT ·relaxVolumeTable32AVX512(SB), NOSPLIT, $0-96
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
@@ -3822,9 +4367,9 @@ fetch0:
 	VMOVUPS 384(R8)(R10*4), Z6
 	JMP     update0
 
-// func relaxSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func relaxSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·relaxSheet32AVX512(SB), NOSPLIT, $0-96
+TEXT ·relaxSheet32AVX512(SB), NOSPLIT, $0-112
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
@@ -3886,9 +4431,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func relaxSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func relaxSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·relaxSheetTable32AVX512(SB), NOSPLIT, $0-80
+TEXT ·relaxSheetTable32AVX512(SB), NOSPLIT, $0-96
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
@@ -3960,9 +4505,9 @@ fetch0:
 	VMOVUPS 256(R8)(R10*4), Z4
 	JMP     update0
 
-// func defectVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func defectVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·defectVolume32AVX512(SB), NOSPLIT, $0-96
+TEXT ·defectVolume32AVX512(SB), NOSPLIT, $0-112
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Z0
@@ -4041,9 +4586,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func defectVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func defectVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·defectVolumeTable32AVX512(SB), NOSPLIT, $0-80
+TEXT ·defectVolumeTable32AVX512(SB), NOSPLIT, $0-96
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Z0
@@ -4131,9 +4676,9 @@ fetch0:
 	VMOVUPS 384(R8)(R10*4), Z7
 	JMP     update0
 
-// func defectSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func defectSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·defectSheet32AVX512(SB), NOSPLIT, $0-96
+TEXT ·defectSheet32AVX512(SB), NOSPLIT, $0-112
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Z0
@@ -4200,9 +4745,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func defectSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func defectSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·defectSheetTable32AVX512(SB), NOSPLIT, $0-80
+TEXT ·defectSheetTable32AVX512(SB), NOSPLIT, $0-96
 	MOVQ         $0x0000000000800000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSS X0, Z0
@@ -4277,6 +4822,337 @@ fetch0:
 	VMOVUPS 128(R8)(R10*4), Z3
 	VMOVUPS 192(R8)(R10*4), Z4
 	VMOVUPS 256(R8)(R10*4), Z5
+	JMP     update0
+
+// func overRelaxVolume32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·overRelaxVolume32AVX512(SB), NOSPLIT, $0-112
+	VMOVSD       weight+96(FP), X0
+	VCVTSD2SS    X0, X0, X0
+	VBROADCASTSS X0, Z0
+	VMOVSD       keep+104(FP), X1
+	VCVTSD2SS    X1, X1, X1
+	VBROADCASTSS X1, Z1
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+72(FP), BX
+	MOVQ         plane+72(FP), SI
+	MOVQ         other+80(FP), DI
+	NEGQ         SI
+	MOVQ         cx+24(FP), R8
+	MOVQ         cz+40(FP), R9
+	MOVQ         inverse+48(FP), R10
+	MOVQ         cy+32(FP), R11
+
+plane:
+	MOVQ reach+88(FP), R12
+	MOVQ reach+88(FP), R13
+	ADDQ DI, R12
+	NEGQ R13
+	ADDQ DI, R13
+	MOVQ length+56(FP), R14
+
+next:
+	VMOVUPS     (CX), Z2
+	VMOVUPS     (R8), Z3
+	VMULPS      (DX)(BX*1), Z3, Z3
+	VMOVUPS     (R8)(SI*1), Z4
+	VFMADD231PS (DX)(SI*1), Z4, Z2
+	VMOVUPS     (R11), Z4
+	VFMADD231PS 4(DX)(R12*1), Z4, Z3
+	VMOVUPS     (R11)(R13*1), Z4
+	VFMADD231PS (DX)(R13*1), Z4, Z2
+	VMOVUPS     (R9), Z4
+	VFMADD231PS 4(DX)(DI*1), Z4, Z3
+	VMOVUPS     (R9)(DI*1), Z4
+	VFMADD231PS (DX)(DI*1), Z4, Z2
+	VADDPS      Z3, Z2, Z2
+	VMOVUPS     (R10), Z3
+	VMULPS      Z3, Z2, Z2
+	VMULPS      Z0, Z2, Z2
+	VFMADD231PS (DX), Z1, Z2
+	VMOVUPS     Z2, (AX)
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R8
+	ADDQ        $0x00000040, R9
+	ADDQ        $0x00000040, R11
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R14
+	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R13
+	LEAQ        4(DI), R12
+	ANDQ        $-16, R12
+	ADDQ        R13, R12
+	SUBQ        length+56(FP), R12
+	SHRQ        $0x01, R13
+	SUBQ        length+56(FP), R13
+	ADDQ        R13, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R12, R13
+	ADDQ        R13, AX
+	ADDQ        R12, DX
+	ADDQ        R12, R10
+	ADDQ        R12, R8
+	ADDQ        R12, R9
+	ADDQ        R12, R11
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
+	VZEROUPPER
+	RET
+
+// func overRelaxVolumeTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·overRelaxVolumeTable32AVX512(SB), NOSPLIT, $0-96
+	VMOVSD       weight+80(FP), X0
+	VCVTSD2SS    X0, X0, X0
+	VBROADCASTSS X0, Z0
+	VMOVSD       keep+88(FP), X1
+	VCVTSD2SS    X1, X1, X1
+	VBROADCASTSS X1, Z1
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+56(FP), BX
+	MOVQ         plane+56(FP), SI
+	MOVQ         other+64(FP), DI
+	NEGQ         SI
+	MOVQ         records+24(FP), R8
+	MOVQ         index+32(FP), R9
+	MOVL         (R9), R10
+	VMOVUPS      (R8)(R10*4), Z2
+	VMOVUPS      64(R8)(R10*4), Z3
+	VMOVUPS      128(R8)(R10*4), Z4
+	VMOVUPS      192(R8)(R10*4), Z5
+	VMOVUPS      256(R8)(R10*4), Z6
+	VMOVUPS      320(R8)(R10*4), Z7
+	VMOVUPS      384(R8)(R10*4), Z8
+
+plane:
+	MOVQ reach+72(FP), R11
+	MOVQ reach+72(FP), R12
+	ADDQ DI, R11
+	NEGQ R12
+	ADDQ DI, R12
+	MOVQ length+40(FP), R13
+
+next:
+	CMPL R10, (R9)
+	JNE  fetch0
+
+update0:
+	VMOVUPS     (CX), Z9
+	VMULPS      (DX)(BX*1), Z3, Z10
+	VFMADD231PS (DX)(SI*1), Z4, Z9
+	VFMADD231PS 4(DX)(R11*1), Z7, Z10
+	VFMADD231PS (DX)(R12*1), Z8, Z9
+	VFMADD231PS 4(DX)(DI*1), Z5, Z10
+	VFMADD231PS (DX)(DI*1), Z6, Z9
+	VADDPS      Z10, Z9, Z9
+	VMULPS      Z2, Z9, Z9
+	VMULPS      Z0, Z9, Z9
+	VFMADD231PS (DX), Z1, Z9
+	VMOVUPS     Z9, (AX)
+	ADDQ        $0x04, R9
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R13
+	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x04, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Z2
+	VMOVUPS 64(R8)(R10*4), Z3
+	VMOVUPS 128(R8)(R10*4), Z4
+	VMOVUPS 192(R8)(R10*4), Z5
+	VMOVUPS 256(R8)(R10*4), Z6
+	VMOVUPS 320(R8)(R10*4), Z7
+	VMOVUPS 384(R8)(R10*4), Z8
+	JMP     update0
+
+// func overRelaxSheet32AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·overRelaxSheet32AVX512(SB), NOSPLIT, $0-112
+	VMOVSD       weight+96(FP), X0
+	VCVTSD2SS    X0, X0, X0
+	VBROADCASTSS X0, Z0
+	VMOVSD       keep+104(FP), X1
+	VCVTSD2SS    X1, X1, X1
+	VBROADCASTSS X1, Z1
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+72(FP), BX
+	MOVQ         plane+72(FP), SI
+	MOVQ         other+80(FP), DI
+	NEGQ         SI
+	MOVQ         cx+24(FP), R8
+	MOVQ         cz+40(FP), R9
+	MOVQ         inverse+48(FP), R10
+
+plane:
+	MOVQ length+56(FP), R11
+
+next:
+	VMOVUPS     (CX), Z2
+	VMOVUPS     (R8), Z3
+	VMULPS      (DX)(BX*1), Z3, Z3
+	VMOVUPS     (R8)(SI*1), Z4
+	VFMADD231PS (DX)(SI*1), Z4, Z2
+	VMOVUPS     (R9), Z4
+	VFMADD231PS 4(DX)(DI*1), Z4, Z3
+	VMOVUPS     (R9)(DI*1), Z4
+	VFMADD231PS (DX)(DI*1), Z4, Z2
+	VADDPS      Z3, Z2, Z2
+	VMOVUPS     (R10), Z3
+	VMULPS      Z3, Z2, Z2
+	VMULPS      Z0, Z2, Z2
+	VFMADD231PS (DX), Z1, Z2
+	VMOVUPS     Z2, (AX)
+	ADDQ        $0x00000040, R10
+	ADDQ        $0x00000040, R8
+	ADDQ        $0x00000040, R9
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R11
+	JGT         next
+	DECQ        planes+64(FP)
+	JZ          done
+	MOVQ        plane+72(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+56(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+56(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	ADDQ        R11, R10
+	ADDQ        R11, R8
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
+	VZEROUPPER
+	RET
+
+// func overRelaxSheetTable32AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·overRelaxSheetTable32AVX512(SB), NOSPLIT, $0-96
+	VMOVSD       weight+80(FP), X0
+	VCVTSD2SS    X0, X0, X0
+	VBROADCASTSS X0, Z0
+	VMOVSD       keep+88(FP), X1
+	VCVTSD2SS    X1, X1, X1
+	VBROADCASTSS X1, Z1
+	MOVQ         dst+0(FP), AX
+	MOVQ         q+8(FP), CX
+	MOVQ         u+16(FP), DX
+	MOVQ         plane+56(FP), BX
+	MOVQ         plane+56(FP), SI
+	MOVQ         other+64(FP), DI
+	NEGQ         SI
+	MOVQ         records+24(FP), R8
+	MOVQ         index+32(FP), R9
+	MOVL         (R9), R10
+	VMOVUPS      (R8)(R10*4), Z2
+	VMOVUPS      64(R8)(R10*4), Z3
+	VMOVUPS      128(R8)(R10*4), Z4
+	VMOVUPS      192(R8)(R10*4), Z5
+	VMOVUPS      256(R8)(R10*4), Z6
+
+plane:
+	MOVQ length+40(FP), R11
+
+next:
+	CMPL R10, (R9)
+	JNE  fetch0
+
+update0:
+	VMOVUPS     (CX), Z7
+	VMULPS      (DX)(BX*1), Z3, Z8
+	VFMADD231PS (DX)(SI*1), Z4, Z7
+	VFMADD231PS 4(DX)(DI*1), Z5, Z8
+	VFMADD231PS (DX)(DI*1), Z6, Z7
+	VADDPS      Z8, Z7, Z7
+	VMULPS      Z2, Z7, Z7
+	VMULPS      Z0, Z7, Z7
+	VFMADD231PS (DX), Z1, Z7
+	VMOVUPS     Z7, (AX)
+	ADDQ        $0x04, R9
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x00000040, R11
+	JGT         next
+	DECQ        planes+48(FP)
+	JZ          done
+	MOVQ        plane+56(FP), R12
+	LEAQ        4(DI), R11
+	ANDQ        $-16, R11
+	ADDQ        R12, R11
+	SUBQ        length+40(FP), R11
+	SHRQ        $0x01, R12
+	SUBQ        length+40(FP), R12
+	ADDQ        R12, CX
+	CMPQ        AX, DX
+	CMOVQEQ     R11, R12
+	ADDQ        R12, AX
+	ADDQ        R11, DX
+	SARQ        $0x04, R11
+	ADDQ        R11, R9
+	NEGQ        DI
+	SUBQ        $0x04, DI
+	JMP         plane
+
+done:
+	VZEROUPPER
+	RET
+
+fetch0:
+	MOVL    (R9), R10
+	VMOVUPS (R8)(R10*4), Z2
+	VMOVUPS 64(R8)(R10*4), Z3
+	VMOVUPS 128(R8)(R10*4), Z4
+	VMOVUPS 192(R8)(R10*4), Z5
+	VMOVUPS 256(R8)(R10*4), Z6
 	JMP     update0
 
 // func aloneTable32AVX512(dst *byte, q *byte, records *byte, index *uint32, length int)
@@ -4762,9 +5638,104 @@ next:
 	MOVSD         X0, ret+24(FP)
 	RET
 
-// func relaxVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func step32AVX512(p *byte, z *byte, x *byte, change *byte, zChange *byte, r *byte, length int, alpha float64, beta float64) float64
+// Requires: AVX, AVX512F, SSE2
+TEXT ·step32AVX512(SB), NOSPLIT, $0-80
+	VMOVSD       alpha+56(FP), X0
+	VCVTSD2SS    X0, X0, X0
+	VBROADCASTSS X0, Z0
+	VMOVSD       beta+64(FP), X1
+	VCVTSD2SS    X1, X1, X1
+	VBROADCASTSS X1, Z1
+	VXORPS       X2, X2, X2
+	MOVQ         p+0(FP), AX
+	MOVQ         z+8(FP), CX
+	MOVQ         x+16(FP), DX
+	MOVQ         change+24(FP), BX
+	MOVQ         zChange+32(FP), SI
+	MOVQ         r+40(FP), DI
+	MOVQ         length+48(FP), R8
+	XORQ         R9, R9
+
+next:
+	VMOVUPS       (CX)(R9*1), Z3
+	VMOVUPS       (DX)(R9*1), Z4
+	VFMADD231PS   (AX)(R9*1), Z1, Z3
+	VFMADD231PS   Z3, Z0, Z4
+	VMOVUPS       Z3, (AX)(R9*1)
+	VMOVUPS       Z4, (DX)(R9*1)
+	VMOVUPS       (SI)(R9*1), Z3
+	VMOVUPS       (DI)(R9*1), Z4
+	VFMADD231PS   (BX)(R9*1), Z1, Z3
+	VFMADD231PS   Z3, Z0, Z4
+	VMOVUPS       Z3, (BX)(R9*1)
+	VMOVUPS       Z4, (DI)(R9*1)
+	VFMADD231PS   Z4, Z4, Z2
+	ADDQ          $0x00000040, R9
+	CMPQ          R9, R8
+	JLT           next
+	VEXTRACTF64X4 $0x01, Z2, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF128  $0x01, Y2, X0
+	VADDPS        X0, X2, X2
+	VHADDPS       X2, X2, X2
+	VCVTPS2PD     X2, X2
+	VHADDPD       X2, X2, X2
+	VZEROUPPER
+	MOVSD         X2, ret+72(FP)
+	RET
+
+// func threeDots32AVX512(x *byte, a *byte, b *byte, c *byte, length int) (xa float64, xb float64, xc float64)
+// Requires: AVX, AVX512F, SSE2
+TEXT ·threeDots32AVX512(SB), NOSPLIT, $0-64
+	MOVQ   x+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   b+16(FP), DX
+	MOVQ   c+24(FP), BX
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	MOVQ   length+32(FP), SI
+	XORQ   DI, DI
+
+next:
+	VMOVUPS       (AX)(DI*1), Z3
+	VFMADD231PS   (CX)(DI*1), Z3, Z0
+	VFMADD231PS   (DX)(DI*1), Z3, Z1
+	VFMADD231PS   (BX)(DI*1), Z3, Z2
+	ADDQ          $0x00000040, DI
+	CMPQ          DI, SI
+	JLT           next
+	VEXTRACTF64X4 $0x01, Z0, Y3
+	VADDPS        Y3, Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X3
+	VADDPS        X3, X0, X0
+	VHADDPS       X0, X0, X0
+	VCVTPS2PD     X0, X0
+	VHADDPD       X0, X0, X0
+	VEXTRACTF64X4 $0x01, Z1, Y3
+	VADDPS        Y3, Y1, Y1
+	VEXTRACTF128  $0x01, Y1, X3
+	VADDPS        X3, X1, X1
+	VHADDPS       X1, X1, X1
+	VCVTPS2PD     X1, X1
+	VHADDPD       X1, X1, X1
+	VEXTRACTF64X4 $0x01, Z2, Y3
+	VADDPS        Y3, Y2, Y2
+	VEXTRACTF128  $0x01, Y2, X3
+	VADDPS        X3, X2, X2
+	VHADDPS       X2, X2, X2
+	VCVTPS2PD     X2, X2
+	VHADDPD       X2, X2, X2
+	VZEROUPPER
+	MOVSD         X0, xa+40(FP)
+	MOVSD         X1, xb+48(FP)
+	MOVSD         X2, xc+56(FP)
+	RET
+
+// func relaxVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·relaxVolume64AVX512(SB), NOSPLIT, $0-96
+TEXT ·relaxVolume64AVX512(SB), NOSPLIT, $0-112
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
@@ -4838,9 +5809,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func relaxVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func relaxVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·relaxVolumeTable64AVX512(SB), NOSPLIT, $0-80
+TEXT ·relaxVolumeTable64AVX512(SB), NOSPLIT, $0-96
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
@@ -4948,9 +5919,9 @@ fetch1:
 	VMOVUPD 384(R8)(R10*8), Z6
 	JMP     update1
 
-// func relaxSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func relaxSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·relaxSheet64AVX512(SB), NOSPLIT, $0-96
+TEXT ·relaxSheet64AVX512(SB), NOSPLIT, $0-112
 	MOVQ dst+0(FP), AX
 	MOVQ q+8(FP), CX
 	MOVQ u+16(FP), DX
@@ -5012,9 +5983,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func relaxSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func relaxSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·relaxSheetTable64AVX512(SB), NOSPLIT, $0-80
+TEXT ·relaxSheetTable64AVX512(SB), NOSPLIT, $0-96
 	MOVQ    dst+0(FP), AX
 	MOVQ    q+8(FP), CX
 	MOVQ    u+16(FP), DX
@@ -5107,9 +6078,9 @@ fetch1:
 	VMOVUPD 256(R8)(R10*8), Z4
 	JMP     update1
 
-// func defectVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func defectVolume64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·defectVolume64AVX512(SB), NOSPLIT, $0-96
+TEXT ·defectVolume64AVX512(SB), NOSPLIT, $0-112
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Z0
@@ -5188,9 +6159,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func defectVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func defectVolumeTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·defectVolumeTable64AVX512(SB), NOSPLIT, $0-80
+TEXT ·defectVolumeTable64AVX512(SB), NOSPLIT, $0-96
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Z0
@@ -5305,9 +6276,9 @@ fetch1:
 	VMOVUPD 384(R8)(R10*8), Z7
 	JMP     update1
 
-// func defectSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int)
+// func defectSheet64AVX512(dst *byte, q *byte, u *byte, cx *byte, cy *byte, cz *byte, inverse *byte, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·defectSheet64AVX512(SB), NOSPLIT, $0-96
+TEXT ·defectSheet64AVX512(SB), NOSPLIT, $0-112
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Z0
@@ -5374,9 +6345,9 @@ done:
 	VZEROUPPER
 	RET
 
-// func defectSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int)
+// func defectSheetTable64AVX512(dst *byte, q *byte, u *byte, records *byte, index *uint32, length int, planes int, plane int, other int, reach int, weight float64, keep float64)
 // Requires: AVX, AVX512F, CMOV
-TEXT ·defectSheetTable64AVX512(SB), NOSPLIT, $0-80
+TEXT ·defectSheetTable64AVX512(SB), NOSPLIT, $0-96
 	MOVQ         $0x0010000000000000, AX
 	VMOVQ        AX, X0
 	VBROADCASTSD X0, Z0
@@ -5958,6 +6929,91 @@ next:
 	VHADDPD       X0, X0, X0
 	VZEROUPPER
 	MOVSD         X0, ret+24(FP)
+	RET
+
+// func step64AVX512(p *byte, z *byte, x *byte, change *byte, zChange *byte, r *byte, length int, alpha float64, beta float64) float64
+// Requires: AVX, AVX512F, SSE2
+TEXT ·step64AVX512(SB), NOSPLIT, $0-80
+	VMOVSD       alpha+56(FP), X0
+	VBROADCASTSD X0, Z0
+	VMOVSD       beta+64(FP), X1
+	VBROADCASTSD X1, Z1
+	VXORPS       X2, X2, X2
+	MOVQ         p+0(FP), AX
+	MOVQ         z+8(FP), CX
+	MOVQ         x+16(FP), DX
+	MOVQ         change+24(FP), BX
+	MOVQ         zChange+32(FP), SI
+	MOVQ         r+40(FP), DI
+	MOVQ         length+48(FP), R8
+	XORQ         R9, R9
+
+next:
+	VMOVUPD       (CX)(R9*1), Z3
+	VMOVUPD       (DX)(R9*1), Z4
+	VFMADD231PD   (AX)(R9*1), Z1, Z3
+	VFMADD231PD   Z3, Z0, Z4
+	VMOVUPD       Z3, (AX)(R9*1)
+	VMOVUPD       Z4, (DX)(R9*1)
+	VMOVUPD       (SI)(R9*1), Z3
+	VMOVUPD       (DI)(R9*1), Z4
+	VFMADD231PD   (BX)(R9*1), Z1, Z3
+	VFMADD231PD   Z3, Z0, Z4
+	VMOVUPD       Z3, (BX)(R9*1)
+	VMOVUPD       Z4, (DI)(R9*1)
+	VFMADD231PD   Z4, Z4, Z2
+	ADDQ          $0x00000040, R9
+	CMPQ          R9, R8
+	JLT           next
+	VEXTRACTF64X4 $0x01, Z2, Y0
+	VADDPD        Y0, Y2, Y2
+	VEXTRACTF128  $0x01, Y2, X0
+	VADDPD        X0, X2, X2
+	VHADDPD       X2, X2, X2
+	VZEROUPPER
+	MOVSD         X2, ret+72(FP)
+	RET
+
+// func threeDots64AVX512(x *byte, a *byte, b *byte, c *byte, length int) (xa float64, xb float64, xc float64)
+// Requires: AVX, AVX512F, SSE2
+TEXT ·threeDots64AVX512(SB), NOSPLIT, $0-64
+	MOVQ   x+0(FP), AX
+	MOVQ   a+8(FP), CX
+	MOVQ   b+16(FP), DX
+	MOVQ   c+24(FP), BX
+	VXORPS X0, X0, X0
+	VXORPS X1, X1, X1
+	VXORPS X2, X2, X2
+	MOVQ   length+32(FP), SI
+	XORQ   DI, DI
+
+next:
+	VMOVUPD       (AX)(DI*1), Z3
+	VFMADD231PD   (CX)(DI*1), Z3, Z0
+	VFMADD231PD   (DX)(DI*1), Z3, Z1
+	VFMADD231PD   (BX)(DI*1), Z3, Z2
+	ADDQ          $0x00000040, DI
+	CMPQ          DI, SI
+	JLT           next
+	VEXTRACTF64X4 $0x01, Z0, Y3
+	VADDPD        Y3, Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X3
+	VADDPD        X3, X0, X0
+	VHADDPD       X0, X0, X0
+	VEXTRACTF64X4 $0x01, Z1, Y3
+	VADDPD        Y3, Y1, Y1
+	VEXTRACTF128  $0x01, Y1, X3
+	VADDPD        X3, X1, X1
+	VHADDPD       X1, X1, X1
+	VEXTRACTF64X4 $0x01, Z2, Y3
+	VADDPD        Y3, Y2, Y2
+	VEXTRACTF128  $0x01, Y2, X3
+	VADDPD        X3, X2, X2
+	VHADDPD       X2, X2, X2
+	VZEROUPPER
+	MOVSD         X0, xa+40(FP)
+	MOVSD         X1, xb+48(FP)
+	MOVSD         X2, xc+56(FP)
 	RET
 
 // func weigh64AVX512(share *byte, rest *byte, lower *byte, upper *byte, inverse *byte, length int)

@@ -1,21 +1,21 @@
 package kernel
 
-// sweepPortably is the twin of the assembly for Relax and Defect.
-func (s *Stencil[T]) sweepPortably(dst, u []T, run Run, q []T, defect bool) {
+// sweepPortably is the twin of the assembly for every sweep.
+func (s *Stencil[T]) sweepPortably(dst, u []T, run Run, q []T, how update) {
 	for packed := 0; run.Planes > 0; run, packed = s.next(run), packed+s.Plane/2 {
 		out := u[run.At:]
 		if dst != nil {
 			out = dst[packed:]
 		}
 		if s.Table != nil {
-			s.sweepTable(out, u, run, q[packed:][:run.Length], defect)
+			s.sweepTable(out, u, run, q[packed:][:run.Length], how)
 		} else {
-			s.sweepArrays(out, u, run, q[packed:][:run.Length], defect)
+			s.sweepArrays(out, u, run, q[packed:][:run.Length], how)
 		}
 	}
 }
 
-func (s *Stencil[T]) sweepTable(dst, u []T, run Run, q []T, defect bool) {
+func (s *Stencil[T]) sweepTable(dst, u []T, run Run, q []T, how update) {
 	const lanes = portableLanes
 	n, at, z := len(q), run.At, run.At+run.Other
 	dst = dst[:n]
@@ -40,11 +40,11 @@ func (s *Stencil[T]) sweepTable(dst, u []T, run Run, q []T, defect bool) {
 		if withY {
 			sum += twoTerms(cy[lane], uy[i], cy[lanes+lane], uyBelow[i])
 		}
-		dst[i] = outcome(sum, c[lane], &own[i], defect)
+		dst[i] = outcome(sum, c[lane], &own[i], how)
 	}
 }
 
-func (s *Stencil[T]) sweepArrays(dst, u []T, run Run, q []T, defect bool) {
+func (s *Stencil[T]) sweepArrays(dst, u []T, run Run, q []T, how update) {
 	n, at, z, c := len(q), run.At, run.At+run.Other, s.columns(run)
 	dst = dst[:n]
 	own, inverses := u[at:][:n], c[inverse][:n]
@@ -61,7 +61,7 @@ func (s *Stencil[T]) sweepArrays(dst, u []T, run Run, q []T, defect bool) {
 		if withY {
 			sum += twoTerms(cy[i], uy[i], cyBelow[i], uyBelow[i])
 		}
-		dst[i] = outcome(sum, inverses[i], &own[i], defect)
+		dst[i] = outcome(sum, inverses[i], &own[i], how)
 	}
 }
 
@@ -69,9 +69,11 @@ func (s *Stencil[T]) sweepArrays(dst, u []T, run Run, q []T, defect bool) {
 func twoTerms[T Float](a, x, b, y T) T { return T(a*x + T(b*y)) }
 
 // outcome turns the source and inflow of a node into its value or its defect.
-func outcome[T Float](sum, inverse T, own *T, defect bool) T {
+func outcome[T Float](sum, inverse T, own *T, how update) T {
 	switch {
-	case !defect:
+	case how.weight != 0:
+		return T(sum*inverse*T(how.weight)) + T(*own*T(how.keep))
+	case !how.defect:
 		return sum * inverse
 	case inverse == 0:
 		return 0

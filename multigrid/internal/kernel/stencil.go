@@ -1,6 +1,10 @@
 package kernel
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/tapegrid/tapegrid/internal/vec"
+)
 
 // Stencil is a seven-point operator on nodes whose colours are stored apart,
 // so that each neighbour of a run of nodes is itself a run. Its coefficients
@@ -37,12 +41,24 @@ func (s *Stencil[T]) next(run Run) Run {
 }
 
 // Relax solves the equation of each node of a run, given its neighbours.
-func (k Set[T]) Relax(s *Stencil[T], u []T, run Run, q []T) { k.sweep(nil, s, u, run, q, false) }
+func (k Set[T]) Relax(s *Stencil[T], u []T, run Run, q []T) { k.sweep(nil, s, u, run, q, update{}) }
+
+// OverRelax sets each node to weight times what Relax gives, plus keep times
+// its value. It is for single precision only.
+func (k Set[T]) OverRelax(s *Stencil[T], u []T, run Run, q []T, weight, keep float64) {
+	k.sweep(nil, s, u, run, q, update{weight: weight, keep: keep})
+}
+
+// update says what a sweep writes. The zero value relaxes.
+type update struct {
+	defect       bool
+	weight, keep float64 // over-relax, unless the weight is 0
+}
 
 // Defect sets dst to q − L·u on a run, and to 0 where its nodes are fixed. If
 // dst is nil, that takes the place of their values in u.
 func (k Set[T]) Defect(dst []T, s *Stencil[T], u []T, run Run, q []T) {
-	k.sweep(dst, s, u, run, q, true)
+	k.sweep(dst, s, u, run, q, update{defect: true})
 }
 
 // RelaxAlone is Relax where all the neighbours are zero.
@@ -64,14 +80,8 @@ func (k Set[T]) RelaxAlone(s *Stencil[T], u []T, at int, q []T) {
 }
 
 // ClearFixed zeroes the values of those nodes from at on that are held at 0.
-func (k Set[T]) ClearFixed(s *Stencil[T], at int, values []T) {
-	mask := func(values, inverses []T) {
-		for i, inverse := range inverses[:len(values)] {
-			if inverse == 0 {
-				values[i] = 0
-			}
-		}
-	}
+func ClearFixed(k Set[float64], s *Stencil[float64], at int, values []float64) {
+	mask := func(values, inverses []float64) { vec.Select(values, inverses, values, inverses) }
 	if s.Table == nil {
 		mask(values, s.Inverse[at:])
 		return
@@ -89,9 +99,9 @@ func (k Set[T]) ClearFixed(s *Stencil[T], at int, values []T) {
 	}
 }
 
-func (k Set[T]) sweep(dst []T, s *Stencil[T], u []T, run Run, q []T, defect bool) {
+func (k Set[T]) sweep(dst []T, s *Stencil[T], u []T, run Run, q []T, how update) {
 	if len(k.asm) == 0 {
-		s.sweepPortably(dst, u, run, q, defect)
+		s.sweepPortably(dst, u, run, q, how)
 		return
 	}
 	size, at := sizeOf[T](), run.At
@@ -108,8 +118,10 @@ func (k Set[T]) sweep(dst []T, s *Stencil[T], u []T, run Run, q []T, defect bool
 		out = address(dst, packed)
 	}
 	variants := &k.asm[0].relax
-	if defect {
+	if how.defect {
 		variants = &k.asm[0].defect
+	} else if how.weight != 0 {
+		variants = &k.asm[0].overRelax
 	}
 	kernels := &variants.sheet
 	if s.Volume {
@@ -117,7 +129,7 @@ func (k Set[T]) sweep(dst []T, s *Stencil[T], u []T, run Run, q []T, defect bool
 	}
 	if s.Table != nil {
 		kernels.table(out, address(q, packed), nodes, address(s.Table.Records, 1), &s.Table.over(at, spread, k.Lanes())[0],
-			run.Length*size, run.Planes, s.Plane*size, run.Other*size, s.Reach*size)
+			run.Length*size, run.Planes, s.Plane*size, run.Other*size, s.Reach*size, how.weight, how.keep)
 		return
 	}
 	var cy *byte
@@ -126,5 +138,5 @@ func (k Set[T]) sweep(dst []T, s *Stencil[T], u []T, run Run, q []T, defect bool
 	}
 	kernels.arrays(out, address(q, packed), nodes,
 		address(s.Coupling[0][at:], spread), cy, address(s.Coupling[2][at:], spread), address(s.Inverse[at:], spread),
-		run.Length*size, run.Planes, s.Plane*size, run.Other*size, s.Reach*size)
+		run.Length*size, run.Planes, s.Plane*size, run.Other*size, s.Reach*size, how.weight, how.keep)
 }

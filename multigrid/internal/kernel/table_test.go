@@ -53,7 +53,11 @@ func checkTable[T Float](t *testing.T, k Set[T], seed uint64) {
 			"Relax":      func(s *Stencil[T], out []T) { k.Relax(s, out, run, q) },
 			"Defect":     func(s *Stencil[T], out []T) { k.Defect(out, s, u, run, q) },
 			"RelaxAlone": func(s *Stencil[T], out []T) { k.RelaxAlone(s, out, run.At, q) },
-			"ClearFixed": func(s *Stencil[T], out []T) { k.ClearFixed(s, run.At, out[:len(q)]) },
+			"ClearFixed": func(s *Stencil[T], out []T) {
+				if k, double := any(k).(Set[float64]); double {
+					ClearFixed(k, any(s).(*Stencil[float64]), run.At, any(out[:len(q)]).([]float64))
+				}
+			},
 		} {
 			got, want := slices.Clone(u), slices.Clone(u)
 			work(tabled, got)

@@ -47,8 +47,19 @@ func (h halving) along(linear bool) {
 	n := len(h.odd.Free)
 	coupling, upper := h.below.Coupling[h.axis][:n], h.odd.Coupling[h.axis][:n]
 	shares, rests := h.below.Above[:n], h.above.Below[:n]
-	for k, free := range h.odd.Free {
-		lower, upper := coupling[k], upper[k]
+	allBitsIfLinear := 0
+	if linear {
+		allBitsIfLinear = -1
+	}
+	for k := 0; k < n; k++ {
+		if count := vectorised(n - k); count > 0 && k%lanes == 0 {
+			k += alongAVX2(&shares[k], &rests[k], &coupling[k], &upper[k],
+				&h.odd.Free[k], start(h.below.Free[k:], count), start(h.above.Free[k:], count), allBitsIfLinear, count)
+			if k == n {
+				return
+			}
+		}
+		free, lower, upper := h.odd.Free[k], coupling[k], upper[k]
 		share, rest, both := 0.0, 0.0, lower+upper
 		switch {
 		case free && linear:
@@ -70,26 +81,30 @@ func (h halving) along(linear bool) {
 // across shares out the first n couplings along another axis, each by the mean
 // weight of its free ends. Their far ends are in next.
 func (h halving) across(other int, next halving, n int) {
-	down, up := h.below.Coupling[other][:n], h.above.Coupling[other][:n]
-	shares, rests, farShares := h.below.Above[:n], h.above.Below[:n], next.below.Above[:n]
-	free, farFree := h.odd.Free[:n], next.odd.Free[:n]
-	farRests := next.above.Below[:n]
-	for k, coupling := range h.odd.Coupling[other][:n] {
-		near, far := shares[k], farShares[k]
-		if free[k] && farFree[k] {
-			coupling /= 2
-			// Where the ends interpolate differently, a slope along the halved
-			// axis drives a current between them. Without this term cycles can
-			// diverge on a ragged mask.
-			if near != far {
-				shear := coupling * (near - far) * (near - far)
-				h.below.Coupling[h.axis][k] += shear
-				next.below.Coupling[h.axis][k] += shear
-			}
+	coupling, free, farFree := h.odd.Coupling[other][:n], h.odd.Free[:n], next.odd.Free[:n]
+	shares, farShares := h.below.Above[:n], next.below.Above[:n]
+	share := func(dst, sheared, weights, farWeights []float64) {
+		done := vectorised(n)
+		if done > 0 {
+			acrossAVX2(start(dst, n), start(sheared, n), &coupling[0], start(weights, n), start(farWeights, n),
+				&shares[0], &farShares[0], &free[0], &farFree[0], done)
 		}
-		down[k] += coupling * (near + far)
-		up[k] += coupling * (rests[k] + farRests[k])
+		for k := done; k < n; k++ {
+			c := coupling[k]
+			if free[k] && farFree[k] {
+				c /= 2
+				// Where the ends interpolate differently, a slope along the halved
+				// axis drives a current between them. Without this term cycles can
+				// diverge on a ragged mask.
+				gap := shares[k] - farShares[k]
+				sheared[k] += float64(c * gap * gap)
+			}
+			dst[k] += c * (weights[k] + farWeights[k])
+		}
 	}
+	// Within a plane these two overlap, so they take a pass each.
+	share(h.above.Coupling[other], next.below.Coupling[h.axis], h.above.Below, next.above.Below)
+	share(h.below.Coupling[other], h.below.Coupling[h.axis], shares, farShares)
 }
 
 func halveAcrossPlanes(fine Stream, linear bool) Stream {

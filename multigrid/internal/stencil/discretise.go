@@ -165,10 +165,7 @@ func (s *Mesh) couplings(run, diffusion []float64, axis, first int) {
 	}
 	node, stride, faceFactor := first*s.plane, Strides(s.Shape)[axis], s.faceFactor[axis]
 	near, far := diffusion[node:], diffusion[node+stride:]
-	vec.Add(dst, near, far)
-	vec.Div(dst, far, dst)
-	vec.Mul(dst, dst, near)
-	vec.Mul(dst, dst, faceFactor)
+	harmonicMeans(dst, near, far, faceFactor)
 	surface := s.surface(axis)
 	s.atSurface(node, stride, len(dst), func(k int, nearInside, farInside bool) {
 		switch {

@@ -4,7 +4,6 @@ import (
 	"iter"
 
 	"github.com/tapegrid/tapegrid/internal/huge"
-	"github.com/tapegrid/tapegrid/internal/vec"
 )
 
 // Plane is one x plane of the symmetric operator
@@ -94,22 +93,34 @@ func (p *Plane) CopyFrom(other *Plane) {
 // InverseDiagonal fills dst, with 0 where a node is not free. previous is the
 // plane before p, or nil.
 func (p *Plane) InverseDiagonal(dst []float64, previous *Plane) {
-	n := len(p.Mass)
-	dst = dst[:n]
-	vec.Add(dst, p.Mass, p.Coupling[0])
+	x, y, z := p.Coupling[0], p.Coupling[1], p.Coupling[2]
+	// The first row has nothing below it along y, unless all couplings there are 0.
+	lo, row := p.Length, p.Length
+	if p.Rows == 1 {
+		lo, row = 1, 0
+	}
+	n := 0
 	if previous != nil {
-		vec.Add(dst, dst, previous.Coupling[0])
+		n = vectorised(len(p.Mass) - lo)
 	}
-	for axis := 1; axis < 3; axis++ {
-		vec.Add(dst, dst, p.Coupling[axis])
-		later := dst[p.stride(axis):]
-		vec.Add(later, later, p.Coupling[axis])
+	if n > 0 {
+		invertDiagonalsAVX2(start(dst[lo:], n), &p.Mass[lo], &x[lo], start(previous.Coupling[0][lo:], n), &y[lo], &y[lo-row], &z[lo], &z[lo-1], &p.Free[lo], n)
 	}
-	for k, free := range p.Free[:n] {
-		if diagonal := dst[k]; free && diagonal > 0 {
-			dst[k] = 1 / diagonal
-		} else {
-			dst[k] = 0
+	for _, rest := range [2][2]int{{0, lo}, {lo + n, len(p.Mass)}} {
+		for k := rest[0]; k < rest[1]; k++ {
+			diagonal := p.Mass[k] + x[k]
+			if previous != nil {
+				diagonal += previous.Coupling[0][k]
+			}
+			if diagonal += y[k]; k >= p.Length {
+				diagonal += y[k-p.Length]
+			}
+			if diagonal += z[k]; k > 0 {
+				diagonal += z[k-1]
+			}
+			if dst[k] = 0; p.Free[k] && diagonal > 0 {
+				dst[k] = 1 / diagonal
+			}
 		}
 	}
 }

@@ -30,15 +30,10 @@ func (s *Mesh) Inflow(dst, u, change, diffusion []float64, axes []int) {
 func (s *Mesh) Sensitivity(dst, u, v, diffusion []float64, axes []int) {
 	size := len(diffusion)
 	s.eachRun(dst, len(u), diffusion, axes, func(l *linkRun) {
-		sum, fall, rise := l.room[0], l.room[1], l.room[2]
+		sum := l.room[0]
+		clear(sum)
 		for at := l.first; at < len(u); at += size {
-			vec.Sub(fall, u[at:], u[at+l.stride:])
-			vec.Sub(rise, v[at+l.stride:], v[at:])
-			if at == l.first {
-				vec.Mul(sum, fall, rise)
-			} else {
-				vec.MulAdd(sum, fall, rise, sum)
-			}
+			addDifferenceProducts(sum, u[at:], u[at+l.stride:], v[at+l.stride:], v[at:])
 		}
 		lower, skipped, upper := l.ends(dst)
 		vec.MulAdd(lower, l.near[skipped:], sum[skipped:], lower)
@@ -51,7 +46,7 @@ type linkRun struct {
 	lo, hi        int
 	first, stride int       // the near node of the first link, and how far off its far one is
 	near, far     []float64 // the slopes of their couplings in D at either end
-	room          [3][]float64
+	room          [2][]float64
 }
 
 // ends returns the nodes lo to hi of a field that are near ends, from the link
@@ -69,7 +64,7 @@ func (s *Mesh) eachRun(dst []float64, work int, diffusion []float64, axes []int,
 	par.For(planes, s.run*(1+workPerChunk/(s.run*(work/planes))), func(from, to int) {
 		scratch, ok := s.scratch.Take()
 		if !ok {
-			scratch = make([]float64, 5*width)
+			scratch = make([]float64, 4*width)
 		}
 		defer s.scratch.Give(scratch)
 		var l linkRun
@@ -86,7 +81,7 @@ func (s *Mesh) eachRun(dst []float64, work int, diffusion []float64, axes []int,
 				l.first, l.stride = first*s.plane, Strides(s.Shape)[axis]
 				count := s.links(l.hi-l.first, axis, first)
 				array := func(i int) []float64 { return scratch[i*width:][:count] }
-				l.near, l.far, l.room = array(0), array(1), [3][]float64{array(2), array(3), array(4)}
+				l.near, l.far, l.room = array(0), array(1), [2][]float64{array(2), array(3)}
 				s.slopes(&l, diffusion, axis)
 				visit(&l)
 			}
@@ -96,22 +91,20 @@ func (s *Mesh) eachRun(dst []float64, work int, diffusion []float64, axes []int,
 
 // slopes differentiates [Mesh.couplings].
 func (s *Mesh) slopes(l *linkRun, diffusion []float64, axis int) {
-	near, far, sum, faceFactor := diffusion[l.first:], diffusion[l.first+l.stride:], l.room[0], s.faceFactor[axis]
-	vec.Add(sum, near, far)
-	vec.Div(l.near, far, sum)
-	vec.Div(l.far, near, sum)
+	near, far, faceFactor := diffusion[l.first:], diffusion[l.first+l.stride:], s.faceFactor[axis]
+	harmonicSlopes(l.near, l.far, near, far, faceFactor)
 	surface := s.surface(axis)
-	s.atSurface(l.first, l.stride, len(sum), func(k int, nearInside, farInside bool) {
+	s.atSurface(l.first, l.stride, len(l.near), func(k int, nearInside, farInside bool) {
 		l.near[k], l.far[k] = 0, 0
 		if nearInside {
-			l.near[k] = 1 / (1 + near[k]*surface)
+			l.near[k] = faceFactor[k] / square(1+near[k]*surface)
 		} else if farInside {
-			l.far[k] = 1 / (1 + far[k]*surface)
+			l.far[k] = faceFactor[k] / square(1+far[k]*surface)
 		}
 	})
 	for _, slope := range [2][]float64{l.near, l.far} {
-		vec.Mul(slope, slope, slope)
-		vec.Mul(slope, slope, faceFactor)
 		s.narrowEnds(slope[:l.hi-l.first], axis, l.first/s.plane)
 	}
 }
+
+func square(x float64) float64 { return x * x }
