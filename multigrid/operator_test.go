@@ -38,7 +38,11 @@ func TestOperatorMatchesDenseMatrix(t *testing.T) {
 func TestOperatorOfScalarsMatchesThatOfFields(t *testing.T) {
 	rng := rand.New(rand.NewPCG(10, 10))
 	for trial := range trials(40) {
-		s := irregular(rng, 10, randomShape(rng, 200)...)
+		nodes := 200.0
+		if trial%7 == 6 { // enough to be shared out
+			nodes = 30000
+		}
+		s := irregular(rng, 10, randomShape(rng, nodes)...)
 		s.Mask, s.AxisDiffusion, s.Absorption = nil, nil, nil
 		open := multigrid.Face{High: trial%2 == 0}
 		if trial%4 > 1 {
@@ -73,5 +77,17 @@ func TestOperatorOfScalarsMatchesThatOfFields(t *testing.T) {
 		for name := range at {
 			assertClose(t, "the cotangent of "+name, gotPulled[name], wantPulled[name], 1e-10)
 		}
+	}
+}
+
+func TestOperatorOfScalarsDifferentiatesToSecondOrder(t *testing.T) {
+	rng := rand.New(rand.NewPCG(11, 11))
+	p := multigrid.Problem{Spacing: []float64{0.5}, Faces: map[multigrid.Face]multigrid.Boundary{{}: multigrid.Robin(2), {Axis: 1, High: true}: multigrid.Neumann()}}
+	at := tensor.Set{"rho": noise(rng, []int{4, 40}), "D": tensor.Scalar(0.7), "λ": tensor.Scalar(1.3)}
+	err := ad.Check(func(x ad.Vars) ad.Value {
+		return multigrid.Operator(x["rho"], multigrid.Fields{Diffusion: x["D"], Absorption: x["λ"]}, p)
+	}, at, ad.CheckOptions{})
+	if err != nil {
+		t.Error(err)
 	}
 }

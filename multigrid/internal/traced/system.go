@@ -2,6 +2,7 @@ package traced
 
 import (
 	"math"
+	"slices"
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
@@ -29,11 +30,14 @@ type System struct {
 	*operator
 	geometry       *stencil.Geometry
 	volume, inside ad.Value
+	closed         bool        // by Dirichlet faces, so that every volume is 1
+	drains         bool        // the mass is not all 0
+	offDiagonal    [3]ad.Value // the couplings, with their sign in A
 }
 
 // New discretises as [stencil.Medium] does.
 func New(g *stencil.Geometry, c Coefficients) *System {
-	s := &System{operator: &operator{}, geometry: g, volume: one, inside: one}
+	s := &System{operator: &operator{}, geometry: g, volume: one, inside: one, closed: true, drains: !c.Absorption.IsZero()}
 	if g.Mask != nil {
 		s.inside = ops.NotEqual(ad.Const(tensor.New(g.Mask, g.Shape[:]...)), zero)
 	}
@@ -42,6 +46,8 @@ func New(g *stencil.Geometry, c Coefficients) *System {
 	sink := zero
 	for axis, line := range g.Lines() {
 		n := g.Shape[axis]
+		s.closed = s.closed && slices.Min(line.Width) == 1
+		s.drains = s.drains || slices.Max(line.Leak) > 0
 		widths[axis] = along(axis, n, func(i int) float64 { return line.Width[i] })
 		s.volume = ops.Mul(s.volume, widths[axis])
 		sink = ops.Add(sink, along(axis, n, func(i int) float64 { return line.Leak[i] / line.Width[i] }))
@@ -56,33 +62,45 @@ func New(g *stencil.Geometry, c Coefficients) *System {
 		sink = ops.Add(sink, s.widen(c.Absorption))
 	}
 	s.mass = ops.Where(s.free, ops.Mul(sink, s.volume), zero)
+	resistances := map[ad.Value]ad.Value{} // the axes mostly share one
 	for axis, d := range c.Diffusion {
-		if !d.IsZero() {
-			area := ops.Mul(widths[(axis+1)%3], widths[(axis+2)%3])
-			s.coupling[axis] = ops.Mul(area, s.conductance(s.widen(d), axis))
+		if d.IsZero() {
+			continue
 		}
+		if resistances[d].IsZero() {
+			resistances[d] = s.resistance(s.widen(d))
+		}
+		s.offDiagonal[axis] = s.minusConductance(resistances[d], ops.Mul(widths[(axis+1)%3], widths[(axis+2)%3]), axis)
+		s.coupling[axis] = ops.Neg(s.offDiagonal[axis])
 	}
 	s.sumDiagonal()
 	return s
 }
 
-// conductance is that between neighbours along an axis, per unit area.
-func (s *System) conductance(d ad.Value, axis int) ad.Value {
+// resistance is 1/D inside the body.
+func (s *System) resistance(d ad.Value) ad.Value {
+	if s.geometry.Mask != nil {
+		d = ops.Where(s.inside, d, one)
+	}
+	return ops.Reciprocal(d)
+}
+
+// minusConductance is that between each node and the next along an axis, and 0 at
+// the last. It ends in its division, so a derivative keeps it and not its parts.
+func (s *System) minusConductance(resistance, area ad.Value, axis int) ad.Value {
 	g := s.geometry
 	h, n := g.Spacing[axis], g.Shape[axis]
-	near, far := func(v ad.Value) ad.Value { return ops.Slice(v, axis, 0, n-1, 1) }, func(v ad.Value) ad.Value { return ops.Slice(v, axis, 1, n, 1) }
 	// Each node resists over half the way. One outside stands for the surface.
-	resistance, open := ops.Reciprocal(d), one
-	if g.Mask != nil {
-		surface := 2 * g.Resistance / h
-		open = ops.Maximum(near(s.inside), far(s.inside))
-		if math.IsInf(surface, 1) {
-			surface, open = 1, ops.Minimum(near(s.inside), far(s.inside))
-		}
-		resistance = ops.Where(s.inside, ops.Reciprocal(ops.Where(s.inside, d, one)), ad.Scalar(surface))
+	top := ops.Mul(area, along(axis, n, func(i int) float64 { return -2 / (h * h) * float64(min(1, n-1-i)) }))
+	if g.Mask == nil {
+		return ops.Div(top, ops.Add(resistance, next(resistance, axis)))
 	}
-	series := ops.Where(open, ops.Add(near(resistance), far(resistance)), one)
-	return ops.Pad(ops.Div(ops.Scale(open, 2/(h*h)), series), axis, 0, 1)
+	surface, open := 2*g.Resistance/h, ops.Maximum(s.inside, next(s.inside, axis))
+	if math.IsInf(surface, 1) {
+		surface, open = 1, ops.Minimum(s.inside, next(s.inside, axis))
+	}
+	resistance = ops.Where(s.inside, resistance, ad.Scalar(surface))
+	return ops.Div(ops.Mul(top, open), ops.Where(open, ops.Add(resistance, next(resistance, axis)), one))
 }
 
 func (o *operator) sumDiagonal() {
@@ -94,25 +112,29 @@ func (o *operator) sumDiagonal() {
 	}
 }
 
-// neighbours returns Σ_j c_ij u_j.
-func (o *operator) neighbours(u ad.Value) ad.Value {
-	var sum ad.Value
-	for axis, c := range o.coupling {
-		if c.IsZero() {
-			continue
-		}
-		both := ops.Add(ops.Mul(c, next(u, axis)), ops.Mul(previous(c, axis), previous(u, axis)))
-		if sum.IsZero() {
-			sum = both
-		} else {
-			sum = ops.Add(sum, both)
+// apply returns A·u. It subtracts nothing that depends on u and shifts whole
+// products, so that its transpose stores one cotangent and copies few views.
+func (s *System) apply(u ad.Value) ad.Value {
+	var entries, products []ad.Value
+	for axis, entry := range s.offDiagonal {
+		if !entry.IsZero() {
+			entries = append(entries, entry, previous(entry, axis))
+			products = append(products, ops.Mul(entry, next(u, axis)), previous(ops.Mul(entry, u), axis))
 		}
 	}
-	return sum
+	diagonal := ops.Neg(sumOf(entries))
+	if s.drains {
+		diagonal = ops.Add(diagonal, s.mass)
+	}
+	return sumOf(append(products, ops.Mul(diagonal, u)))
 }
 
-func (o *operator) apply(u ad.Value) ad.Value {
-	return ops.Sub(ops.Mul(o.diagonal, u), o.neighbours(u))
+func sumOf(terms []ad.Value) ad.Value {
+	sum := terms[0]
+	for _, term := range terms[1:] {
+		sum = ops.Add(sum, term)
+	}
+	return sum
 }
 
 func (o *operator) applyByFluxes(u ad.Value) ad.Value {
@@ -140,6 +162,9 @@ func (s *System) ApplyByFluxes(u ad.Value, transposed bool) ad.Value {
 // perVolume turns a product with A into one with W⁻¹A, or its transpose.
 func (s *System) perVolume(product func(ad.Value) ad.Value, u ad.Value, transposed bool) ad.Value {
 	wide := s.widen(u)
+	if s.closed {
+		return ops.Reshape(product(wide), u.Shape()...)
+	}
 	if transposed {
 		return ops.Reshape(product(ops.Div(wide, s.volume)), u.Shape()...)
 	}
