@@ -1,6 +1,7 @@
 package ad
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,7 +21,8 @@ type LoopOptions struct {
 	// Series holds inputs with a first axis over the steps, such as a source
 	// over time. A step finds its own row of each beside the state.
 	Series Vars
-	// Context, unless nil, cancels the loop and its derivatives between steps.
+	// Context cancels the loop and its derivatives between steps. The default
+	// is that of the tape: see [WithContext].
 	Context context.Context
 }
 
@@ -61,10 +63,11 @@ func Loop(steps int, start Vars, step Step, o LoopOptions) (last, outputs Vars) 
 	counts := tensor.FromFunc(func(i []int) float64 { return float64(i[0]) }, steps)
 	args := slices.Concat(pick(start, stateNames), []Value{Const(counts)}, series, parameters)
 
-	l := &loop{steps: steps, states: len(stateNames), series: 1 + len(series), context: o.Context}
+	l := &loop{steps: steps, states: len(stateNames), series: 1 + len(series)}
 	if t := traceOf(args); t != nil {
 		l.options = t.options
 	}
+	l.context = cmp.Or(o.Context, l.options.context)
 	all := l.with(function{slices.Concat(varying, parameters), results}).apply(args)
 	maps.Copy(last, zip(stateNames, all))
 	return last, zip(outputNames, all[l.states:])

@@ -336,11 +336,14 @@ func TestInferenceThroughALoop(t *testing.T) {
 func TestALoopCanBeCancelled(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	at := tensor.Set{"u": tensor.Scalar(0.1)}
-	l := must(ad.Linearize(logistic(50, ad.LoopOptions{Context: ctx}), at))
+	own := must(ad.Linearize(logistic(50, ad.LoopOptions{Context: ctx}), at))
+	byTape := must(ad.Linearize(logistic(50, ad.LoopOptions{}), at, ad.WithContext(ctx)))
 	cancel()
-	for _, err := range []error{l.Apply(l.Value().ZerosLike(), at), l.ApplyTranspose(at.ZerosLike(), l.Value()), l.MoveTo(at)} {
-		if !errors.Is(err, context.Canceled) {
-			t.Errorf("got error %v", err)
+	for _, l := range []*ad.Linear{own, byTape} {
+		for _, err := range []error{l.Apply(l.Value().ZerosLike(), at), l.ApplyTranspose(at.ZerosLike(), l.Value()), l.MoveTo(at)} {
+			if !errors.Is(err, context.Canceled) {
+				t.Errorf("got error %v", err)
+			}
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package ad
 
 import (
+	"context"
 	"encoding/binary"
 	"fmt"
 	"maps"
@@ -15,7 +16,10 @@ import (
 // Option changes how a model is run.
 type Option func(*options)
 
-type options struct{ checkNaN, rough, squeeze bool }
+type options struct {
+	checkNaN, rough, squeeze bool
+	context                  context.Context // may be nil
+}
 
 // CheckNaN makes the first op that yields a NaN, in the model or in a
 // derivative, fail with an error that names it. So does an op whose derivative

@@ -3,9 +3,11 @@ package multigrid
 import (
 	"errors"
 	"slices"
+	"sync/atomic"
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/fuse"
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/multigrid/internal/cycle"
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
@@ -70,6 +72,10 @@ func preconditionOp(h *hierarchies, transposed bool) *ad.Op {
 			if err != nil {
 				return err
 			}
+			if allZero(args[0].Data()) { // as each time that a solve linearises this
+				par.For(out.Size(), scanGrain, func(lo, hi int) { clear(out.Data()[lo:hi]) })
+				return nil
+			}
 			return p.Apply(out.Data(), args[0].Data(), transposed)
 		},
 		JVP: func(_ ad.Value, args, tangents []ad.Value) ad.Value {
@@ -79,6 +85,17 @@ func preconditionOp(h *hierarchies, transposed bool) *ad.Op {
 			return preconditionOp(h, !transposed).Apply(slices.Concat([]ad.Value{cotangent}, args[1:])...)
 		},
 	})
+}
+
+func allZero(values []float64) bool {
+	var found atomic.Bool
+	found.Store(values[len(values)/3] != 0)
+	par.For(len(values), scanGrain, func(lo, hi int) {
+		if !found.Load() && slices.ContainsFunc(values[lo:hi], func(x float64) bool { return x != 0 }) {
+			found.Store(true)
+		}
+	})
+	return !found.Load()
 }
 
 // Fixed returns a constant that is 1 where [Operator] with the same arguments

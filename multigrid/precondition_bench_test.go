@@ -88,3 +88,44 @@ func BenchmarkNonlinearGradient(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkCoarseGrids alternates solves to 1e-8 without and with them, on grids
+// that are nested and that are not.
+func BenchmarkCoarseGrids(b *testing.B) {
+	for _, e := range []otherEquation{varyingDiffusionEquation, reactionEquation, bratuEquation} {
+		for _, n := range []int{1025, 1000} {
+			b.Run(fmt.Sprintf("%s/%d", e.name, n), func(b *testing.B) { e.benchmarkCoarseGrids(b, n) })
+		}
+	}
+}
+
+func (e otherEquation) benchmarkCoarseGrids(b *testing.B, n int) {
+	var solves [2]func() float64
+	var iterations [2]int
+	for i, coarsest := range []int{0, 33} {
+		s := unitSquare{n: n, tolerance: 1e-8, coarsest: coarsest, report: func(s ops.SolveStats) { iterations[i] = s.Iterations }}
+		at := e.inputs(s)
+		tape, err := ad.Record(func(in ad.Vars) ad.Value { return e.solve(s, in) }, at)
+		if err != nil {
+			b.Fatal(err)
+		}
+		u := tape.NewOutputs()
+		solves[i] = func() float64 {
+			at["k"].Data()[0] *= 1.0001 // so that no hierarchy is at hand
+			start := time.Now()
+			if err := tape.Eval(u, at); err != nil {
+				b.Fatal(err)
+			}
+			return time.Since(start).Seconds()
+		}
+		solves[i]()
+	}
+	var gains []float64
+	for b.Loop() {
+		gains = append(gains, solves[0]()/solves[1]())
+	}
+	slices.Sort(gains)
+	b.ReportMetric(gains[len(gains)/2], "times-as-fast")
+	b.ReportMetric(float64(iterations[0]), "iterations-without")
+	b.ReportMetric(float64(iterations[1]), "iterations-with")
+}

@@ -17,6 +17,13 @@ type unitSquare struct {
 	n         int
 	tolerance float64
 	report    func(ops.SolveStats)
+	coarsest  int
+}
+
+// under returns the square with the nodes of u, which may be a coarser grid's.
+func (s unitSquare) under(u ad.Value) unitSquare {
+	s.n = u.Shape()[0]
+	return s
 }
 
 func (s unitSquare) spacing() float64 { return 1 / float64(s.n-1) }
@@ -37,9 +44,11 @@ func (s unitSquare) slope(u ad.Value, axis int) ad.Value {
 // options preconditions with the fields that nearest gives.
 func (s unitSquare) options(nearest func(u ad.Value, p ad.Vars) multigrid.Fields) ops.SolveOptions[ad.Value] {
 	return ops.SolveOptions[ad.Value]{
-		Fixed:          multigrid.Fixed(s.zeros(), multigrid.Fields{}, s.problem()),
-		Preconditioner: func(r, u ad.Value, p ad.Vars) ad.Value { return multigrid.Precondition(r, nearest(u, p), s.problem()) },
-		Tolerance:      s.tolerance, Report: s.report,
+		Fixed: multigrid.Fixed(s.zeros(), multigrid.Fields{}, s.problem()),
+		Preconditioner: func(r, u ad.Value, p ad.Vars) ad.Value {
+			return multigrid.Precondition(r, nearest(u, p), s.under(r).problem())
+		},
+		Tolerance: s.tolerance, Report: s.report, CoarsestNodes: s.coarsest,
 	}
 }
 
@@ -48,7 +57,7 @@ func unitDiffusion(ad.Value, ad.Vars) multigrid.Fields {
 }
 
 func (s unitSquare) laplace(u ad.Value) ad.Value {
-	return multigrid.Operator(u, unitDiffusion(u, nil), s.problem())
+	return multigrid.Operator(u, unitDiffusion(u, nil), s.under(u).problem())
 }
 
 func (s unitSquare) zeros() ad.Value { return ad.Const(tensor.Zeros(s.n, s.n)) }
@@ -85,7 +94,7 @@ var varyingDiffusionEquation = otherEquation{"D(u)", 2,
 			return multigrid.Fields{Diffusion: ops.Shift(ops.Mul(p["k"], ops.Square(u)), 1)}
 		}
 		return ops.SolveNonlinear(func(u ad.Value, p ad.Vars) ad.Value {
-			return ops.Sub(multigrid.Operator(u, fields(u, p), s.problem()), p["q"])
+			return ops.Sub(multigrid.Operator(u, fields(u, p), s.under(u).problem()), p["q"])
 		}, s.zeros(), in, s.options(fields))
 	}}
 

@@ -68,7 +68,7 @@ func TestThePageOnEquationsShowsCodeThatRuns(t *testing.T) {
 		return string(text)
 	}
 	squeeze := func(code string) string { return strings.Join(strings.Fields(code), " ") }
-	code := squeeze(read("precondition_example_test.go") + read("../docs/examples/optical/main.go"))
+	code := squeeze(read("precondition_example_test.go") + read("../docs/examples/optical/main.go") + read("../docs/examples/bratu/main.go"))
 	blocks := regexp.MustCompile("(?s)```go(.*?)```").FindAllStringSubmatch(read("../docs/equations.md"), -1)
 	if len(blocks) == 0 {
 		t.Fatal("the page has no code")

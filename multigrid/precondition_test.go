@@ -20,7 +20,7 @@ import (
 
 // run returns the solution, and the iterations of the solve and of its adjoint.
 func (e otherEquation) run(n int, tolerance float64) (u *tensor.Tensor, iterations []int, err error) {
-	s := unitSquare{n, tolerance, func(s ops.SolveStats) { iterations = append(iterations, s.Iterations) }}
+	s := unitSquare{n: n, tolerance: tolerance, report: func(s ops.SolveStats) { iterations = append(iterations, s.Iterations) }}
 	value, _, err := ad.VJP(func(in ad.Vars) ad.Value { return e.solve(s, in) }, e.inputs(s), tensor.Set{ad.Out: tensor.Full(1, n, n)})
 	return value[ad.Out], iterations, err
 }

@@ -40,6 +40,7 @@ func SolveCG(a Operator, b ad.Value, params ad.Vars, o CGOptions) ad.Value {
 		fail("cg", "it needs a tolerance in [0, 1) and no negative iteration limit, got %g and %d", o.Tolerance, o.MaxIterations)
 	}
 	f, values := newImplicit("cg", a, params)
+	f.context = contextOf(asVars(b), params)
 	like := f.like(shapeOf("cg", b), values)
 	operator := f.record("operator", f.asModel(a), like)
 	var preconditioner *ad.Tape
@@ -60,6 +61,9 @@ func SolveCG(a Operator, b ad.Value, params ad.Vars, o CGOptions) ad.Value {
 				return nil
 			}
 			return func(dst, v []float64) error {
+				if err := f.context.Err(); err != nil {
+					return err
+				}
 				at[unknownName] = tensor.New(v, x.Shape()...)
 				return tape.Eval(tensor.Set{ad.Out: tensor.New(dst, x.Shape()...)}, at)
 			}

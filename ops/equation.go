@@ -21,6 +21,13 @@ type SolveOptions[U ad.Result] struct {
 	// In a linear solve u is 0.
 	Preconditioner func(r, u U, params ad.Vars) U
 
+	// CoarsestNodes, unless 0, makes SolveNonlinear find its first guess on grids
+	// of half the nodes along each axis, down to this many. 33 suits most. The
+	// residual and the preconditioner then also get smaller fields, and must take
+	// the spacings from their shapes. Params that broadcast to a field's shape are
+	// interpolated for them. If that leads to no root, the solve begins at the start.
+	CoarsestNodes int
+
 	// Tolerance bounds the relative residual, in the 2-norm over all fields. By
 	// default a solve goes to 1e-10, or as far as rounding allows if that is
 	// below 1e-7.
@@ -30,7 +37,8 @@ type SolveOptions[U ad.Result] struct {
 	// MaxSteps limits Newton's method. The default is 100.
 	MaxSteps int
 
-	// Context, unless nil, cancels the solve and those of its derivatives.
+	// Context cancels the solve and those of its derivatives. The default is
+	// that of the tape, which inside vi.Run is the run's: see [ad.WithContext].
 	Context context.Context
 	// Report, unless nil, is told of each of them, also if it fails. It may be
 	// called from several goroutines at once.
@@ -42,7 +50,7 @@ type SolveStats struct {
 	// Steps counts those of Newton's method, and is 0 for a linear solve.
 	Steps int
 	// Iterations counts those of GMRES and other uses of the preconditioner, in
-	// all steps together.
+	// all steps together. Neither counts what coarser grids took.
 	Iterations int
 	// Residual is the relative one.
 	Residual float64
@@ -69,6 +77,10 @@ const (
 // transpose, which comes from the tape.
 func SolveLinear[U ad.Result](a func(x U, params ad.Vars) U, b U, params ad.Vars, o SolveOptions[U]) U {
 	fields := layoutOf("solve_linear", b)
+	if o.CoarsestNodes != 0 {
+		fail(fields.op, "only SolveNonlinear takes CoarsestNodes, and it solves linear equations too")
+	}
+	o.Context = cmp.Or(o.Context, contextOf(asVars(b), params))
 	s, values := newEquationSolver(fields, "operator", a, params, o)
 	s.linear = true
 	return fields.split(s.solve(fields.join("right-hand side", b), values, false))
@@ -84,8 +96,25 @@ func SolveLinear[U ad.Result](a func(x U, params ad.Vars) U, b U, params ad.Vars
 // a VJP costs one linear solve, with J at the root.
 func SolveNonlinear[U ad.Result](residual func(u U, params ad.Vars) U, start U, params ad.Vars, o SolveOptions[U]) U {
 	fields := layoutOf("solve_nonlinear", start)
+	if o.CoarsestNodes != 0 && o.CoarsestNodes < 3 {
+		fail(fields.op, "CoarsestNodes must be 0 or at least 3, got %d", o.CoarsestNodes)
+	}
+	o.Context = cmp.Or(o.Context, contextOf(asVars(start), params))
 	s, values := newEquationSolver(fields, "residual", residual, params, o)
-	return fields.split(s.root(fields.join("start", start), values, s.fixed.mask, s.findRoot))
+	s.coarser = newCoarseGrid(s, fields, residual, params, o)
+	return fields.split(s.root(fields.join("start", start), values, s.fixed.mask, s.evalRoot))
+}
+
+// contextOf returns the context of the tape that some of the values belong to.
+func contextOf(sets ...ad.Vars) context.Context {
+	for _, values := range sets {
+		for _, v := range values {
+			if ctx := v.Context(); ctx.Done() != nil {
+				return ctx
+			}
+		}
+	}
+	return context.Background()
 }
 
 // stop checks the options, and fills in the defaults.
@@ -93,13 +122,9 @@ func (o SolveOptions[U]) stop(op string) iterative.Stop {
 	if !(o.Tolerance >= 0 && o.Tolerance < 1) || o.MaxIterations < 0 || o.MaxSteps < 0 {
 		fail(op, "it needs a Tolerance in [0, 1) and no negative MaxIterations or MaxSteps, got %g, %d and %d", o.Tolerance, o.MaxIterations, o.MaxSteps)
 	}
-	stop := iterative.Stop{
+	return iterative.Stop{
 		Context:   o.Context,
 		Tolerance: cmp.Or(o.Tolerance, defaultTolerance), Acceptable: cmp.Or(o.Tolerance, acceptableByDefault),
 		Iterations: cmp.Or(o.MaxIterations, 2000), Steps: cmp.Or(o.MaxSteps, 100),
 	}
-	if stop.Context == nil {
-		stop.Context = context.Background()
-	}
-	return stop
 }

@@ -24,7 +24,10 @@ func asVars[U ad.Result](fields U) ad.Vars {
 }
 
 func layoutOf[U ad.Result](op string, like U) fieldLayout[U] {
-	fields := asVars(like)
+	return layoutOfVars[U](op, asVars(like))
+}
+
+func layoutOfVars[U ad.Result](op string, fields ad.Vars) fieldLayout[U] {
 	l := fieldLayout[U]{op: op, names: slices.Sorted(maps.Keys(fields)), starts: []int{0}}
 	if len(fields) == 0 {
 		fail(op, "there is no field to solve for")
@@ -94,8 +97,8 @@ func (l fieldLayout[U]) fixed(given U) (f fixedEntries) {
 		if masks[name].IsZero() {
 			masks[name] = ad.Scalar(0)
 		}
-		if shape, err := broadcastShape([][]int{masks[name].Shape(), l.shapes[i]}); err == nil && slices.Equal(shape, l.shapes[i]) {
-			masks[name] = BroadcastTo(masks[name], shape...)
+		if broadcastsTo(masks[name].Shape(), l.shapes[i]) {
+			masks[name] = BroadcastTo(masks[name], l.shapes[i]...)
 		}
 	}
 	mask := l.joinVars("option Fixed", masks).Tensor()
@@ -110,6 +113,17 @@ func (l fieldLayout[U]) fixed(given U) (f fixedEntries) {
 	}
 	f.mask = ad.Const(mask)
 	return f
+}
+
+func broadcastsTo(from, to []int) bool {
+	shape, err := broadcastShape([][]int{from, to})
+	return err == nil && slices.Equal(shape, to)
+}
+
+func (f fixedEntries) copy(dst, src []float64) {
+	for _, run := range f.runs {
+		copy(dst[run[0]:run[1]], src[run[0]:])
+	}
 }
 
 func (f fixedEntries) clear(v []float64) {

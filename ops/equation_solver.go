@@ -20,6 +20,7 @@ type equationSolver struct {
 	fixed                fixedEntries
 	tape, preconditioner *ad.Tape // the second may be nil
 	zeros                *tensor.Tensor
+	coarser              *coarseGrid // may be nil
 	stop                 iterative.Stop
 	report               func(SolveStats)
 	idle                 par.Stock[*equationWork]
@@ -40,8 +41,9 @@ func newEquationSolver[U ad.Result](fields fieldLayout[U], role string, function
 		implicit: f, shape: fields.shape(), starts: fields.starts, fixed: fields.fixed(o.Fixed), zeros: like[unknownName],
 		stop: o.stop(f.name), report: o.Report,
 	}
-	f.invert = s.invertJacobian
-	s.tape = f.record(role, inUnknownAlone(f.asModel(f.function)), like)
+	f.invert, f.context = s.invertJacobian, o.Context
+	// No slope reads the result of the added 0, so a solve may write in it.
+	s.tape = f.record(role, inUnknownAlone(func(in ad.Vars) ad.Value { return Shift(f.asModel(f.function)(in), 0) }), like)
 	if o.Preconditioner != nil {
 		like[pointName] = s.zeros
 		s.preconditioner = f.record("preconditioner", inUnknownAlone(func(in ad.Vars) ad.Value {
@@ -73,6 +75,7 @@ type equationWork struct {
 	jacobian, inverse *ad.Linear
 	paramValues       []*tensor.Tensor
 	spare             []float64
+	coarser           *coarseWork
 }
 
 // run lends memory to a solve, and reports it.
@@ -137,34 +140,65 @@ func (w *equationWork) unfixed(v []float64) []float64 {
 	return w.spare
 }
 
-func (s *equationSolver) findRoot(u *tensor.Tensor, args []*tensor.Tensor) error {
+// evalRoot takes the start and the params.
+func (s *equationSolver) evalRoot(u *tensor.Tensor, args []*tensor.Tensor) error {
 	return s.run(args[1:], func(w *equationWork) (iterative.Stats, error) {
-		iterative.Copy(u.Data(), args[0].Data())
-		jacobian := w.system(false)
-		return w.balance.Solve(func() (iterative.Stats, error) {
-			return w.newton.Solve(u.Data(), iterative.Equation{
-				Start: args[0].Data(),
-				MoveTo: func(residual, u []float64) error {
-					defer w.balance.Weigh(residual)
-					return w.evaluate(residual, u)
-				},
-				Jacobian: w.balance.Weighted(jacobian), Refit: w.refit, ClearFixed: s.fixed.clear,
-			}, s.stop)
-		}, func(solution, residual []float64) error {
-			iterative.Copy(solution, w.unfixed(u.Data()))
-			return w.evaluate(residual, u.Data())
-		}, jacobian.Product, s.stop)
+		if s.coarser != nil && w.coarser == nil {
+			w.coarser = s.coarser.newWork()
+		}
+		guess := w.newton.Spare(u.Size())
+		if !w.coarser.guess(guess, args) {
+			guess = nil
+		}
+		return w.findRoot(u.Data(), args[0].Data(), guess)
 	})
 }
 
-// evaluate linearises the function at u, and sets dst to its value on the unknowns.
-func (w *equationWork) evaluate(dst, u []float64) error {
-	if err := w.linearise(u); err != nil {
-		return err
+// findRoot begins at the guess, or at the start if that is nil or leads nowhere.
+func (w *equationWork) findRoot(u, start, guess []float64) (spent iterative.Stats, err error) {
+	if guess != nil {
+		w.fixed.copy(guess, start)
+		if spent, err = w.solveNonlinear(u, start, guess); err == nil || w.stop.Context.Err() != nil {
+			return spent, err
+		}
 	}
-	iterative.Copy(dst, w.jacobian.Value()[ad.Out].Data())
-	w.fixed.clear(dst)
-	return nil
+	iterative.Copy(u, start)
+	stats, err := w.solveNonlinear(u, start, nil)
+	return spent.Then(stats), err
+}
+
+func (w *equationWork) solveNonlinear(u, start, guess []float64) (iterative.Stats, error) {
+	jacobian := w.system(false)
+	return w.balance.Solve(func() (iterative.Stats, error) {
+		defer func() { guess = nil }() // a later round goes on from u
+		return w.newton.Solve(u, iterative.Equation{
+			Start: start, Guess: guess,
+			MoveTo: func(u []float64) (residual []float64, err error) {
+				if residual, err = w.evaluate(u); err == nil {
+					w.balance.Weigh(residual)
+				}
+				return residual, err
+			},
+			Jacobian: w.balance.Weighted(jacobian), Refit: w.refit,
+			ClearFixed: w.fixed.clear, ResetFixed: func(v []float64) { w.fixed.copy(v, start) },
+		}, w.stop)
+	}, func(solution, residual []float64) error {
+		iterative.Copy(solution, w.unfixed(u))
+		value, err := w.evaluate(u)
+		iterative.Copy(residual[:len(value)], value)
+		return err
+	}, jacobian.Product, w.stop)
+}
+
+// evaluate linearises the function at u, and returns its value on the unknowns,
+// which lasts until the next call.
+func (w *equationWork) evaluate(u []float64) ([]float64, error) {
+	if err := w.linearise(u); err != nil {
+		return nil, err
+	}
+	value := w.jacobian.Value()[ad.Out].Data()
+	w.fixed.clear(value)
+	return value, nil
 }
 
 func (s *equationSolver) shaped(v []float64) *tensor.Tensor { return tensor.New(v, s.shape...) }

@@ -7,6 +7,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -14,6 +15,7 @@ import (
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/vi"
 )
 
 type (
@@ -207,6 +209,41 @@ func TestSolvesStopWithinAnIterationOfBeingCancelled(t *testing.T) {
 	o := coupled{Context: ctx, Preconditioner: func(r, _, _ ad.Vars) ad.Vars { return ad.Vars{"v": cancelling.Apply(r["v"]), "s": r["s"]} }}
 	if _, err := ad.Eval(coupledModel(o), coupledPoint); !errors.Is(err, context.Canceled) || calls > 4 {
 		t.Errorf("got the error %v after %d calls, want it cancelled at the third", err, calls)
+	}
+}
+
+// Each kind of solve lies in a loop, which would notice only after the step.
+func TestTheContextOfARunReachesItsSolves(t *testing.T) {
+	for name, solve := range map[string]func(a ops.Operator, b ad.Value) ad.Value{
+		"cg":     func(a ops.Operator, b ad.Value) ad.Value { return ops.SolveCG(a, b, nil, ops.CGOptions{}) },
+		"linear": func(a ops.Operator, b ad.Value) ad.Value { return ops.SolveLinear(a, b, nil, oneField{}) },
+		"nonlinear": func(a ops.Operator, b ad.Value) ad.Value {
+			return ops.SolveNonlinear(func(u ad.Value, p ad.Vars) ad.Value { return ops.Sub(a(u, nil), p["b"]) }, blank(40), ad.Vars{"b": b}, oneField{})
+		},
+	} {
+		ctx, cancel := context.WithCancel(t.Context())
+		var calls atomic.Int32
+		stretch := &ad.Op{Name: "stretch", Eval: func(out *tensor.Tensor, args []*tensor.Tensor) error {
+			if calls.Add(1) == 3 {
+				cancel()
+			}
+			for i, x := range args[0].Data() {
+				out.Data()[i] = float64(1+i) * x
+			}
+			return nil
+		}}
+		stretch.Transpose = func(cotangent ad.Value, _ []ad.Value, _ int) ad.Value { return stretch.Apply(cotangent) }
+		var prior vi.Prior
+		level := prior.Normal("level", 1, 1)
+		_, err := vi.Run(ctx, &prior, func(x ad.Vars) vi.Likelihood {
+			last, _ := ad.Loop(1, ad.Vars{"u": ops.BroadcastTo(level(x), 40)}, func(_ ad.Value, s ad.Vars) (ad.Vars, ad.Vars) {
+				return ad.Vars{"u": solve(func(v ad.Value, _ ad.Vars) ad.Value { return stretch.Apply(v) }, s["u"])}, nil
+			}, ad.LoopOptions{})
+			return vi.Gaussian(last["u"], tensor.Zeros(40), tensor.Scalar(1))
+		}, vi.Options{Method: vi.MAP})
+		if cancel(); !errors.Is(err, context.Canceled) || calls.Load() > 6 {
+			t.Errorf("%s: got the error %v after %d products, want it cancelled at the third", name, err, calls.Load())
+		}
 	}
 }
 

@@ -1,6 +1,7 @@
 package ops
 
 import (
+	"context"
 	"maps"
 	"slices"
 
@@ -16,6 +17,7 @@ type implicit struct {
 	name     string
 	function Operator
 	params   []string
+	context  context.Context
 	// A linear F is its own Jacobian, and a symmetric J its own transpose.
 	linear, symmetric bool
 	// invert sets x, which arrives as zeros, to J⁻¹b or J⁻ᵀb at a point: the
@@ -74,7 +76,7 @@ func (f *implicit) record(role string, model func(ad.Vars) ad.Value, like tensor
 		out := model(in)
 		shape = out.Shape()
 		return out
-	}, like)
+	}, like, ad.WithContext(f.context))
 	if err != nil {
 		fail(f.name, "in the %s, which may use only x, params and constants: %w", role, err)
 	}

@@ -37,7 +37,7 @@ func newEnergyTape(t *target) *energyTape {
 				total = ops.Add(total, term.energy())
 			}
 			return total
-		}, t.parameters.view(t.start))
+		}, t.parameters.view(t.start), ad.WithContext(t.ctx))
 	}
 	return e
 }

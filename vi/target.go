@@ -47,7 +47,7 @@ func newTarget(p problem, variant variant) (t *target, err error) {
 	t.tape, err = ad.Record(func(x ad.Vars) (coordinates ad.Vars) {
 		t.terms, coordinates = t.trace(x)
 		return coordinates
-	}, p.parameters.view(p.start))
+	}, p.parameters.view(p.start), ad.WithContext(p.ctx))
 	if err != nil && !errors.Is(err, ad.ErrReadsValues) {
 		return nil, err
 	}
@@ -140,7 +140,7 @@ func (t *target) retrace(at tensor.Set) (*ad.Linear, error) {
 			ad.Fail("model", errors.New("the likelihood must have the same terms at every call"))
 		}
 		return coordinates
-	}, at)
+	}, at, ad.WithContext(t.ctx))
 }
 
 // release hands the point's memory to a later one.

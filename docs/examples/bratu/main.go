@@ -45,17 +45,22 @@ func main() {
 
 // temperature is the cooler of the equation's two solutions, on n×n nodes.
 func temperature(n int, s ad.Value) ad.Value {
-	plate, unit := multigrid.Problem{Spacing: []float64{1 / float64(n-1)}}, multigrid.Fields{Diffusion: ad.Scalar(1)}
+	// The spacing follows from the shape, as the solve begins on coarser grids.
+	plate := func(u ad.Value) multigrid.Problem {
+		return multigrid.Problem{Spacing: []float64{1 / float64(u.Shape()[0]-1)}}
+	}
+	unit := multigrid.Fields{Diffusion: ad.Scalar(1)}
 	bratu := func(u ad.Value, p ad.Vars) ad.Value {
-		return ops.Sub(multigrid.Operator(u, unit, plate), ops.Mul(p["s"], ops.Exp(u)))
+		return ops.Sub(multigrid.Operator(u, unit, plate(u)), ops.Mul(p["s"], ops.Exp(u)))
 	}
 	cold := ad.Const(tensor.Zeros(n, n))
 	return ops.SolveNonlinear(bratu, cold, ad.Vars{"s": s}, ops.SolveOptions[ad.Value]{
-		Fixed: multigrid.Fixed(cold, unit, plate),
+		Fixed: multigrid.Fixed(cold, unit, plate(cold)),
 		Preconditioner: func(r, u ad.Value, p ad.Vars) ad.Value {
 			// This absorption counts only where s < 0.
-			return multigrid.Precondition(r, multigrid.Fields{Diffusion: ad.Scalar(1), Absorption: ops.Neg(ops.Mul(p["s"], ops.Exp(u)))}, plate)
+			return multigrid.Precondition(r, multigrid.Fields{Diffusion: ad.Scalar(1), Absorption: ops.Neg(ops.Mul(p["s"], ops.Exp(u)))}, plate(u))
 		},
+		CoarsestNodes: 33,
 		MaxIterations: 50, // more are needed only where there is no solution
 	})
 }

@@ -28,7 +28,7 @@ func (b *Balance) Solve(solve func() (Stats, error), outcome func(x, residual []
 	b.weights = nil
 	for range rounds {
 		stats, err := solve()
-		total = Stats{total.Steps + stats.Steps, total.Iterations + stats.Iterations, stats.Residual}
+		total = total.Then(stats)
 		if err != nil || len(b.Starts) <= 2 {
 			return total, err
 		}

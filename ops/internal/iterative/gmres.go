@@ -3,6 +3,7 @@ package iterative
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -17,8 +18,9 @@ type System struct{ Product, Precondition Map }
 // GMRES holds the vectors of one solve at a time by flexible, restarted GMRES.
 // It is preconditioned from the right, so it minimises the true residual.
 type GMRES struct {
-	basis, directions vectors
-	// norms are those of the basis, which is only nearly normalised.
+	stored, directions vectors
+	// basis is the residual and then stored vectors. It is not normalised.
+	basis vectors
 	norms []float64
 }
 
@@ -67,7 +69,7 @@ func (g *GMRES) iterate(x, b []float64, norm float64, a System, stop Stop, verif
 			stats.Residual = estimate / norm
 			return stats, converged, nil
 		}
-		residual = g.basis[0]
+		residual = g.stored.at(0, n)
 		if err := a.Product(residual, x); err != nil {
 			return stats, 0, err
 		}
@@ -93,12 +95,14 @@ func (g *GMRES) iterate(x, b []float64, norm float64, a System, stop Stop, verif
 // residual, and an estimate of that.
 func (g *GMRES) cycle(residual []float64, norm, goal float64, a System, length int, stop Stop) (weights []float64, left float64, err error) {
 	n := len(residual)
-	first := g.basis.at(0, n)
-	par.For(n, grain, func(lo, hi int) { vec.Scale(first[lo:hi], residual[lo:hi], 1/norm) })
-	g.norms = append(g.norms[:0], 1)
+	g.basis, g.norms = append(g.basis[:0], residual), append(g.norms[:0], norm)
+	if !(norm > 1e-20 && norm < 1e20) { // a product with it might leave the range of numbers
+		g.basis[0], g.norms[0] = g.stored.at(0, n), 1
+		par.For(n, grain, func(lo, hi int) { vec.Scale(g.basis[0][lo:hi], residual[lo:hi], 1/norm) })
+	}
 	small := leastSquares{rhs: []float64{norm}}
-	// Aiming a little lower spares a restart where the estimate is a little off.
-	for j := 0; j < length && small.residual() > 0.9*goal; j++ {
+	goal *= 0.9 // which spares a restart where the estimate is a little off
+	for j := 0; j < length && small.residual() > goal; j++ {
 		if err := stop.Context.Err(); err != nil {
 			return nil, 0, err
 		}
@@ -109,10 +113,11 @@ func (g *GMRES) cycle(residual []float64, norm, goal float64, a System, length i
 				return nil, 0, err
 			}
 		}
-		if err := a.Product(g.basis.at(j+1, n), direction); err != nil {
+		g.basis = append(g.basis, g.stored.at(j+1, n))
+		if err := a.Product(g.basis[j+1], direction); err != nil {
 			return nil, 0, err
 		}
-		column := g.orthogonalise(j + 1)
+		column := g.orthogonalise(j+1, func(column []float64) bool { return small.residualWith(column) <= goal })
 		if !finite(floats.Sum(column)) {
 			return nil, 0, errors.New("the operator or the preconditioner gives a NaN or an infinity")
 		}
@@ -126,11 +131,17 @@ func (g *GMRES) cycle(residual []float64, norm, goal float64, a System, length i
 // orthogonalise makes vector k of the basis orthogonal to those before it, and
 // returns its coordinates in the new basis, normalised. This is classical
 // Gram-Schmidt, which takes two passes through memory, and a third if the
-// second finds that rounding has left an overlap.
-func (g *GMRES) orthogonalise(k int) []float64 {
+// second finds that rounding has left an overlap. The first alone will do if
+// its coordinates end the cycle.
+func (g *GMRES) orthogonalise(k int, ends func(column []float64) bool) []float64 {
 	const negligible = 1e-9
-	column := make([]float64, k+1)
 	overlaps, norm := g.subtract(k, nil, 1)
+	if share := floats.Norm(overlaps, 2) / norm; 1-share*share > 1e3*negligible {
+		if column := append(slices.Clone(overlaps), norm*math.Sqrt(1-share*share)); ends(column) {
+			return column
+		}
+	}
+	column := make([]float64, k+1)
 	unit := 1.0 // what the vector has been divided by
 	for round := 0; round < 3 && norm > 0 && (round == 0 || floats.Norm(overlaps, 2) > negligible*norm); round++ {
 		floats.AddScaled(column[:k], unit, overlaps)
@@ -188,6 +199,13 @@ type leastSquares struct {
 }
 
 func (l *leastSquares) residual() float64 { return math.Abs(l.rhs[len(l.columns)]) }
+
+// residualWith returns the residual that adding a column would leave.
+func (l *leastSquares) residualWith(h []float64) float64 {
+	trial := leastSquares{slices.Clip(l.columns), slices.Clip(l.cosines), slices.Clip(l.sines), slices.Clone(l.rhs)}
+	trial.add(slices.Clone(h))
+	return trial.residual()
+}
 
 // add takes a column, unless it depends on the earlier ones.
 func (l *leastSquares) add(h []float64) bool {

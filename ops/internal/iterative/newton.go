@@ -9,14 +9,18 @@ import (
 // Equation is F(u) = 0.
 type Equation struct {
 	Start []float64
-	// MoveTo sets residual to F(u), and makes Jacobian that at u.
-	MoveTo   func(residual, u []float64) error
+	// Guess, unless nil, is near the root. The solve begins there, and spoils it.
+	Guess []float64
+	// MoveTo returns F(u), until its next call, and makes Jacobian that at u.
+	MoveTo   func(u []float64) ([]float64, error)
 	Jacobian System
 	// Refit makes the preconditioner that at u.
 	Refit func(u []float64) error
 	// ClearFixed zeroes the entries that are no unknowns. The residual and the
 	// results of Jacobian are zero there.
 	ClearFixed func(v []float64)
+	// ResetFixed gives them the values of Start.
+	ResetFixed func(v []float64)
 }
 
 // Newton holds the vectors of one solve at a time by an inexact Newton method
@@ -52,26 +56,31 @@ type newtonSolve struct {
 	norm, size               float64 // of the residual, and of u
 	first, least             float64 // norms of the residual
 	scale                    float64 // what it is relative to
+	scaledNorm, scaledWay    float64 // norm and way when that was taken
 	way, moved               float64 // of u, in all and since the last refit
 	forcing                  float64 // the share of the residual that the next linear solve may leave
 	stalls                   int
 	triedPicard, crept       bool
 }
 
-// Solve moves u, which is the start or a better guess, to a root. The residual is relative to J·u − F(u), the
-// right-hand side of the equation linearised at u, so a bad start does not
-// loosen the tolerance.
+// Solve sets u to a root, from the guess or else from u. The residual is relative
+// to J·u − F(u), the right-hand side of the equation linearised at u, so a bad
+// start does not loosen the tolerance.
 func (n *Newton) Solve(u []float64, e Equation, stop Stop) (Stats, error) {
-	s := &newtonSolve{
-		Equation: e, Newton: n, stop: stop, size: Norm(u), forcing: loosestForcing,
-		u: u, trial: n.work.at(0, len(u)), residual: n.work.at(1, len(u)), step: n.work.at(2, len(u)),
+	s := &newtonSolve{Equation: e, Newton: n, stop: stop, forcing: loosestForcing, u: e.Guess, trial: u, step: n.work.at(1, len(u))}
+	if e.Guess == nil {
+		s.u, s.trial = u, n.Spare(len(u))
 	}
+	s.size = Norm(s.u)
 	err := s.run()
 	if len(u) > 0 && &s.u[0] != &u[0] {
 		Copy(u, s.u)
 	}
 	return s.Stats, err
 }
+
+// Spare returns a vector in which a guess takes no further memory.
+func (n *Newton) Spare(length int) []float64 { return n.work.at(0, length) }
 
 func (s *newtonSolve) run() (err error) {
 	if s.norm, err = s.evaluate(s.u); err != nil {
@@ -110,10 +119,11 @@ func (s *newtonSolve) finished() (_ bool, err error) {
 	}
 	// These take a product each, so they are renewed only where the solve may end.
 	var noise float64
-	if s.Steps == 0 || s.Steps >= s.stop.Steps || s.stalls > 0 || s.norm <= s.stop.Tolerance*s.scale {
+	if s.Steps == 0 || s.Steps >= s.stop.Steps || s.stalls > 0 || s.norm <= s.stop.Tolerance*s.scale && !s.scaleHolds() {
 		if s.scale, err = s.sourceNorm(); err != nil {
 			return false, err
 		}
+		s.scaledNorm, s.scaledWay = s.norm, s.way
 	}
 	s.Residual = s.norm / s.scale
 	if s.norm <= s.goal() {
@@ -139,6 +149,12 @@ func (s *newtonSolve) finished() (_ bool, err error) {
 	return true, s.stop.missed(s.Stats, "the equation may have no solution; if it has, start nearer to it, or raise MaxSteps")
 }
 
+// scaleHolds reports whether the scale was taken all but at u.
+func (s *newtonSolve) scaleHolds() bool {
+	const near = 1e-3
+	return s.Guess != nil && s.scaledNorm <= near*s.scale && s.way-s.scaledWay <= near*s.size
+}
+
 // advance takes one step.
 func (s *newtonSolve) advance() (err error) {
 	if s.Steps == 0 || s.moved > refitShare*min(s.size, s.way) {
@@ -146,8 +162,12 @@ func (s *newtonSolve) advance() (err error) {
 			return err
 		}
 	}
+	if s.Steps == 0 && s.Guess != nil { // its error is smooth, and far less than its residual
+		s.forcing = min(s.forcing, s.Residual*s.Residual)
+	}
 	inner := s.stop
-	inner.Tolerance = max(s.forcing, s.goal()/s.norm/2)
+	// The last step leaves room for what the linear model is expected to miss.
+	inner.Tolerance = max(s.forcing, s.goal()/s.norm-s.forcing)
 	linear, end, err := s.iterate(s.step, s.residual, s.norm, s.Jacobian, inner, false)
 	s.Steps, s.Iterations = s.Steps+1, s.Iterations+linear.Iterations
 	if err != nil {
@@ -186,10 +206,12 @@ func (s *newtonSolve) advance() (err error) {
 }
 
 func (s *newtonSolve) evaluate(u []float64) (norm float64, err error) {
-	if err := s.MoveTo(s.residual, u); err != nil {
+	residual, err := s.MoveTo(u)
+	if err != nil {
 		return math.NaN(), err
 	}
-	return Norm(s.residual), nil
+	s.residual = residual
+	return Norm(residual), nil
 }
 
 // sourceNorm returns ‖J·u − F(u)‖, in which fixed values count as a source.
@@ -197,9 +219,9 @@ func (s *newtonSolve) sourceNorm() (float64, error) {
 	if s.size == 0 {
 		return s.norm, nil
 	}
-	Copy(s.trial, s.u)
-	s.ClearFixed(s.trial)
-	if err := s.Jacobian.Product(s.step, s.trial); err != nil {
+	s.ClearFixed(s.u)
+	defer s.ResetFixed(s.u)
+	if err := s.Jacobian.Product(s.step, s.u); err != nil {
 		return 0, err
 	}
 	norm := Axpy(s.step, -1, s.residual, s.step)

@@ -51,7 +51,7 @@ func (s *newtonSolve) search(left float64, wholeOnly bool) (length float64, err 
 	return 0, err
 }
 
-func (s *newtonSolve) preconditioned() []float64 { return s.work.at(3, len(s.u)) }
+func (s *newtonSolve) preconditioned() []float64 { return s.work.at(2, len(s.u)) }
 
 // precondition sets preconditioned from the residual, and returns its norm or NaN.
 func (s *newtonSolve) precondition() float64 {

@@ -25,6 +25,11 @@ type Stats struct {
 	Residual          float64
 }
 
+// Then returns the effort of both solves, and the residual of the later one.
+func (s Stats) Then(later Stats) Stats {
+	return Stats{s.Steps + later.Steps, s.Iterations + later.Iterations, later.Residual}
+}
+
 // missed returns the error of a solve that ended above its tolerance.
 func (s Stop) missed(reached Stats, why string) error {
 	effort := fmt.Sprint(reached.Iterations, " iterations")

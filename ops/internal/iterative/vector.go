@@ -58,6 +58,14 @@ func Axpy(dst []float64, s float64, x, y []float64) float64 {
 	return normAfter(dst, func(lo, hi int) { vec.Axpy(dst[lo:hi], s, x[lo:hi], y[lo:hi]) })
 }
 
+// Extrapolate moves dst past x, by a share of the way to it.
+func Extrapolate(dst, x []float64, share float64) {
+	sumBlocks(len(dst), 0, func(_ []float64, lo, hi int) {
+		vec.Sub(dst[lo:hi], x[lo:hi], dst[lo:hi])
+		vec.Axpy(dst[lo:hi], share, dst[lo:hi], x[lo:hi])
+	})
+}
+
 // Copy is copy on all cores.
 func Copy(dst, x []float64) {
 	par.For(len(dst), grain, func(lo, hi int) { copy(dst[lo:hi], x[lo:hi]) })
