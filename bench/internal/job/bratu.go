@@ -22,34 +22,39 @@ type Bratu struct {
 	// Stencil writes the five points out, as the peer does, in place of
 	// multigrid.Operator.
 	Stencil bool
-	Answer  string // a file for it, if wanted
+	// CoarsestNodes is the option of that name.
+	CoarsestNodes int
+	Answer        string // a file for it, if wanted
 }
 
 func (j *Bratu) model(report func(ops.SolveStats)) func(ad.Vars) ad.Value {
-	square, unit := multigrid.Problem{Spacing: []float64{1 / float64(j.Nodes-1)}}, multigrid.Fields{Diffusion: ad.Scalar(1)}
-	laplace := func(u ad.Value) ad.Value { return multigrid.Operator(u, unit, square) }
+	unit := multigrid.Fields{Diffusion: ad.Scalar(1)}
+	square := func(u ad.Value) multigrid.Problem {
+		return multigrid.Problem{Spacing: []float64{1 / float64(u.Shape()[0]-1)}}
+	}
+	laplace := func(u ad.Value) ad.Value { return multigrid.Operator(u, unit, square(u)) }
 	if j.Stencil {
-		laplace = j.fivePoints
+		laplace = fivePoints
 	}
 	return func(in ad.Vars) ad.Value {
 		start := ad.Const(tensor.Zeros(j.Nodes, j.Nodes))
 		return ops.SolveNonlinear(func(u ad.Value, p ad.Vars) ad.Value {
 			return ops.Sub(laplace(u), ops.Mul(p["s"], ops.Exp(u)))
 		}, start, in, ops.SolveOptions[ad.Value]{
-			Fixed:          multigrid.Fixed(start, unit, square),
-			Preconditioner: func(r, _ ad.Value, _ ad.Vars) ad.Value { return multigrid.Precondition(r, unit, square) },
-			Tolerance:      Residual, Report: report,
+			Fixed:          multigrid.Fixed(start, unit, square(start)),
+			Preconditioner: func(r, _ ad.Value, _ ad.Vars) ad.Value { return multigrid.Precondition(r, unit, square(r)) },
+			CoarsestNodes:  j.CoarsestNodes, Tolerance: Residual, Report: report,
 		})
 	}
 }
 
-func (j *Bratu) fivePoints(u ad.Value) ad.Value {
-	sum := ops.Scale(u, 4)
+func fivePoints(u ad.Value) ad.Value {
+	sum, n := ops.Scale(u, 4), u.Shape()[0]
 	for axis := range 2 {
-		sum = ops.Sub(sum, ops.Pad(ops.Slice(u, axis, 1, j.Nodes, 1), axis, 0, 1))
+		sum = ops.Sub(sum, ops.Pad(ops.Slice(u, axis, 1, n, 1), axis, 0, 1))
 		sum = ops.Sub(sum, ops.Pad(ops.Slice(u, axis, 0, -1, 1), axis, 1, 0))
 	}
-	return ops.Scale(sum, float64((j.Nodes-1)*(j.Nodes-1)))
+	return ops.Scale(sum, float64((n-1)*(n-1)))
 }
 
 func (j *Bratu) run(context.Context) (r measure.Result, err error) {

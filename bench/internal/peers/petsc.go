@@ -24,7 +24,7 @@ type PETScMethod struct {
 	Settings, Fastest []string
 }
 
-// PETScMethods lists both kinds, each with the settings that won its screen.
+// PETScMethods lists the kinds, each with the settings that won its screen.
 var PETScMethods = []PETScMethod{
 	{"Newton", newtonSettings(), combinations([]string{newton}, []string{
 		"-snes_grid_sequence LEVELS -ksp_rtol 1e-9 -ksp_type cg -ksp_norm_type unpreconditioned " + oneSweep,
@@ -35,13 +35,19 @@ var PETScMethods = []PETScMethod{
 		"-coarse_nodes 9 -snes_fas_type multiplicative -fas_levels_snes_ngs_sweeps 4",
 		"-coarse_nodes 33 -snes_fas_type multiplicative -fas_levels_snes_ngs_sweeps 3",
 	})},
+	{"FAS after our sequencing", guessedSettings(), combinations([]string{fas + guessed}, []string{
+		"-coarse_nodes 17 -start_tolerance 1e-5 -fas_levels_snes_ngs_sweeps 2",
+		"-coarse_nodes 9 -start_tolerance 1e-5 -fas_levels_snes_ngs_sweeps 4",
+	})},
 }
 
 const (
 	newton    = "-snes_linesearch_type basic -pc_type mg -coarse_nodes 9"
 	oneSweep  = "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1"
 	chebyshev = "-mg_levels_pc_type jacobi -mg_levels_ksp_chebyshev_eigenvalues 0.5,2 -mg_levels_ksp_max_it 2"
-	fas       = "-snes_type fas -da_refine LEVELS -fas_levels_snes_type ngs -fas_levels_snes_max_it 1 " +
+	guessed   = " -extrapolated_sequence"
+	fas       = "-da_refine LEVELS " + fasLevels
+	fasLevels = "-snes_type fas -fas_levels_snes_type ngs -fas_levels_snes_max_it 1 " +
 		"-fas_levels_snes_norm_schedule none -fas_coarse_snes_linesearch_type basic -fas_coarse_pc_type redundant -fas_coarse_ksp_type preonly"
 )
 
@@ -62,10 +68,24 @@ func newtonSettings() []string {
 // fasSettings lists those of non-linear geometric multigrid, which needs no
 // Jacobian but on the coarsest grid.
 func fasSettings() []string {
-	return combinations([]string{fas},
-		[]string{"-coarse_nodes 9", "-coarse_nodes 33"},
-		[]string{"-snes_fas_type multiplicative", "-snes_fas_type full", "-snes_fas_cycles 2"},
-		[]string{"-fas_levels_snes_ngs_sweeps 1", "-fas_levels_snes_ngs_sweeps 2", "-fas_levels_snes_ngs_sweeps 3", "-fas_levels_snes_ngs_sweeps 4"})
+	return slices.Concat(
+		combinations([]string{fas},
+			[]string{"-coarse_nodes 9", "-coarse_nodes 33"},
+			[]string{"-snes_fas_type multiplicative", "-snes_fas_type full", "-snes_fas_cycles 2"},
+			fasSweeps),
+		combinations([]string{fasLevels + " -coarse_nodes 9 -snes_grid_sequence LEVELS"}, fasSweeps))
+}
+
+var fasSweeps = combinations([]string{"-fas_levels_snes_ngs_sweeps"}, []string{"1", "2", "3", "4"})
+
+// guessedSettings lists those of FAS behind a copy of our grid sequencing, which
+// PETSc does not have, and of Newton's method, which is far slower there too.
+func guessedSettings() []string {
+	tolerances := []string{"-start_tolerance 1e-5", "-start_tolerance 1e-6"}
+	return slices.Concat(
+		combinations([]string{fas + guessed}, []string{"-coarse_nodes 9", "-coarse_nodes 17"}, tolerances, fasSweeps),
+		combinations([]string{newton + guessed + " -da_refine LEVELS -ksp_rtol 3e-5 -ksp_type cg -ksp_norm_type unpreconditioned"},
+			tolerances, []string{oneSweep, chebyshev}))
 }
 
 // combinations joins one of each list of choices, in every way.
@@ -129,7 +149,7 @@ func (w *Workspace) buildPETSc(ctx context.Context) (string, error) {
 	flags, err := exec.CommandContext(ctx, "pkg-config", "--cflags", "--libs", "petsc").CombinedOutput()
 	if err == nil {
 		// Fast math lets the compiler take exponentials a vector at a time, as we do.
-		args := []string{"-O3", "-march=native", "-ffast-math", filepath.Join(w.dir, "petsc", "bratu.c"), "-o", program}
+		args := []string{"-O3", "-march=native", "-ffast-math", filepath.Join(w.dir, "petsc", "bratu.c"), filepath.Join(w.dir, "petsc", "refine.c"), "-o", program}
 		flags, err = exec.CommandContext(ctx, "mpicc", slices.Concat(args, strings.Fields(string(flags)), []string{"-lm"})...).CombinedOutput()
 	}
 	if err != nil {

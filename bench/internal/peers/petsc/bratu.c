@@ -4,16 +4,22 @@
  *   bratu NODES STRENGTH TOLERANCE REPEATS SOLUTION SETTING...
  *
  * A SETTING is a string of PETSc's options. It must refine a coarse grid of
- * -coarse_nodes a side to NODES, by -da_refine or -snes_grid_sequence. A solve
- * ends when the residual is TOLERANCE times that of u = 0. SOLUTION gets the
- * answer of the fastest setting, as float64 in C order.
+ * -coarse_nodes a side to NODES, by -da_refine or -snes_grid_sequence. With the
+ * first, -extrapolated_sequence begins each grid at the guess that we would make,
+ * and solves the coarser ones to -start_tolerance. A solve ends when the residual
+ * is TOLERANCE times that of u = 0. SOLUTION gets the answer of the fastest
+ * setting, as float64 in C order.
  */
 #include <math.h>
 #include <petscdmda.h>
 #include <petscsnes.h>
 #include <string.h>
 
-enum { MAX_REPEATS = 100 };
+/* This is in refine.c, and needs that many ghosts. */
+PetscErrorCode refine(DM wide, Vec coarse, DM grid, Vec fine);
+enum { GHOSTS = 6 };
+
+enum { MAX_REPEATS = 100, MAX_GRIDS = 20, LEAST_IN_SEQUENCE = 33 };
 
 /* A setting is given up once it has taken this many times the best so far. */
 static const double PATIENCE = 2;
@@ -24,7 +30,7 @@ static const double START_TOLERANCE = 1e-4;
 static const double RIM_WEIGHT = 1e12;
 
 static PetscInt nodes;
-static double strength, tolerance, deadline;
+static double strength, tolerance, start_tolerance, deadline;
 
 /* now is the same on all ranks, so they take the same decisions. */
 static double now(void) {
@@ -136,7 +142,7 @@ static PetscErrorCode judge(SNES snes, PetscInt step, PetscReal unused_x, PetscR
   DMDALocalInfo g;
   PetscCall(SNESGetDM(snes, &dm));
   PetscCall(DMDAGetLocalInfo(dm, &g));
-  const double goal = (g.mx == nodes ? tolerance : START_TOLERANCE) * cell_source(&g) * (g.mx - 2);
+  const double goal = (g.mx == nodes ? tolerance : start_tolerance) * cell_source(&g) * (g.mx - 2);
   *reason = SNES_CONVERGED_ITERATING;
   if (PetscIsInfOrNanReal(norm) || now() > deadline) *reason = SNES_DIVERGED_MAX_IT;
   else if (norm <= goal) *reason = SNES_CONVERGED_FNORM_ABS;
@@ -161,22 +167,79 @@ static PetscErrorCode create(SNES *snes) {
   return DMDestroy(&dm);
 }
 
-static PetscErrorCode solve(SNES snes, PetscBool *converged) {
-  DM dm;
-  Vec u;
-  SNESConvergedReason reason;
-  PetscCall(SNESGetSolution(snes, &u));
-  if (u) {
-    PetscCall(PetscObjectReference((PetscObject)u));
-  } else {
-    PetscCall(SNESGetDM(snes, &dm));
-    PetscCall(DMCreateGlobalVector(dm, &u));
+/* A Solver has one grid, or with -extrapolated_sequence all from the coarsest
+ * of at least LEAST_IN_SEQUENCE nodes on. */
+typedef struct {
+  int grids;
+  SNES snes[MAX_GRIDS];
+  DM dm[MAX_GRIDS], wide[MAX_GRIDS];
+  Vec u[MAX_GRIDS], extrapolated[MAX_GRIDS];
+} Solver;
+
+static PetscErrorCode add_grid(Solver *s, PetscBool finest) {
+  const int k = s->grids++;
+  PetscCall(create(&s->snes[k]));
+  PetscCall(SNESGetDM(s->snes[k], &s->dm[k]));
+  PetscCall(DMCreateGlobalVector(s->dm[k], &s->u[k]));
+  if (finest) return 0;
+  PetscInt n, across, down;
+  const PetscInt *columns, *rows;
+  PetscCall(DMDAGetInfo(s->dm[k], NULL, &n, NULL, NULL, &across, &down, NULL, NULL, NULL, NULL, NULL, NULL, NULL));
+  PetscCall(DMDAGetOwnershipRanges(s->dm[k], &columns, &rows, NULL));
+  PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_BOX, n, n, across, down, 1,
+                         GHOSTS, columns, rows, &s->wide[k]));
+  PetscCall(DMSetUp(s->wide[k]));
+  return VecDuplicate(s->u[k], &s->extrapolated[k]);
+}
+
+static PetscErrorCode create_solver(Solver *s) {
+  PetscBool sequence;
+  PetscInt coarse = 3, finest = 0;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-extrapolated_sequence", &sequence));
+  if (!sequence) return add_grid(s, PETSC_TRUE);
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-coarse_nodes", &coarse, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-da_refine", &finest, NULL));
+  for (int level = 1; level <= finest; level++) {
+    char text[16];
+    if (level < finest && ((coarse - 1) << level) + 1 < LEAST_IN_SEQUENCE) continue;
+    snprintf(text, sizeof text, "%d", level);
+    PetscCall(PetscOptionsSetValue(NULL, "-da_refine", text));
+    PetscCall(add_grid(s, level == finest));
   }
-  PetscCall(VecZeroEntries(u));
-  PetscCall(SNESSolve(snes, NULL, u));
-  PetscCall(SNESGetConvergedReason(snes, &reason));
+  return 0;
+}
+
+static PetscErrorCode destroy_solver(Solver *s) {
+  for (int k = 0; k < s->grids; k++) {
+    PetscCall(VecDestroy(&s->u[k]));
+    PetscCall(VecDestroy(&s->extrapolated[k]));
+    PetscCall(DMDestroy(&s->wide[k]));
+    PetscCall(SNESDestroy(&s->snes[k]));
+  }
+  return 0;
+}
+
+/* guess sets u on grid k from the roots on the two before it, as we do. */
+static PetscErrorCode guess(Solver *s, int k) {
+  if (k == 0) return VecZeroEntries(s->u[0]);
+  Vec best = s->u[k - 1];
+  if (k > 1) {
+    best = s->extrapolated[k - 1];
+    PetscCall(refine(s->wide[k - 2], s->u[k - 2], s->dm[k - 1], best));
+    PetscCall(VecAXPBY(best, 1.25, -0.25, s->u[k - 1]));
+  }
+  return refine(s->wide[k - 1], best, s->dm[k], s->u[k]);
+}
+
+static PetscErrorCode solve(Solver *s, PetscBool *converged) {
+  SNESConvergedReason reason = SNES_CONVERGED_FNORM_ABS;
+  for (int k = 0; k < s->grids && reason > 0; k++) {
+    PetscCall(guess(s, k));
+    PetscCall(SNESSolve(s->snes[k], NULL, s->u[k]));
+    PetscCall(SNESGetConvergedReason(s->snes[k], &reason));
+  }
   *converged = reason > 0;
-  return VecDestroy(&u);
+  return 0;
 }
 
 static PetscErrorCode write_solution(SNES snes, const char *path) {
@@ -206,7 +269,7 @@ static void print_list(const char *name, const double *values, int n) {
 }
 
 /* try_setting solves twice on each new SNES. What the first solve takes longer
- * than the second counts as set-up. A sequence of grids cannot be repeated, so
+ * than the second counts as set-up. PETSc's own sequence cannot be repeated, so
  * all its time counts as the solve. best is the shortest time with set-up. */
 static PetscErrorCode try_setting(const char *setting, int repeats, const char *path, double *best) {
   double setups[MAX_REPEATS], solves[MAX_REPEATS];
@@ -216,17 +279,20 @@ static PetscErrorCode try_setting(const char *setting, int repeats, const char *
   PetscCall(PetscOptionsClear(NULL));
   PetscCall(PetscOptionsInsertString(NULL, setting));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-snes_grid_sequence", &sequence));
+  start_tolerance = START_TOLERANCE;
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-start_tolerance", &start_tolerance, NULL));
   for (; converged && done < repeats; done++) {
-    SNES snes;
+    Solver solver = {0};
     double start = now();
     deadline = done ? 1e300 : start + PATIENCE * *best;
-    PetscCall(create(&snes));
-    PetscCall(solve(snes, &converged));
+    PetscCall(create_solver(&solver));
+    PetscCall(solve(&solver, &converged));
+    SNES snes = solver.snes[solver.grids - 1];
     const double total = solves[done] = now() - start;
     PetscCall(SNESGetIterationNumber(snes, &steps));
     if (converged && !sequence) {
       deadline = 1e300, start = now();
-      PetscCall(solve(snes, &converged));
+      PetscCall(solve(&solver, &converged));
       solves[done] = fmin(total, now() - start);
     }
     setups[done] = total - solves[done];
@@ -234,7 +300,7 @@ static PetscErrorCode try_setting(const char *setting, int repeats, const char *
       *best = total;
       PetscCall(write_solution(snes, path));
     }
-    PetscCall(SNESDestroy(&snes));
+    PetscCall(destroy_solver(&solver));
   }
   PetscPrintf(PETSC_COMM_WORLD, "{\"setting\": \"%s\", \"converged\": %s, \"iterations\": %d", setting,
               converged ? "true" : "false", (int)steps);
