@@ -8,6 +8,7 @@ import (
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/vi/internal/krylov"
 )
 
 // Posterior is the outcome of a run: samples of the standardised parameters.
@@ -193,7 +194,7 @@ func (p *Posterior) evaluator(quantities func(ad.Vars) ad.Vars) func(i int) (ten
 			return nil, fmt.Errorf("sample %d: %w", i, err)
 		}
 		for _, name := range values.Names() {
-			if !allFinite(values[name].Data()) {
+			if v := values[name].Data(); !finite(krylov.Dot(v, v)) && !allFinite(v) {
 				return nil, fmt.Errorf("sample %d: %s is not finite", i, name)
 			}
 		}

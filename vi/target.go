@@ -191,6 +191,14 @@ func (pt *point) fit(fits, slope []float64) (energy float64, err error) {
 		}
 		first, _ := pt.coordinates.find(coordinateName(i, 0))
 		sums := krylov.Reduce(len(data), fitSize+1, func(sums []float64, lo, hi int) {
+			if term.kind == "Gaussian" { // the usual one, and as cheap as a copy
+				squares := vec.Dot(t[lo:hi], t[lo:hi])
+				sums[fitChi2], sums[fitRobustChi2], sums[fitSize] = squares, squares, squares/2
+				if copy(slope[first.lo+lo:], t[lo:hi]); pt.weights != nil {
+					vec.Fill(pt.weights[first.lo+lo:first.lo+hi], 1)
+				}
+				return
+			}
 			var energy, chi2, robustChi2, rounded, offset float64
 			for j := lo; j < hi; j++ {
 				v := term.fit(data[j], t[j], u[j])
