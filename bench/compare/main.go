@@ -72,7 +72,7 @@ func main() {
 	job.Serve()
 	c := comparison{data: os.Getenv("TAPEGRID_DATA"), python: os.Getenv("TAPEGRID_PYTHON")}
 	flag.IntVar(&c.repeats, "repeats", 5, "timed calls of work that takes seconds; quicker work gets more, slower work one")
-	flag.BoolVar(&c.screen, "screen", false, "try all of hypre's and PETSc's settings, not only those known to be fastest")
+	flag.BoolVar(&c.screen, "screen", false, "try all of hypre's, PETSc's and NIFTy.re's settings, not only those known to be fastest")
 	flag.Usage = func() {
 		fmt.Fprintf(os.Stderr, "Usage: compare [flags] [ROW...]\n\nRows (default: all): %s\n\n", rowNames())
 		flag.PrintDefaults()

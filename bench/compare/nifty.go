@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -21,6 +22,9 @@ var smallGrid = []int{65, 33, 33}
 
 // chi2Slack is how far above our χ² NIFTy.re may stop.
 const chi2Slack = 0.005
+
+// fastestNIFTy holds the settings that won the screen, with the tuned form.
+var fastestNIFTy = []string{"mode=10x30,draw=25,mean=1x3", "mode=10x30,draw=25,mean=1x10"}
 
 // reconstruct runs our reconstruction, and returns the directory of its results.
 func (c *comparison) reconstruct(ctx context.Context, shape []int, iterations int) (measure.Result, string, error) {
@@ -50,28 +54,42 @@ func (c *comparison) reconstructAgain(ctx context.Context, dir string) (measure.
 }
 
 // nifty gives us the mode and one iteration of MGVI, and NIFTy.re the same, or
-// as many more as it needs for our χ².
+// as many more as it needs for our χ² and our deviations.
 func (c *comparison) nifty(ctx context.Context, form string) ([]line, error) {
 	whole, dir, err := c.reconstruct(ctx, smallGrid, 1)
 	if err != nil {
 		return nil, err
 	}
-	ours, err := c.reconstructAgain(ctx, dir)
+	settings := fastestNIFTy
+	if c.screen {
+		settings = peers.NIFTySettings()
+	}
+	run := peers.NIFTyRun{Python: c.python, Form: form, Dir: dir, Answer: filepath.Join(dir, "peer_response.npy"), Chi2: whole.Values["chi2"] + chi2Slack}
+	ours := measure.One(func() (measure.Result, error) { return c.reconstructAgain(ctx, dir) })
+	theirs := func() ([]measure.Result, error) {
+		results, err := c.work.NIFTy(ctx, run, settings)
+		if err != nil {
+			return nil, err
+		}
+		best := slices.MinFunc(results, bySolve)
+		settings = []string{best.Setting} // for the later rounds
+		return []measure.Result{best}, nil
+	}
+	results, err := measure.Interleave((c.repeats+1)/2, ours, theirs, ours)
 	if err != nil {
 		return nil, err
 	}
-	path := filepath.Join(dir, "peer_response.npy")
-	theirs, err := c.work.Python(ctx, c.python, "time_reconstruction.py", dir, form, path, ours.Values["chi2"]+chi2Slack)
-	if err != nil {
-		return nil, err
-	}
-	theirs[0].Setting = form
-	l := timeLine("Reconstruction, "+measure.Grid(smallGrid), "NIFTy.re", ours, theirs, 10)
-	l.ours += fmt.Sprintf(", χ² %.3f", ours.Values["chi2"])
-	l.against += fmt.Sprintf(", χ² %.3f", theirs[0].Values["chi2"])
+	mine, peer := results[0][0], results[1]
+	mine.Seconds = append(mine.Seconds, results[2][0].Seconds...)
+	figures := peer[0].Values
+	peer[0].Setting = form
+	l := timeLine("Reconstruction, "+measure.Grid(smallGrid), "NIFTy.re", mine, peer, 10)
+	l.ours += fmt.Sprintf(", χ² %.3f", mine.Values["chi2"])
+	l.against += fmt.Sprintf(", χ² %.3f, deviations of the source and the response %.2f and %.2f of ours, with %s",
+		figures["chi2"], figures["source_std"], figures["response_std"], settings[0])
 	return []line{
-		l, timeLine("… with choosing the priors and writing the report", "NIFTy.re", whole, theirs, 10),
-		memoryLine("NIFTy.re", whole, theirs, 0.5),
+		l, timeLine("… with choosing the priors and writing the report", "NIFTy.re", whole, peer, 10),
+		memoryLine("NIFTy.re", whole, peer, 0.5),
 	}, responsesAgree(dir)
 }
 

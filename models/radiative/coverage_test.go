@@ -30,10 +30,13 @@ func populations() map[string]population {
 		"c1": {1, 0.2}, "x_cen": {1.5, 0.1}, "sigma_x": {0.6, 0.1}, "y_cen": {1.1, 0.1}, "sigma_y": {0.4, 0.05},
 		"w": {0.4, 0.1}, "z_cen": {0.6, 0.1}, "k": {5, 0.5}, "c2": {0.1, 0.01}, "cutoff": {1.2, 0.2}, "slope": {3.5, 1},
 	}
+	uneven := smooth.with(Priors{"c2": {0.5, 0.1}, "slope": {5, 0.5}})
 	return map[string]population{
+		// It has enough modes for the samples' solves to leave most of them alone.
+		"fine":   {Grid{[3]int{41, 25, 25}, small.Size}, uneven},
 		"paper":  {Grid{[3]int{17, 13, 21}, paperSize}, PaperPriors()},
 		"smooth": {small, smooth},
-		"uneven": {small, smooth.with(Priors{"c2": {0.5, 0.1}, "slope": {5, 0.5}})},
+		"uneven": {small, uneven},
 	}
 }
 
@@ -133,7 +136,7 @@ func levelAmong(samples []*tensor.Tensor, node int, value float64) float64 {
 
 func BenchmarkCoverage(b *testing.B) {
 	for _, priors := range []string{"given", "default"} {
-		for _, name := range []string{"paper", "smooth", "uneven"} {
+		for _, name := range []string{"paper", "smooth", "uneven", "fine"} {
 			b.Run(priors+"/"+name, func(b *testing.B) {
 				for b.Loop() {
 					for what, t := range populations()[name].coverage(b, *coverageFirst, *coverageProblems, priors == "given") {

@@ -64,6 +64,35 @@ func (w *Workspace) JAX(ctx context.Context, c *cases.Case, run JAXRun) (JAXProd
 	return products, nil
 }
 
+// NIFTyRun says which run of ours NIFTy.re is to repeat, and to what χ².
+type NIFTyRun struct {
+	Python, Form, Dir string
+	Answer            string // gets the mean response
+	Chi2              float64
+}
+
+// NIFTySettings lists the limits to screen: Newton steps times CG steps for the
+// mode and for the mean, and CG steps for a pair of samples. The dearest come first.
+func NIFTySettings() (settings []string) {
+	for _, mode := range []int{12, 10, 8} {
+		for _, draw := range []int{25, 15, 10} {
+			for _, mean := range []int{10, 3} {
+				settings = append(settings, fmt.Sprintf("mode=%dx30,draw=%d,mean=1x%d", mode, draw, mean))
+			}
+		}
+	}
+	return settings
+}
+
+// NIFTy times a reconstruction with each setting that reaches the run's χ² and deviations.
+func (w *Workspace) NIFTy(ctx context.Context, run NIFTyRun, settings []string) ([]measure.Result, error) {
+	args := []any{run.Dir, run.Form, run.Answer, run.Chi2}
+	for _, setting := range settings {
+		args = append(args, setting)
+	}
+	return w.Python(ctx, run.Python, "time_reconstruction.py", args...)
+}
+
 // Python runs one of the peers' scripts and returns its results.
 func (w *Workspace) Python(ctx context.Context, python, script string, args ...any) ([]measure.Result, error) {
 	cmd := exec.CommandContext(ctx, python, w.Path("python/"+script))

@@ -76,8 +76,11 @@ class Response(jft.Model):  # type: ignore[misc]
         q: Array = p["c1"] * along_x * along_y * (top - bottom) * texture
         return q
 
+    def of_source(self, q: Array) -> Array:
+        return self.weight * self.solve(self.levels, q, self.cycles)
+
     def __call__(self, theta: Any) -> Array:
-        return self.weight * self.solve(self.levels, self.source(theta), self.cycles)
+        return self.of_source(self.source(theta))
 
 
 def whitened_data(run: Path) -> Array:

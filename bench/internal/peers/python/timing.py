@@ -1,11 +1,13 @@
 """Timing without compilation, reported in the JSON that the Go side reads."""
 
 import json
+import os
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 import jax
+from jax.experimental.compilation_cache import compilation_cache
 
 
 def repeat(work: Callable[[], object], repeats: int) -> list[float]:
@@ -16,6 +18,11 @@ def repeat(work: Callable[[], object], repeats: int) -> list[float]:
         jax.block_until_ready(work())  # type: ignore[no-untyped-call]
         seconds.append(time.perf_counter() - start)
     return seconds[1:]
+
+
+def keep_compiled(folder: Path) -> None:
+    """Lets later processes load the programs that this one compiles."""
+    compilation_cache.set_cache_dir(os.environ.get("JAX_COMPILATION_CACHE_DIR", str(folder)))
 
 
 class Stopwatch:
@@ -46,5 +53,6 @@ def peak_bytes() -> int:
     return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0]) if status.exists() else 0
 
 
-def report(seconds: list[float], **values: float) -> None:
-    print(json.dumps({"seconds": seconds, "peak_bytes": peak_bytes(), "values": values}), flush=True)
+def report(seconds: list[float], setting: str = "", **values: float) -> None:
+    result = {"seconds": seconds, "setting": setting, "peak_bytes": peak_bytes(), "values": values}
+    print(json.dumps(result), flush=True)
