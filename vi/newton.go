@@ -152,7 +152,8 @@ func (n *newton) solve(o *objective, at evaluation, damping float64) (step []flo
 			return nil, result, err
 		}
 	}
-	step, residual := o.parameters.zeros(), o.parameters.zeros()
+	step, residual := o.parameters.zeros(), o.parameterScratch.borrow()
+	defer o.parameterScratch.Give(residual)
 	krylov.Scale(residual, -1, at.gradient)
 	inverse := cmp.Or(n.preconditioner, n.learnt).Inverse(1 + damping)
 	result, err = krylov.CG(krylov.Shifted(1+damping, o.detectStiffness(o.fisher)), inverse, step, residual, stop)

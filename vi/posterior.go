@@ -50,11 +50,15 @@ func (p *Posterior) Sample(i int) tensor.Set {
 }
 
 // vector returns a copy of sample i.
-func (p *Posterior) vector(i int) []float64 {
+func (p *Posterior) vector(i int) []float64 { return p.store(p.parameters.zeros(), i) }
+
+// store copies sample i to x, and returns x.
+func (p *Posterior) store(x []float64, i int) []float64 {
 	if p.chains.count() > 0 {
-		return slices.Clone(p.chains.draw(i))
+		copy(x, p.chains.draw(i))
+		return x
 	}
-	return p.residuals.displace(p.parameters.zeros(), p.mean, i)
+	return p.residuals.displace(x, p.mean, i)
 }
 
 // drewFinal reports whether the samples are those of [Options.FinalSamples].
@@ -77,15 +81,15 @@ func (p *Posterior) Moments(q Quantity) (mean, std *tensor.Tensor, err error) {
 // MomentsOf is [Posterior.Moments] for several quantities that share work.
 // It holds one sample's values at a time.
 func (p *Posterior) MomentsOf(quantities func(ad.Vars) ad.Vars) (mean, std tensor.Set, err error) {
-	return p.MomentsVisiting(quantities, func(int, tensor.Set) error { return nil })
+	return p.MomentsVisiting(quantities, func(_, _ tensor.Set) error { return nil })
 }
 
-// MomentsVisiting is [Posterior.MomentsOf] that also hands each sample's values
-// to visit, in order, which may keep or change them. An error of visit ends it.
-func (p *Posterior) MomentsVisiting(quantities func(ad.Vars) ad.Vars, visit func(sample int, values tensor.Set) error) (mean, std tensor.Set, err error) {
+// MomentsVisiting is [Posterior.MomentsOf] that also hands each sample and its
+// values to visit, in order. Both are overwritten afterwards. An error of visit ends it.
+func (p *Posterior) MomentsVisiting(quantities func(ad.Vars) ad.Vars, visit func(sample, values tensor.Set) error) (mean, std tensor.Set, err error) {
 	evaluate := p.evaluator(quantities)
 	for i := range p.Len() {
-		values, err := evaluate(i)
+		sample, values, err := evaluate(i)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -103,7 +107,7 @@ func (p *Posterior) MomentsVisiting(quantities func(ad.Vars) ad.Vars, visit func
 				}
 			})
 		}
-		if err := visit(i, values); err != nil {
+		if err := visit(sample, values); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -139,11 +143,11 @@ func (p *Posterior) Quantiles(q Quantity, levels ...float64) ([]*tensor.Tensor, 
 	}
 	samples, evaluate := make([]*tensor.Tensor, p.Len()), p.evaluator(named(q))
 	for i := range samples {
-		values, err := evaluate(i)
+		_, values, err := evaluate(i)
 		if err != nil {
 			return nil, err
 		}
-		if samples[i] = values[quantityName]; samples[i].Size() != samples[0].Size() {
+		if samples[i] = values[quantityName].Clone(); samples[i].Size() != samples[0].Size() {
 			return nil, fmt.Errorf("sample %d: the quantity's shape differs from that at sample 0", i)
 		}
 	}
@@ -179,25 +183,30 @@ func named(q Quantity) func(ad.Vars) ad.Vars {
 	return func(x ad.Vars) ad.Vars { return ad.Vars{quantityName: q(x)} }
 }
 
-// evaluator returns the quantities as a function of the sample's number.
-func (p *Posterior) evaluator(quantities func(ad.Vars) ad.Vars) func(i int) (tensor.Set, error) {
+// evaluator returns a sample and its quantities as a function of its number.
+// Each call overwrites what the last one returned.
+func (p *Posterior) evaluator(quantities func(ad.Vars) ad.Vars) func(i int) (sample, values tensor.Set, err error) {
+	x := p.parameters.zeros()
+	sample, values := p.parameters.view(x), tensor.Set{}
 	// A function that cannot be recorded may branch on values. If it is at fault, Eval says so.
 	tape, _ := ad.Record(quantities, p.Mean)
-	return func(i int) (values tensor.Set, err error) {
-		if tape == nil {
-			values, err = ad.Eval(quantities, p.Sample(i))
+	if tape != nil {
+		values = tape.NewOutputs()
+	}
+	return func(i int) (_, _ tensor.Set, err error) {
+		if p.store(x, i); tape == nil {
+			values, err = ad.Eval(quantities, sample)
 		} else {
-			values = tape.NewOutputs()
-			err = tape.Eval(values, p.Sample(i))
+			err = tape.Eval(values, sample)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("sample %d: %w", i, err)
+			return nil, nil, fmt.Errorf("sample %d: %w", i, err)
 		}
 		for _, name := range values.Names() {
 			if v := values[name].Data(); !finite(krylov.Dot(v, v)) && !allFinite(v) {
-				return nil, fmt.Errorf("sample %d: %s is not finite", i, name)
+				return nil, nil, fmt.Errorf("sample %d: %s is not finite", i, name)
 			}
 		}
-		return values, nil
+		return sample, values, nil
 	}
 }

@@ -7,7 +7,7 @@ import (
 )
 
 // largestWave is the most pairs that are solved for before the preconditioner learns again.
-const largestWave = 8
+const largestWave = 4
 
 // recycledRank is the most columns, of so many rows, that the solves after the pilot's
 // may give the preconditioner. Every step reads them twice, which should cost less

@@ -115,7 +115,7 @@ func (p *Posterior) tabulate(quantities func(ad.Vars) ad.Vars) (names layout, ro
 	}
 	evaluate := p.evaluator(quantities)
 	for i := range p.Len() {
-		values, err := evaluate(i)
+		_, values, err := evaluate(i)
 		if err != nil {
 			return nil, nil, err
 		}

@@ -37,7 +37,9 @@ type Result struct {
 // under 1, and Gauss-Radau quadrature bounds the error from above.
 func CG(a, inverse Operator, x, residual []float64, stop Stop) (Result, error) {
 	var result Result
-	direction, work := make([]float64, len(x)), make([]float64, len(x))
+	direction, work := borrow(len(x)), borrow(len(x))
+	defer spare.Put(&direction)
+	defer spare.Put(&work)
 	var rho, slack float64
 	for {
 		if err := inverse(work, residual); err != nil {
@@ -57,7 +59,7 @@ func CG(a, inverse Operator, x, residual []float64, stop Stop) (Result, error) {
 			return result, nil
 		}
 		if result.Steps == 0 {
-			copy(direction, work)
+			Scale(direction, 1, work)
 		} else {
 			Axpy(direction, next/rho, direction, work)
 		}

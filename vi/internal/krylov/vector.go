@@ -3,6 +3,8 @@
 package krylov
 
 import (
+	"sync"
+
 	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/internal/vec"
 )
@@ -49,4 +51,15 @@ func Axpy(dst []float64, s float64, x, y []float64) {
 // Scale stores s·x in dst, which may be x.
 func Scale(dst []float64, s float64, x []float64) {
 	par.For(len(dst), grain, func(lo, hi int) { vec.Scale(dst[lo:hi], x[lo:hi], s) })
+}
+
+// spare holds the work vectors of finished solves, since a new one is cleared on one core.
+var spare sync.Pool
+
+// borrow returns a vector with any content, to put in spare afterwards.
+func borrow(n int) []float64 {
+	if v, ok := spare.Get().(*[]float64); ok && cap(*v) >= n {
+		return (*v)[:n]
+	}
+	return make([]float64, n)
 }

@@ -37,8 +37,8 @@ func responseStd(ctx context.Context, sc scene.Scene, m model.Model, posterior *
 // and the metric M = 1 + JᵀWJ for the data's weights W. The samples give the rest.
 type spread struct {
 	subspace
-	ctx       context.Context
-	posterior *vi.Posterior
+	ctx         context.Context
+	count, left int // of the samples
 	// centre is the mean of the parameters, and atCentre the response there.
 	centre, atCentre []float64
 	// waiting samples go together, in one pass over V and J·V.
@@ -57,7 +57,7 @@ func newSpread(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi
 	if err != nil {
 		return nil, err
 	}
-	s := &spread{ctx: ctx, posterior: posterior, centre: flatten(posterior.Mean), atCentre: flatten(linear.Value())}
+	s := &spread{ctx: ctx, count: posterior.Len(), left: posterior.Len(), centre: flatten(posterior.Mean), atCentre: flatten(linear.Value())}
 	s.parameters, s.responses = posterior.Mean, tensor.Set{}
 	for i, o := range sc.Observations {
 		whiten := o.Mask.Clone()
@@ -77,12 +77,12 @@ func newSpread(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi
 }
 
 // add takes the responses of the samples, in order.
-func (s *spread) add(sample int, values tensor.Set) error {
+func (s *spread) add(sample, values tensor.Set) error {
 	change, weighted := s.changes[s.waiting], s.weighted[s.waiting]
 	subtractFlat(change, values, s.responses, s.atCentre)
-	subtractFlat(s.residuals[s.waiting], s.posterior.Sample(sample), s.parameters, s.centre)
+	subtractFlat(s.residuals[s.waiting], sample, s.parameters, s.centre)
 	s.weigh(weighted, change)
-	if s.waiting++; s.waiting < batch && sample+1 < s.posterior.Len() {
+	if s.waiting, s.left = s.waiting+1, s.left-1; s.waiting < batch && s.left > 0 {
 		return nil
 	}
 	changes := s.changes[:s.waiting]
@@ -99,7 +99,7 @@ func (s *spread) add(sample int, values tensor.Set) error {
 
 // std returns the deviations, once all samples are added.
 func (s *spread) std() tensor.Set {
-	std, count := s.variance(), float64(s.posterior.Len())
+	std, count := s.variance(), float64(s.count)
 	for i, sum := range s.sums {
 		std[i] = math.Sqrt(std[i]+max(s.squares[i]-sum*sum/count, 0)/count) / s.unit
 	}
