@@ -69,7 +69,7 @@ func (g *grid) autoFunc(c coefficients, o Options) func(ad.Value) ad.Value {
 
 // autoOrHand gives the source to the traced cycles where they suffice, and to the
 // hand op elsewhere. The other gets zeros, so one tape serves every medium.
-func (g *grid) autoOrHand(c coefficients, hand handOps) func(ad.Value) ad.Value {
+func (g *grid) autoOrHand(c keyed, hand handOps) func(ad.Value) ad.Value {
 	o := hand.options
 	hand.options.Report = func(s Stats) {
 		if s.Iterations > 0 {
@@ -80,7 +80,7 @@ func (g *grid) autoOrHand(c coefficients, hand handOps) func(ad.Value) ad.Value 
 		Name:  opName,
 		Shape: func([][]int) ([]int, error) { return nil, nil },
 		Eval: func(out *tensor.Tensor, args []*tensor.Tensor) error {
-			return hand.use(args, func(b backend) error {
+			return hand.use(fingerprint(args[0].Data()), args[1:], func(b backend) error {
 				if b.(*checked).cyclesSuffice() {
 					out.Data()[0] = 1
 				}
@@ -88,8 +88,8 @@ func (g *grid) autoOrHand(c coefficients, hand handOps) func(ad.Value) ad.Value 
 			})
 		},
 	}
-	suffice, zero := op.Apply(c.withoutGradients()...), ad.Scalar(0)
-	auto := g.autoFunc(c, o.withCycles(defaultCycles))
+	suffice, zero := op.Apply(append([]ad.Value{c.key}, c.withoutGradients()...)...), ad.Scalar(0)
+	auto := g.autoFunc(c.coefficients, o.withCycles(defaultCycles))
 	return func(q ad.Value) ad.Value {
 		return ops.Where(suffice, auto(ops.Where(suffice, q, zero)), hand.apply(ops.Where(suffice, zero, q), c))
 	}

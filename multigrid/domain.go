@@ -7,6 +7,7 @@ import (
 	"github.com/tapegrid/tapegrid/multigrid/internal/cycle"
 	"github.com/tapegrid/tapegrid/multigrid/internal/direct"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
+	"github.com/tapegrid/tapegrid/tensor"
 )
 
 // domain is a grid with what all the media on it share. Each part is made when
@@ -21,7 +22,9 @@ type domain struct {
 	// undrained lists the parts of the body that no boundary drains.
 	undrained func() [][]int
 
-	spares par.Stock[*cycle.Krylov] // of media that are done with
+	// These are left by media that are done with.
+	spares par.Stock[*cycle.Krylov]
+	copies par.Stock[[]*tensor.Tensor]
 }
 
 func newDomain(g *grid) *domain {
@@ -40,6 +43,21 @@ func newDomain(g *grid) *domain {
 	return d
 }
 
+// keepsMedium reports whether the backend for some options reads its fields after set-up.
+func (d *domain) keepsMedium(o Options) bool { return o.checksError() || d.mayFactorise(o) }
+
+// copyOf is [clones], for lists that are all alike.
+func (d *domain) copyOf(coefficients []*tensor.Tensor) []*tensor.Tensor {
+	copies, ok := d.copies.Take()
+	if !ok {
+		return clones(coefficients)
+	}
+	for i, t := range coefficients {
+		copy(copies[i].Data(), t.Data())
+	}
+	return copies
+}
+
 // recycle keeps the memory of a backend that nothing uses any more, for the next medium.
 func (d *domain) recycle(b backend) {
 	switch b := b.(type) {
@@ -47,7 +65,10 @@ func (d *domain) recycle(b backend) {
 		d.spares.Give(b)
 	case *released:
 		d.recycle(b.backend)
+	case *checked:
+		d.copies.Give(b.medium.copies)
 	case *factorised:
+		d.copies.Give(b.medium.copies)
 		if factor := b.builtFactor.Load(); factor != nil {
 			factor.Recycle()
 		}

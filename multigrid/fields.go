@@ -33,8 +33,10 @@ func (s *Solver) Apply(q ad.Value) ad.Value {
 	if s.auto != nil {
 		solve = s.grid.oneByOne(s.auto.apply)
 	} else {
-		hand := handOps{s.grid, s.options, func(_ []*tensor.Tensor, work func(backend) error) error { return work(s.backend) }}
-		solve = func(q ad.Value) ad.Value { return hand.apply(q, coefficients{}) }
+		hand := handOps{s.grid, s.options, func(_ fingerprint, _ []*tensor.Tensor, work func(backend) error) error {
+			return work(s.backend)
+		}}
+		solve = func(q ad.Value) ad.Value { return hand.apply(q, coefficients{}.keyed()) }
 	}
 	if solve = s.grid.allAfloat(solve); len(s.lifted)+len(s.fixed) == 0 {
 		return solve(q)
@@ -96,19 +98,24 @@ func (d *domain) solveFunc(c coefficients, o Options) func(ad.Value) ad.Value {
 		bytes = d.cost().Bytes(d.size)
 	}
 	cache := newCache(bytes, func(values []*tensor.Tensor) (backend, error) {
+		var copies []*tensor.Tensor
+		if d.keepsMedium(o) {
+			copies = d.copyOf(values)
+			values = copies
+		}
 		diffusion, absorption := sorted(c, values)
 		m, err := d.newMedium(diffusion, absorption)
 		if err != nil {
 			return nil, err
 		}
-		m.brief = o.Tolerance > 0 && o.MaxIterations == 0
+		m.Mesh, m.copies, m.brief = d.mesh(), copies, o.Tolerance > 0 && o.MaxIterations == 0
 		return newHand(m, o)
 	}, d.recycle)
-	hand := handOps{d, o, cache.use}
+	hand, k := handOps{d, o, cache.use}, c.keyed()
 	if o.Adjoint == Auto {
-		return d.oneByOne(d.autoOrHand(c, hand))
+		return d.oneByOne(d.autoOrHand(k, hand))
 	}
-	return func(q ad.Value) ad.Value { return hand.apply(q, c) }
+	return func(q ad.Value) ad.Value { return hand.apply(q, k) }
 }
 
 // completed fills what is not set from the problem.

@@ -2,7 +2,6 @@ package multigrid
 
 import (
 	"context"
-	"slices"
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/fuse"
@@ -16,11 +15,37 @@ type handOps struct {
 	*domain
 	options Options
 	// use lends work the backend for some coefficients.
-	use func(coefficients []*tensor.Tensor, work func(backend) error) error
+	use func(key fingerprint, coefficients []*tensor.Tensor, work func(backend) error) error
 }
 
+// keyed is coefficients with their fingerprint. That is an op of its own, so a
+// solve and all its derivatives take it once.
+type keyed struct {
+	coefficients
+	key ad.Value
+}
+
+func (c coefficients) keyed() keyed {
+	var varying []ad.Value
+	for _, v := range c.values {
+		if !v.IsConst() {
+			varying = append(varying, ad.StopGradient(v))
+		}
+	}
+	if varying == nil {
+		return keyed{c, ad.Const(tensor.Zeros(len(fingerprint{})))}
+	}
+	return keyed{c, fingerprintOp.Apply(varying...)}
+}
+
+// args ends an op's arguments: the key, then the coefficients.
+func (k keyed) args(before ...ad.Value) []ad.Value { return append(append(before, k.key), k.values...) }
+
+// from undoes args, given what it added.
+func (k keyed) from(args []ad.Value) keyed { return keyed{k.with(args[1:]), args[0]} }
+
 // apply takes one source or a batch.
-func (h handOps) apply(q ad.Value, c coefficients) ad.Value {
+func (h handOps) apply(q ad.Value, c keyed) ad.Value {
 	if h.options.Tolerance == 0 || h.options.Method != VCycles {
 		return h.solve(q, ad.Scalar(0), c, false)
 	}
@@ -32,7 +57,7 @@ func (h handOps) apply(q ad.Value, c coefficients) ad.Value {
 
 // solve is the op ρ = S(q), or its transpose. If cycles is not 0 it overrides
 // the options.
-func (h handOps) solve(q, cycles ad.Value, c coefficients, transposed bool) ad.Value {
+func (h handOps) solve(q, cycles ad.Value, c keyed, transposed bool) ad.Value {
 	op := &ad.Op{
 		Name:  opName,
 		Shape: func(args [][]int) ([]int, error) { return args[0], nil },
@@ -45,14 +70,14 @@ func (h handOps) solve(q, cycles ad.Value, c coefficients, transposed bool) ad.V
 			return err
 		},
 		JVP: func(rho ad.Value, args, tangents []ad.Value) ad.Value {
-			c := c.with(args[2:])
-			return h.solve(h.sourceOfChange(rho, tangents[0], c, tangents[2:], transposed), args[1], c, transposed)
+			c := c.from(args[2:])
+			return h.solve(h.sourceOfChange(rho, tangents[0], c.coefficients, tangents[3:], transposed), args[1], c, transposed)
 		},
 		Transpose: func(cotangent ad.Value, args []ad.Value, arg int) ad.Value {
 			if arg != 0 {
 				return ad.Value{}
 			}
-			return h.solve(cotangent, args[1], c.with(args[2:]), !transposed)
+			return h.solve(cotangent, args[1], c.from(args[2:]), !transposed)
 		},
 	}
 	if transposed {
@@ -65,12 +90,12 @@ func (h handOps) solve(q, cycles ad.Value, c coefficients, transposed bool) ad.V
 			return h.runRoughly(out.Data(), args[0], transposed)
 		}
 	}
-	return fuse.MarkOverwrites(op).Apply(slices.Concat([]ad.Value{q, cycles}, c.values)...)
+	return fuse.MarkOverwrites(op).Apply(c.args(q, cycles)...)
 }
 
 // counted cycles to the tolerance and returns ρ, flattened, followed by the
 // number of cycles, which its derivatives then replay.
-func (h handOps) counted(q ad.Value, c coefficients) ad.Value {
+func (h handOps) counted(q ad.Value, c keyed) ad.Value {
 	size := h.size
 	op := &ad.Op{
 		Name:  opName,
@@ -82,8 +107,8 @@ func (h handOps) counted(q ad.Value, c coefficients) ad.Value {
 		},
 		JVP: func(out ad.Value, args, tangents []ad.Value) ad.Value {
 			rho, cycles := h.unpack(out)
-			c := c.with(args[1:])
-			change := h.solve(h.sourceOfChange(rho, tangents[0], c, tangents[1:], false), cycles, c, false)
+			c := c.from(args[1:])
+			change := h.solve(h.sourceOfChange(rho, tangents[0], c.coefficients, tangents[2:], false), cycles, c, false)
 			return ops.Pad(ops.Reshape(change, size), 0, 0, 1)
 		},
 		Transpose: func(cotangent ad.Value, args []ad.Value, arg int) ad.Value {
@@ -91,10 +116,10 @@ func (h handOps) counted(q ad.Value, c coefficients) ad.Value {
 				return ad.Value{}
 			}
 			cotangent, _ = h.unpack(cotangent)
-			return h.solve(cotangent, ad.Scalar(0), c.with(args[1:]), true)
+			return h.solve(cotangent, ad.Scalar(0), c.from(args[1:]), true)
 		},
 	}
-	return op.Apply(append([]ad.Value{q}, c.values...)...)
+	return op.Apply(c.args(q)...)
 }
 
 func (h handOps) unpack(v ad.Value) (rho, cycles ad.Value) {
@@ -102,8 +127,9 @@ func (h handOps) unpack(v ad.Value) (rho, cycles ad.Value) {
 	return ops.Reshape(ops.Slice(v, 0, 0, size, 1), h.grid.shape...), ad.StopGradient(ops.Slice(v, 0, size, size+1, 1))
 }
 
-func (h handOps) run(dst []float64, q *tensor.Tensor, coefficients []*tensor.Tensor, transposed bool, o Options) (stats Stats, err error) {
-	err = h.use(coefficients, func(b backend) (err error) {
+// run takes the numbers of [keyed.args].
+func (h handOps) run(dst []float64, q *tensor.Tensor, args []*tensor.Tensor, transposed bool, o Options) (stats Stats, err error) {
+	err = h.use(fingerprint(args[0].Data()), args[1:], func(b backend) (err error) {
 		stats, err = h.grid.solve(context.Background(), b, dst, q.Data(), transposed, o)
 		return err
 	})
@@ -113,7 +139,7 @@ func (h handOps) run(dst []float64, q *tensor.Tensor, coefficients []*tensor.Ten
 // runRoughly is run with a cycle or two in place of the iteration, where the
 // medium allows it.
 func (h handOps) runRoughly(dst []float64, q *tensor.Tensor, transposed bool) error {
-	return h.use(nil, func(b backend) (err error) {
+	return h.use(fingerprint{}, nil, func(b backend) (err error) {
 		sources := q.Size() / h.size
 		if f, ok := b.(*factorised); ok && !f.isDirect(sources) {
 			if b, err = f.iterative(); err != nil {

@@ -22,7 +22,8 @@ type medium struct {
 	contrast  float64 // the ratio of the largest D to the smallest
 	// brief says that it serves so few solves that each had better find out for
 	// itself which preconditioner suits it.
-	brief bool
+	brief  bool
+	copies []*tensor.Tensor // hold its fields, if they are to be recycled
 }
 
 // diffusionFields returns the one field of D, or those of the axes.

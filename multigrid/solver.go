@@ -54,7 +54,7 @@ func New(p Problem, o Options) (*Solver, error) {
 		return nil, err
 	}
 	d := newDomain(g)
-	if o.checksError() || d.mayFactorise(o) { // its backend keeps the medium
+	if d.keepsMedium(o) {
 		if diffusion, absorption, err = g.copyFields(diffusion, absorption); err != nil {
 			return nil, err
 		}

@@ -26,7 +26,8 @@ type Mesh struct {
 	scratch par.Stock[[]float64]
 }
 
-// NewMesh returns the mesh for runs of up to that many planes.
+// NewMesh returns the mesh for runs of up to that many planes. With 0 it serves
+// [Medium.Planes] alone.
 func (g *Geometry) NewMesh(run int) *Mesh {
 	lines := g.Lines()
 	y, z := lines[1], lines[2]
@@ -64,7 +65,10 @@ func (g *Geometry) NewMesh(run int) *Mesh {
 // Planes discretises the planes lo to hi.
 func (m *Medium) Planes(lo, hi int) Stream {
 	return func(yield func(int, *Plane) bool) {
-		mesh, ring := m.NewMesh(0), newPlanes(2, m.Shape[1], m.Shape[2], false)
+		mesh, ring := m.Mesh, newPlanes(2, m.Shape[1], m.Shape[2], false)
+		if mesh == nil {
+			mesh = m.NewMesh(0)
+		}
 		for i := lo; i < hi; i++ {
 			p := &ring[i%2]
 			mesh.markFree(p.Free, i)

@@ -25,6 +25,7 @@ type Medium struct {
 	Geometry
 	Diffusion  [3][]float64 // nil along an axis that the grid lacks
 	Absorption []float64    // nil for zero
+	Mesh       *Mesh        // of the geometry, if one is at hand
 }
 
 // Strides returns the distance between neighbours along each axis.
