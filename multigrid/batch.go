@@ -80,10 +80,11 @@ func solveEach(ctx context.Context, b backend, dst, q []float64, r cycle.Request
 	solve := func(i, _ int) {
 		outcomes[i].Result, outcomes[i].err = b.Solve(ctx, dst[i*size:][:size], q[i*size:][:size], r)
 	}
-	// A core with a source to itself never waits for another, but needs vectors of its own.
-	const mostNodesAtOnce = 1 << 24
+	// A core with a source to itself never waits for another. On a large grid
+	// that gains nothing, as memory sets the pace, and its vectors cost more of it.
+	const mostNodes = 1 << 18
 	apart := 0
-	if workers := par.Workers(); workers*size <= mostNodesAtOnce {
+	if workers := par.Workers(); size <= mostNodes {
 		apart = len(outcomes) / workers * workers
 	}
 	par.For(apart, 1, solve)

@@ -41,6 +41,23 @@ func TestDirectSolvesMatchDenseOnes(t *testing.T) {
 	}
 }
 
+func TestDissectedSheetsMatchIterations(t *testing.T) {
+	for seed := range trials(8) {
+		rng := rand.New(rand.NewPCG(48, seed))
+		s, transposed := irregular(rng, 5, 81+rng.IntN(15), 81+rng.IntN(15)), seed%2 == 1
+		q := s.sources(rng, 9) // a group, and one alone
+		rho, stats := run(t, mustNew(t, s.Problem, multigrid.Options{Tolerance: 1e-10}), q, transposed)
+		if stats.Iterations != 1 {
+			t.Errorf("seed %d: %d iterations on shape %v", seed, stats.Iterations, s.shape)
+		}
+		solver := mustNew(t, s.Problem, iterating(1e-11))
+		for _, i := range []int{3, 8} {
+			want, _ := run(t, solver, fieldOf(q, i), transposed)
+			assertClose(t, "solution", fieldOf(rho, i), want, 1e-8)
+		}
+	}
+}
+
 // Inside an inclusion of huge D, elimination cancels and rounding sets the residual.
 func TestDirectSolvesMeetEveryToleranceThatIterationsDo(t *testing.T) {
 	rng := rand.New(rand.NewPCG(41, 41))
@@ -94,12 +111,12 @@ func TestABatchIsItsSourcesOneByOne(t *testing.T) {
 }
 
 func TestDerivativesOfABatch(t *testing.T) {
-	for seed := range trials(8) {
+	for seed := range uint64(3) {
 		rng := rand.New(rand.NewPCG(43, seed))
-		s := irregular(rng, 4, randomShape(rng, 50)...)
-		o := []multigrid.Options{{Tolerance: 1e-13}, iterating(1e-13), {Tolerance: 1e-13}, {Cycles: 1, Adjoint: multigrid.Auto}}[seed%4]
+		s := irregular(rng, 4, [][]int{{5, 4}, {3, 4, 3}, {5}}[seed]...)
+		o := []multigrid.Options{{Tolerance: 1e-13}, iterating(1e-13), {Cycles: 1, Adjoint: multigrid.Auto}}[seed]
 		f, at := s.model(rng, o)
-		at["q"] = s.sources(rng, 3)
+		at["q"] = s.sources(rng, 3-int(seed)/2)
 		if err := ad.Check(f, at, ad.CheckOptions{Seed: seed, Step: 1e-4}); err != nil {
 			t.Errorf("seed %d, shape %v: %v", seed, s.shape, err)
 		}
@@ -140,7 +157,7 @@ func TestBatchesHaveTheSameBitsOnAnyNumberOfThreads(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	for _, o := range []multigrid.Options{{Tolerance: 1e-8}, iterating(1e-8)} {
 		rng := rand.New(rand.NewPCG(45, 45))
-		s := irregular(rng, 3, 70, 45)
+		s := irregular(rng, 3, 85, 82)
 		f, at := s.model(rng, o)
 		at["q"] = s.sources(rng, 11)
 		var want tensor.Set

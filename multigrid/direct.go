@@ -11,62 +11,86 @@ import (
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
 )
 
-// mayFactorise reports whether any number of sources would be solved directly.
+// mayFactorise reports whether a solve can be direct, with the fastest kernels.
 func (d *domain) mayFactorise(o Options) bool {
-	const mostNodes, mostBytes, manySources = 1 << 18, 128 << 20, 1 << 10
+	const mostNodes, mostBytes = 1 << 19, 256 << 20
 	if o.Method != ConjugateGradients || o.MaxIterations > 0 || d.size > mostNodes {
 		return false
 	}
-	return d.cost().Bytes(d.size) <= mostBytes && d.factorisingPays(manySources, kernel.AVX512)
+	return d.cost().Bytes(d.size) <= mostBytes && d.factorisingPays(d.mostSources, kernel.AVX512)
 }
 
 // blockProductTime is scaled by the speed of each family's cycles.
-var blockProductTime = map[kernel.Family]float64{kernel.AVX512: 12, kernel.AVX2: 20, kernel.Portable: 60}
+var blockProductTime = map[kernel.Family]float64{kernel.AVX512: 17, kernel.AVX2: 25, kernel.Portable: 70}
 
-// factorisingPays compares the times, in nanoseconds on one core, of set-up and
+// factorisingPays compares the times, in nanoseconds on two cores, of set-up and
 // two solves for each source. It looks at the shape alone, so that a result
 // depends neither on the machine's load nor on what was solved before.
 func (d *domain) factorisingPays(sources int, family kernel.Family) bool {
-	nodes, solves := float64(d.size), 2*float64(sources)
-	product := blockProductTime[family]
-	substitution := min(15, product/float64(min(sources, direct.Group))+4)
-	factorising := product*d.cost().Products + 10*nodes + solves*(substitution*d.cost().Blocks+4*nodes)
-	return factorising < (1+solves)*(100_000+30*nodes)
+	const cachedBlocks = 20_000
+	cost, nodes, solves := d.cost(), float64(d.size), 2*float64(sources)
+	perBlock := 12.0
+	if cost.Blocks > cachedBlocks {
+		perBlock = 50
+	}
+	solve := perBlock*cost.Blocks/float64(min(sources, direct.Group)) + 8*nodes
+	if sources > direct.Group {
+		solve /= 2
+	}
+	return blockProductTime[family]*cost.Products+10*nodes+solves*solve < (1+solves)*(200_000+25*nodes)
 }
 
 // factorised is the backend for a tolerance on a small grid. It solves directly
 // where that is faster, and iterates on any source that this leaves unsolved.
 type factorised struct {
-	medium    *medium
-	family    kernel.Family
-	factor    func() (*direct.Factor, error)
-	iterative func() (backend, error)
+	medium       *medium
+	family       kernel.Family
+	theFactor    lazy[*direct.Factor]
+	theIterative lazy[backend]
+}
 
-	// Those two, once they are built.
-	builtFactor    atomic.Pointer[direct.Factor]
-	builtIterative atomic.Pointer[backend]
+// lazy is a value that is built when it is first needed.
+type lazy[T any] struct {
+	once  sync.Once
+	value T
+	err   error
+	done  atomic.Bool
+}
+
+func (l *lazy[T]) get(build func() (T, error)) (T, error) {
+	l.once.Do(func() {
+		l.value, l.err = build()
+		l.done.Store(l.err == nil)
+	})
+	return l.value, l.err
+}
+
+// built returns the value, if there is one so far.
+func (l *lazy[T]) built() (value T, ok bool) {
+	if l.done.Load() {
+		return l.value, true
+	}
+	return value, false
 }
 
 // newFactorised keeps the medium, whose fields must not change.
 func newFactorised(m *medium) (*factorised, error) {
 	family, err := kernel.Choose()
-	f := &factorised{medium: m, family: family}
-	f.factor = sync.OnceValues(func() (*direct.Factor, error) {
-		pattern, err := m.domain.pattern()
+	return &factorised{medium: m, family: family}, err
+}
+
+func (f *factorised) factor() (*direct.Factor, error) {
+	return f.theFactor.get(func() (*direct.Factor, error) {
+		pattern, err := f.medium.domain.pattern()
 		if err != nil {
 			return nil, err
 		}
-		f.builtFactor.Store(pattern.Factorise(&m.Medium, family))
-		return f.builtFactor.Load(), nil
+		return pattern.Factorise(&f.medium.Medium, f.family), nil
 	})
-	f.iterative = sync.OnceValues(func() (backend, error) {
-		b, err := newIterative(m, ConjugateGradients)
-		if err == nil {
-			f.builtIterative.Store(&b)
-		}
-		return b, err
-	})
-	return f, err
+}
+
+func (f *factorised) iterative() (backend, error) {
+	return f.theIterative.get(func() (backend, error) { return newIterative(f.medium, ConjugateGradients) })
 }
 
 func (f *factorised) isDirect(sources int) bool {

@@ -1,6 +1,7 @@
 package multigrid
 
 import (
+	"math"
 	"sync"
 
 	"github.com/tapegrid/tapegrid/internal/par"
@@ -14,7 +15,8 @@ import (
 // it is first needed.
 type domain struct {
 	*grid
-	size int // its nodes
+	size        int // its nodes
+	mostSources int // that one solve can have
 
 	mesh    func() *stencil.Mesh
 	pattern func() (*direct.Pattern, error)
@@ -28,7 +30,7 @@ type domain struct {
 }
 
 func newDomain(g *grid) *domain {
-	d := &domain{grid: g, size: stencil.Size(g.Shape)}
+	d := &domain{grid: g, size: stencil.Size(g.Shape), mostSources: math.MaxInt32}
 	// The arrays of a run this long stay in cache.
 	const runNodes = 2048
 	d.mesh = sync.OnceValue(func() *stencil.Mesh { return g.NewMesh(max(2, runNodes*g.Shape[0]/d.size)) })
@@ -69,11 +71,11 @@ func (d *domain) recycle(b backend) {
 		d.copies.Give(b.medium.copies)
 	case *factorised:
 		d.copies.Give(b.medium.copies)
-		if factor := b.builtFactor.Load(); factor != nil {
+		if factor, ok := b.theFactor.built(); ok {
 			factor.Recycle()
 		}
-		if iterative := b.builtIterative.Load(); iterative != nil {
-			d.recycle(*iterative)
+		if iterative, ok := b.theIterative.built(); ok {
+			d.recycle(iterative)
 		}
 	}
 }

@@ -65,7 +65,11 @@ func Solve(q ad.Value, f Fields, p Problem, o Options) ad.Value {
 	c, inflow := g.terms(f, true)
 	g.findFloatingIn(f)
 
-	solve := g.allAfloat(newDomain(g).solveFunc(g.anchored(c), o))
+	d := newDomain(g)
+	if d.mostSources = 1; len(q.Shape()) > len(g.shape) {
+		d.mostSources = q.Shape()[0]
+	}
+	solve := g.allAfloat(d.solveFunc(g.anchored(c), o))
 	if closed := solve; !inflow.IsZero() {
 		solve = func(q ad.Value) ad.Value { return closed(ops.Add(q, inflow)) }
 	}

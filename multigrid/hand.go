@@ -85,7 +85,7 @@ func (h handOps) solve(q, cycles ad.Value, c keyed, transposed bool) ad.Value {
 	}
 	// A change of D or λ mostly cancels in what is observed, and a rough solve's
 	// error would not. On a floating body its trial would see only the mean.
-	if h.options.Method == ConjugateGradients && len(c.values) == 0 && h.grid.floating == nil {
+	if h.options.Method == ConjugateGradients && len(c.values) == 0 && h.floating == nil {
 		op.RoughEval = func(out *tensor.Tensor, args []*tensor.Tensor) error {
 			return h.runRoughly(out.Data(), args[0], transposed)
 		}
@@ -124,7 +124,7 @@ func (h handOps) counted(q ad.Value, c keyed) ad.Value {
 
 func (h handOps) unpack(v ad.Value) (rho, cycles ad.Value) {
 	size := h.size
-	return ops.Reshape(ops.Slice(v, 0, 0, size, 1), h.grid.shape...), ad.StopGradient(ops.Slice(v, 0, size, size+1, 1))
+	return ops.Reshape(ops.Slice(v, 0, 0, size, 1), h.shape...), ad.StopGradient(ops.Slice(v, 0, size, size+1, 1))
 }
 
 // run takes the numbers of [keyed.args].

@@ -35,8 +35,8 @@ func (s *Solver) String() string {
 		"preconditioner: " + preconditioner,
 		"levels:         " + strings.Join(grids, ", "),
 	}
-	if f, ok := s.backend.(*factorised); ok && f.builtFactor.Load() != nil {
-		if f.builtIterative.Load() == nil {
+	if f, ok := s.backend.(*factorised); ok && f.theFactor.done.Load() {
+		if !f.theIterative.done.Load() {
 			lines = lines[:2]
 			lines[1] = fmt.Sprintf("method:         a direct solve, checked to a residual of %g", s.options.Tolerance)
 		} else {
@@ -71,11 +71,11 @@ func (s *Solver) outline() (h cycle.Outline, preconditioner string) {
 	factorBytes := 0.0
 	if f, ok := b.(*factorised); ok {
 		h.Grids, factorBytes = [][3]int{s.grid.Shape}, float64(f.medium.fields())*field
-		if f.builtFactor.Load() != nil {
+		if f.theFactor.done.Load() {
 			factorBytes += s.grid.cost().Bytes(s.grid.size)
 		}
-		if iterative := f.builtIterative.Load(); iterative != nil {
-			b = *iterative
+		if iterative, ok := f.theIterative.built(); ok {
+			b = iterative
 		}
 	}
 	if r, ok := b.(*released); ok {

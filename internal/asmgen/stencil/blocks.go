@@ -11,6 +11,16 @@ import (
 // The kernels of the direct solver work on columns of 8 doubles.
 const order, column = 8, 64
 
+// A solve reads the stored blocks once forwards, and then row by row backwards,
+// which the processor does not foresee.
+const onwards, backwards = 4096, -8192
+
+func prefetch(base reg.Register, distance, columns int) {
+	for k := range columns {
+		build.PREFETCHT0(in(base, distance+k*column))
+	}
+}
+
 func in(base reg.Register, bytes int) operand.Mem { return operand.Mem{Base: base, Disp: bytes} }
 
 func (v variant) splat(from operand.Mem) reg.VecVirtual {
@@ -71,6 +81,7 @@ func (v variant) addProducts() {
 					v.mulAdd(right, x, sums[j*parts+part])
 				}
 			}
+			prefetch(b, onwards, 1)
 			build.ADDQ(operand.U8(column), a)
 			build.ADDQ(operand.U8(column), b)
 		})
@@ -99,6 +110,7 @@ func (v variant) addTransposed() {
 			for k, sum := range sums {
 				v.move(sum, in(dst, k*column+part))
 			}
+			prefetch(b, backwards, 2)
 			build.ADDQ(operand.U32(2*column), dst)
 			build.ADDQ(operand.U32(2*column), b)
 		})
@@ -154,6 +166,7 @@ func (v variant) addColumns() {
 				v.mulAdd(in(a, k*column+half*v.vector), factor, sums[2*k+half])
 			}
 		}
+		prefetch(a, onwards, 4)
 		build.ADDQ(operand.U32(4*column), a)
 		build.ADDQ(operand.U8(v.vector), x)
 	})
@@ -184,6 +197,7 @@ func (v variant) addDots() {
 		v.add(in(dst, 0), dots[0], dots[0])
 		v.add(dots[1], dots[0], dots[0])
 		v.move(dots[0], in(dst, 0))
+		prefetch(a, backwards, 4)
 		build.ADDQ(operand.U32(4*column), a)
 		build.ADDQ(operand.U8(v.vector), dst)
 	})

@@ -1,6 +1,9 @@
 package direct
 
 import (
+	"iter"
+
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/internal/vec"
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
@@ -28,14 +31,21 @@ func (p *Pattern) Factorise(m *stencil.Medium, family kernel.Family) *Factor {
 	if !ok {
 		f = &Factor{Pattern: p, couplings: aligned(p.couplingStart(len(p.axes))),
 			minusDiagonal: aligned(p.padded), redInverse: aligned(p.padded), blocks: aligned(p.length)}
+		f.minusDiagonal[p.size] = -1
 	}
 	f.dense, f.vectors = kernel.BlocksFor(family), kernel.For[float64](family)
 	w := p.takeWork()
 	defer p.work.Give(w)
 	f.discretise(m, w)
-	for i := range p.rows {
-		f.eliminate(i, f.assemble(i, w))
+	eliminate := func(lo, hi int, room []float64) {
+		for i := lo; i < hi; i++ {
+			f.eliminate(i, f.assemble(room, i, w))
+		}
 	}
+	if p.halves[1] > 0 {
+		par.For(2, 1, func(half, _ int) { eliminate(half*p.halves[0], p.halves[half], w.rows[half]) })
+	}
+	eliminate(p.halves[1], len(p.rows), w.rows[0])
 	return f
 }
 
@@ -70,16 +80,12 @@ func (f *Factor) discretise(m *stencil.Medium, w *work) {
 }
 
 // assemble returns a block row of the Schur complement, negated.
-func (f *Factor) assemble(i int, w *work) []float64 {
+func (f *Factor) assemble(room []float64, i int, w *work) []float64 {
 	row := &f.rows[i]
-	entries, shares, couplings := w.row[:(i-row.first+1)*blockSize], w.shares, f.couplings
+	entries, shares, couplings := room[:(row.count+1)*blockSize], w.shares, f.couplings
 	clear(entries)
-	last := entries[len(entries)-blockSize:]
-	for k := range order {
-		last[k*order+k] = -1 // fills up the last row
-		if unknown := i*order + k; unknown < len(f.nodes) {
-			last[k*order+k] = w.reducedDiagonal[f.nodes[unknown]]
-		}
+	for k, node := range f.nodes[i*order:][:order] {
+		entries[row.count*blockSize+k*order+k] = w.reducedDiagonal[node]
 	}
 	for k := range row.entries {
 		e := &row.entries[k]
@@ -92,15 +98,14 @@ var zeroBlock [blockSize]float64
 
 // eliminate turns the entries of a block row into its N and G.
 func (f *Factor) eliminate(i int, entries []float64) {
-	first := f.rows[i].first
 	own, inverse := f.row(i)
-	for j := first; j < i; j++ {
-		n, g := f.row(j)
-		at := (j - first) * blockSize
-		if shared := min(at, len(n)); shared > 0 {
-			f.dense.AddProducts(entries[at:], entries[at:], entries[at-shared:], n[len(n)-shared:])
+	for _, p := range f.rows[i].products {
+		at, other := int(p.target)*blockSize, f.blocks[int(p.other)*blockSize:]
+		if p.count > 0 {
+			f.dense.AddProducts(entries[at:], entries[at:], entries[int(p.own)*blockSize:], other[:int(p.count)*blockSize])
+		} else {
+			f.dense.AddProducts(own[at:], zeroBlock[:], entries[at:], other[:blockSize])
 		}
-		f.dense.AddProducts(own[at:], zeroBlock[:], entries[at:], g)
 	}
 	last := entries[len(own):]
 	f.dense.AddProducts(last, last, entries, own)
@@ -110,7 +115,7 @@ func (f *Factor) eliminate(i int, entries []float64) {
 // row returns the blocks of N and the block of G in a row.
 func (f *Factor) row(i int) (n, g []float64) {
 	row := &f.rows[i]
-	end := row.start + (i-row.first)*blockSize
+	end := row.start + row.count*blockSize
 	return f.blocks[row.start:end], f.blocks[end : end+blockSize]
 }
 
@@ -118,14 +123,17 @@ func (f *Factor) row(i int) (n, g []float64) {
 // it spoils.
 func (f *Factor) substitute(x, y []float64) {
 	for i := range f.rows {
-		n, g := f.row(i)
 		own := y[i*order:]
-		f.dense.AddColumns(own, own, n, y[f.rows[i].first*order:])
+		for first, n := range f.runsIn(i) {
+			f.dense.AddColumns(own, own, n, y[first*order:])
+		}
+		_, g := f.row(i)
 		f.dense.AddColumns(x[i*order:], zeroBlock[:], g, own)
 	}
 	for i := len(f.rows) - 1; i > 0; i-- {
-		n, _ := f.row(i)
-		f.dense.AddDots(x[f.rows[i].first*order:], x[i*order:], n)
+		for first, n := range f.runsIn(i) {
+			f.dense.AddDots(x[first*order:], x[i*order:], n)
+		}
 	}
 }
 
@@ -133,13 +141,30 @@ func (f *Factor) substitute(x, y []float64) {
 // unknown lie side by side.
 func (f *Factor) substituteGroup(x, y []float64) {
 	for i := range f.rows {
-		n, g := f.row(i)
 		own := y[i*blockSize:]
-		f.dense.AddProducts(own, own, y[f.rows[i].first*blockSize:], n)
+		for first, n := range f.runsIn(i) {
+			f.dense.AddProducts(own, own, y[first*blockSize:], n)
+		}
+		_, g := f.row(i)
 		f.dense.AddProducts(x[i*blockSize:], zeroBlock[:], own, g)
 	}
 	for i := len(f.rows) - 1; i > 0; i-- {
-		n, _ := f.row(i)
-		f.dense.AddTransposed(x[f.rows[i].first*blockSize:], x[i*blockSize:], n)
+		for first, n := range f.runsIn(i) {
+			f.dense.AddTransposed(x[first*blockSize:], x[i*blockSize:], n)
+		}
+	}
+}
+
+// runsIn yields the first column and the blocks of each run of N in a row.
+func (f *Factor) runsIn(i int) iter.Seq2[int, []float64] {
+	return func(yield func(int, []float64) bool) {
+		at := f.rows[i].start
+		for _, r := range f.rows[i].runs {
+			end := at + int(r.count)*blockSize
+			if !yield(int(r.first), f.blocks[at:end]) {
+				return
+			}
+			at = end
+		}
 	}
 }

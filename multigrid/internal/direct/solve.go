@@ -25,9 +25,9 @@ type Outcome struct {
 
 // work is the vectors of one factorisation or solve.
 type work struct {
-	shares          []float64 // each coupling over the diagonal of its red end
-	reducedDiagonal []float64 // negated, and with the red nodes eliminated
-	row             []float64
+	shares          []float64    // each coupling over the diagonal of its red end
+	reducedDiagonal []float64    // negated, and with the red nodes eliminated
+	rows            [2][]float64 // room for a block row, for each half
 
 	source, residual, weighted, solution []float64
 	field                                []float64 // has a margin on either side
@@ -40,11 +40,12 @@ func (p *Pattern) takeWork() *work {
 		return w
 	}
 	widest := 0
-	for i, row := range p.rows {
-		widest = max(widest, i-row.first+1)
+	for _, row := range p.rows {
+		widest = max(widest, row.count+1)
 	}
 	return &work{
-		shares: aligned(p.couplingStart(len(p.axes))), reducedDiagonal: aligned(p.padded), row: aligned(widest * blockSize),
+		shares: aligned(p.couplingStart(len(p.axes))), reducedDiagonal: aligned(p.padded),
+		rows:   [2][]float64{aligned(widest * blockSize), aligned(widest * blockSize)},
 		source: aligned(p.padded), residual: aligned(p.padded), weighted: aligned(p.padded), solution: aligned(p.padded),
 		field: aligned(p.padded + 2*p.margin), x: aligned(len(p.rows) * order), y: aligned(len(p.rows) * order),
 	}
@@ -74,7 +75,7 @@ func (f *Factor) Solve(dst, q []float64, transposed bool, tolerance float64, out
 	}
 	// The kernels read beyond the ends of rows, and multiply that by zero.
 	if !slices.ContainsFunc(outcomes, func(o Outcome) bool { return !o.Solved }) {
-		f.Pattern.work.Give(s.work)
+		f.work.Give(s.work)
 	}
 }
 
@@ -84,7 +85,6 @@ func (s solve) solveGroup(dst, q []float64, outcomes []Outcome) {
 	if len(outcomes) < Group {
 		clear(y)
 	}
-	clear(y[len(s.nodes)*Group:])
 	for i := range outcomes {
 		sizes[i] = s.load(q[i*s.size:])
 		s.reduce(y[min(i, len(y)):], Group, s.source)
@@ -171,15 +171,15 @@ func (s solve) reduce(y []float64, stride int, b []float64) {
 func (s solve) expand(x []float64, stride int, b []float64) {
 	u := s.values()
 	clear(u)
+	field := s.field[s.margin:]
 	for i, node := range s.nodes {
-		u[node] = x[i*stride]
+		field[node] = x[i*stride]
 	}
 	s.addNeighbours(b)
 	vec.MulAdd(u, s.redInverse, s.residual, u)
 }
 
 func (s solve) solveAlone(b []float64) {
-	clear(s.y[len(s.nodes):])
 	s.reduce(s.y, 1, b)
 	s.substitute(s.x, s.y)
 	s.expand(s.x, 1, b)

@@ -3206,7 +3206,7 @@ next:
 	RET
 
 // func addProducts64AVX2(dst *float64, src *float64, a *float64, b *float64, count int)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·addProducts64AVX2(SB), NOSPLIT, $0-40
 	MOVQ    dst+0(FP), AX
 	MOVQ    src+8(FP), CX
@@ -3239,6 +3239,7 @@ pass0:
 	VBROADCASTSD 24(BX), Y10
 	VFMADD231PD  Y10, Y8, Y6
 	VFMADD231PD  Y10, Y9, Y7
+	PREFETCHT0   4096(BX)
 	ADDQ         $0x40, DX
 	ADDQ         $0x40, BX
 	SUBQ         $0x01, SI
@@ -3282,6 +3283,7 @@ pass1:
 	VBROADCASTSD 56(DX), Y10
 	VFMADD231PD  Y10, Y8, Y6
 	VFMADD231PD  Y10, Y9, Y7
+	PREFETCHT0   4096(DX)
 	ADDQ         $0x40, CX
 	ADDQ         $0x40, DX
 	SUBQ         $0x01, BX
@@ -3300,7 +3302,7 @@ pass1Done:
 	RET
 
 // func addTransposed64AVX2(dst *float64, a *float64, b *float64, count int)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·addTransposed64AVX2(SB), NOSPLIT, $0-32
 	MOVQ    dst+0(FP), AX
 	MOVQ    a+8(FP), CX
@@ -3354,6 +3356,8 @@ part0:
 	VFMADD231PD  Y10, Y7, Y9
 	VMOVUPD      Y8, (AX)
 	VMOVUPD      Y9, 64(AX)
+	PREFETCHT0   -8192(DX)
+	PREFETCHT0   -8128(DX)
 	ADDQ         $0x00000080, AX
 	ADDQ         $0x00000080, DX
 	SUBQ         $0x02, CX
@@ -3412,6 +3416,8 @@ part32:
 	VFMADD231PD  Y10, Y7, Y9
 	VMOVUPD      Y8, 32(AX)
 	VMOVUPD      Y9, 96(AX)
+	PREFETCHT0   -8192(DX)
+	PREFETCHT0   -8128(DX)
 	ADDQ         $0x00000080, AX
 	ADDQ         $0x00000080, DX
 	SUBQ         $0x02, CX
@@ -3988,7 +3994,7 @@ TEXT ·invertNegated64AVX2(SB), NOSPLIT, $0-16
 	RET
 
 // func addColumns64AVX2(dst *float64, src *float64, a *float64, x *float64, count int)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·addColumns64AVX2(SB), NOSPLIT, $0-40
 	MOVQ    dst+0(FP), AX
 	MOVQ    src+8(FP), CX
@@ -4019,6 +4025,10 @@ next:
 	VBROADCASTSD 24(BX), Y8
 	VFMADD231PD  192(DX), Y8, Y6
 	VFMADD231PD  224(DX), Y8, Y7
+	PREFETCHT0   4096(DX)
+	PREFETCHT0   4160(DX)
+	PREFETCHT0   4224(DX)
+	PREFETCHT0   4288(DX)
 	ADDQ         $0x00000100, DX
 	ADDQ         $0x20, BX
 	SUBQ         $0x04, CX
@@ -4037,7 +4047,7 @@ nextDone:
 	RET
 
 // func addDots64AVX2(dst *float64, x *float64, a *float64, count int)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·addDots64AVX2(SB), NOSPLIT, $0-32
 	MOVQ    dst+0(FP), AX
 	MOVQ    x+8(FP), CX
@@ -4064,6 +4074,10 @@ next:
 	VADDPD      (AX), Y2, Y2
 	VADDPD      Y3, Y2, Y2
 	VMOVUPD     Y2, (AX)
+	PREFETCHT0  -8192(DX)
+	PREFETCHT0  -8128(DX)
+	PREFETCHT0  -8064(DX)
+	PREFETCHT0  -8000(DX)
 	ADDQ        $0x00000100, DX
 	ADDQ        $0x20, AX
 	SUBQ        $0x04, CX
@@ -7087,7 +7101,7 @@ next:
 	RET
 
 // func addProducts64AVX512(dst *float64, src *float64, a *float64, b *float64, count int)
-// Requires: AVX, AVX512F
+// Requires: AVX, AVX512F, MMX+
 TEXT ·addProducts64AVX512(SB), NOSPLIT, $0-40
 	MOVQ    dst+0(FP), AX
 	MOVQ    src+8(FP), CX
@@ -7123,6 +7137,7 @@ pass0:
 	VFMADD231PD  Z9, Z8, Z6
 	VBROADCASTSD 56(DX), Z9
 	VFMADD231PD  Z9, Z8, Z7
+	PREFETCHT0   4096(DX)
 	ADDQ         $0x40, CX
 	ADDQ         $0x40, DX
 	SUBQ         $0x01, BX
@@ -7141,7 +7156,7 @@ pass0Done:
 	RET
 
 // func addTransposed64AVX512(dst *float64, a *float64, b *float64, count int)
-// Requires: AVX, AVX512F
+// Requires: AVX, AVX512F, MMX+
 TEXT ·addTransposed64AVX512(SB), NOSPLIT, $0-32
 	MOVQ    dst+0(FP), AX
 	MOVQ    a+8(FP), CX
@@ -7179,6 +7194,8 @@ part0:
 	VFMADD231PD.BCST 120(DX), Z7, Z9
 	VMOVUPD          Z8, (AX)
 	VMOVUPD          Z9, 64(AX)
+	PREFETCHT0       -8192(DX)
+	PREFETCHT0       -8128(DX)
 	ADDQ             $0x00000080, AX
 	ADDQ             $0x00000080, DX
 	SUBQ             $0x02, CX
