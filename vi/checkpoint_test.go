@@ -163,6 +163,21 @@ func TestVersion1StillOpensAndResumes(t *testing.T) {
 	wantSameBits(t, must(Load(o.Checkpoint.Path)).iterated(), stored)
 }
 
+func TestAnEarlierReleaseMayHaveSolvedALittleOtherwise(t *testing.T) {
+	var prior Prior
+	a := prior.Normal("a", 0, 3, 2)
+	for factor, resumes := range map[float64]bool{1.001: true, 1.5: false} {
+		o := Options{Samples: 4, Checkpoint: Checkpoint{Path: filepath.Join(t.TempDir(), "run.npz"), Resume: true}}
+		must(0, os.WriteFile(o.Checkpoint.Path, must(os.ReadFile(fixture)), 0o666))
+		_, err := Run(t.Context(), &prior, func(x ad.Vars) Likelihood {
+			return Gaussian(ops.Scale(a(x), factor), tensor.Vector(1, 2), tensor.Scalar(3))
+		}, o)
+		if (err == nil) != resumes {
+			t.Errorf("a prediction %g times the stored run's gave %v", factor, err)
+		}
+	}
+}
+
 func TestDamagedCheckpointsAreRefused(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "run.npz")
 	for want, damage := range map[string]func(volume.Archive){

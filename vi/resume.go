@@ -52,12 +52,17 @@ type identity struct {
 	// ProbeEnergy is the energy at a fixed point. It shows a change to the
 	// model's code, or to a constant that was not named as an input.
 	ProbeEnergy float64 `json:"probe_energy"`
+	Numerics    int     `json:"numerics"`
 }
+
+// numericsVersion must rise when a release changes where an iterative solver stops
+// within its tolerance. That moves a model's energy by far more than rounding does.
+const numericsVersion = 1
 
 func (r *run) identify(prior *Prior) identity {
 	id := identity{
 		Method: r.Method, Seed: r.Seed, PointEstimates: layout(r.parameters.named(r.PointEstimates)).names(),
-		Settings: map[string]string{}, Digests: map[string]string{},
+		Settings: map[string]string{}, Digests: map[string]string{}, Numerics: numericsVersion,
 	}
 	for name, value := range r.Checkpoint.Settings { // as JSON will store it
 		id.Settings[name] = string([]rune(value))
@@ -115,8 +120,11 @@ func (id identity) difference(earlier identity) string {
 	if names := differing(id.Digests, earlier.Digests); len(names) > 0 {
 		return "these differ: " + strings.Join(names, ", ")
 	}
-	// Another kind of processor may round otherwise.
-	if math.Abs(id.ProbeEnergy-earlier.ProbeEnergy) > 1e-7*math.Abs(id.ProbeEnergy) {
+	slack := 1e-7 // another kind of processor may round otherwise
+	if id.Numerics != earlier.Numerics {
+		slack = 0.02
+	}
+	if math.Abs(id.ProbeEnergy-earlier.ProbeEnergy) > slack*math.Abs(id.ProbeEnergy) {
 		return "the model gives another energy at the same parameters"
 	}
 	return ""
