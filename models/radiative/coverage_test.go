@@ -22,6 +22,8 @@ var (
 type population struct {
 	grid   Grid
 	priors Priors
+	// samples and finalSamples are 0 for the defaults.
+	samples, finalSamples int
 }
 
 func populations() map[string]population {
@@ -32,11 +34,11 @@ func populations() map[string]population {
 	}
 	uneven := smooth.with(Priors{"c2": {0.5, 0.1}, "slope": {5, 0.5}})
 	return map[string]population{
-		// It has enough modes for the samples' solves to leave most of them alone.
-		"fine":   {Grid{[3]int{41, 25, 25}, small.Size}, uneven},
-		"paper":  {Grid{[3]int{17, 13, 21}, paperSize}, PaperPriors()},
-		"smooth": {small, smooth},
-		"uneven": {small, uneven},
+		// It is run as a large grid is, and has enough modes for the samples' solves to leave most alone.
+		"fine":   {Grid{[3]int{41, 25, 25}, small.Size}, uneven, fewSamples, enoughSamples},
+		"paper":  {Grid{[3]int{17, 13, 21}, paperSize}, PaperPriors(), 0, 0},
+		"smooth": {small, smooth, 0, 0},
+		"uneven": {small, uneven, 0, 0},
 	}
 }
 
@@ -91,7 +93,7 @@ func (p population) coverage(tb testing.TB, first, problems int, givePriors bool
 	tallies := map[string]*tally{"source": {}, "response": {}, "samples": {}}
 	for seed := uint64(first); seed < uint64(first+problems); seed++ {
 		source, response, data := p.draw(tb, seed)
-		settings := Settings{Grid: p.grid.Nodes, AddNoise: true, Seed: seed}
+		settings := Settings{Grid: p.grid.Nodes, AddNoise: true, Seed: seed, Samples: p.samples, FinalSamples: p.finalSamples}
 		if givePriors {
 			settings.Priors = p.priors
 		}
