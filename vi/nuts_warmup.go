@@ -41,7 +41,7 @@ func (m *noUTurn) windowLength(moves int) int {
 	if m.small() {
 		return min(moves, 4096)
 	}
-	return min(moves, 16)
+	return min(moves, max(16, min(1<<19/m.size, 128)))
 }
 
 // stageResult is what a chain found in a stage.
@@ -154,7 +154,7 @@ func (m *noUTurn) negligiblePeak() float64 {
 }
 
 // fitMass gives a small model a dense mass matrix. A large one gets the metric's
-// leading directions with a diagonal, or the diagonal alone if that fits better.
+// leading directions, refitted and with a diagonal, or the diagonal alone if that fits better.
 func (m *noUTurn) fitMass(t *target, c *chains, window *nuts.Window) error {
 	if m.small() {
 		c.mass = window.Dense(c.mass)
@@ -164,7 +164,7 @@ func (m *noUTurn) fitMass(t *target, c *chains, window *nuts.Window) error {
 	if err != nil {
 		return err
 	}
-	lowRank, lowRankMisfit := window.Diagonal(metric)
+	lowRank, lowRankMisfit := window.Diagonal(window.WithinDirections(metric))
 	diagonal, diagonalMisfit := window.Diagonal(nuts.UnitMass(m.size))
 	if c.mass = lowRank; diagonalMisfit < lowRankMisfit {
 		c.mass = diagonal

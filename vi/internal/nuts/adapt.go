@@ -62,7 +62,7 @@ func (w *Window) Diagonal(m *Mass) (_ *Mass, divergence float64) {
 		return sums
 	}
 	draws, gradients := squares(w.draws, m.whiten), squares(w.gradients, m.whitenGradient)
-	fitted := &Mass{make([]float64, n), m.Directions, m.Stretches}
+	fitted := &Mass{Diagonal: make([]float64, n), Directions: m.Directions, Stretches: m.Stretches}
 	for i := range n {
 		fitted.Diagonal[i] = m.Diagonal[i] * math.Sqrt(math.Sqrt(draws[i]/gradients[i]))
 		divergence += math.Sqrt(draws[i] * gradients[i])
@@ -107,7 +107,30 @@ func (w *Window) Dense(m *Mass) *Mass {
 	}
 	var directions mat.Dense
 	svd.VTo(&directions)
-	return &Mass{UnitMass(n).Diagonal, mat.DenseCopyOf(directions.T()).RawMatrix().Data, svd.Values(nil)}
+	return &Mass{Diagonal: UnitMass(n).Diagonal, Directions: mat.DenseCopyOf(directions.T()).RawMatrix().Data, Stretches: svd.Values(nil)}
+}
+
+// WithinDirections returns m, whose diagonal must be 1, fitted as a dense matrix in
+// the span of its directions. A curved posterior is wider there than its metric says.
+func (w *Window) WithinDirections(m *Mass) *Mass {
+	const drawsPerDirection = 3
+	n, rank := len(m.Diagonal), len(m.Stretches)
+	if rank == 0 || len(w.draws) < drawsPerDirection*rank {
+		return m
+	}
+	inner := &Window{}
+	for i, draw := range w.draws {
+		inner.draws, inner.gradients = append(inner.draws, project(m.Directions, draw)), append(inner.gradients, project(m.Directions, w.gradients[i]))
+	}
+	dense := inner.Dense(&Mass{Diagonal: m.Stretches})
+	if dense.Stretches == nil {
+		return m
+	}
+	fitted := &Mass{Diagonal: m.Diagonal, Directions: make([]float64, rank*n), Stretches: dense.Stretches}
+	for j := range rank {
+		addRows(fitted.Directions[j*n:][:n], dense.Directions[j*rank:][:rank], m.Directions)
+	}
+	return fitted
 }
 
 // scatter returns the sum of the whitened rows' outer products, and the prior's.

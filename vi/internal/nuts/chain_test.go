@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 )
 
@@ -70,6 +71,58 @@ func TestEveryFormOfARootIsItsMass(t *testing.T) {
 		m.whitenGradient(want[c.n:], z)
 		if !floats.EqualApprox(got, want, 1e-14) {
 			t.Errorf("%+v: got %v, want %v", c, got, want)
+		}
+	}
+}
+
+// The metric is 1 + AᵀA, and the columns of A fall off as a smooth field's do.
+func TestATrimmedMassStillWhitensItsMetric(t *testing.T) {
+	const rows, n = 5, 400
+	random, a := rand.New(rand.NewPCG(5, 6)), mat.NewDense(rows, n, nil)
+	a.Apply(func(_, j int, _ float64) float64 { return 1e4 * math.Pow(1+float64(j), -3) * random.NormFloat64() }, a)
+	fisher := func(dst, v []float64) error {
+		var image mat.VecDense
+		image.MulVec(a, mat.NewVecDense(n, v))
+		mat.NewVecDense(n, dst).MulVec(a.T(), &image)
+		return nil
+	}
+	m, err := MassOfMetric(fisher, n, 32, func(dst []float64, _ int) {
+		for i := range dst {
+			dst[i] = random.NormFloat64()
+		}
+	})
+	if err != nil || m.Root().places == nil {
+		t.Fatalf("nothing was trimmed: %v", err)
+	}
+	for i := range n {
+		x, product := make([]float64, n), make([]float64, n)
+		x[i] = 1
+		m.colour(x, x)
+		_ = fisher(product, x)
+		if curvature := floats.Dot(x, x) + floats.Dot(x, product); math.Abs(curvature-1) > negligible {
+			t.Errorf("parameter %d has the whitened curvature %g", i, curvature)
+		}
+	}
+}
+
+// Draws of a normal distribution fix its covariance within the directions, whatever the stretches were.
+func TestStretchesAreRefitted(t *testing.T) {
+	random, deviations := rand.New(rand.NewPCG(7, 8)), []float64{0.3, 0.01, 1}
+	points := make([]Point, 200)
+	for i := range points {
+		points[i] = newPoint(3)
+		for j, deviation := range deviations {
+			z := random.NormFloat64()
+			points[i].X[j], points[i].Gradient[j] = z*deviation, z/deviation
+		}
+	}
+	m := UnitMass(3)
+	m.Directions, m.Stretches = []float64{0.6, 0.8, 0, -0.8, 0.6, 0}, []float64{0.05, 0.05}
+	got := []float64{1, 1, 1}
+	NewWindow([][]Point{points}).WithinDirections(m).colour(got, got)
+	for j, want := range deviations {
+		if math.Abs(got[j]/want-1) > 0.1 {
+			t.Errorf("got the deviations %v, want %v", got, deviations)
 		}
 	}
 }

@@ -109,7 +109,37 @@ func MassOfMetric(fisher krylov.Operator, n, maxRank int, probe func(dst []float
 			addRows(m.Directions[len(m.Directions)-n:], mat.Col(nil, j, vectors), basis)
 		}
 	}
+	m.trim()
 	return m, nil
+}
+
+// trim sets the directions to 0 in the parameters that the data hardly bear on, such
+// as a smooth field's short waves, so that a [Root] can pass over them.
+func (m *Mass) trim() {
+	const lostTrace = negligible // of the Fisher metric; it is spread over many directions
+	n, rank := len(m.Diagonal), len(m.Stretches)
+	if rank == 0 || rank == n {
+		return
+	}
+	roots := make([][]float64, rank) // their outer products add up to the metric
+	for j, stretch := range m.Stretches {
+		roots[j] = make([]float64, n)
+		vec.Scale(roots[j], m.Directions[j*n:][:n], math.Sqrt(1/(stretch*stretch)-1))
+	}
+	support := krylov.FindSupport(roots, lostTrace/float64(rank))
+	if support == nil {
+		return
+	}
+	var basis []float64
+	for j := range slices.Backward(m.Stretches) { // the stiffest change least
+		direction := m.Directions[j*n:][:n]
+		packed := support.Packed(direction)
+		orthogonalize(packed, basis)
+		vec.Scale(packed, packed, 1/norm(packed))
+		basis = append(basis, packed...)
+		clear(direction)
+		support.Unpack(direction, packed)
+	}
 }
 
 // lanczos returns an orthonormal basis and a's projection on it. One Krylov
