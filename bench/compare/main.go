@@ -49,6 +49,7 @@ var rows = []row{
 	{name: "nifty-plain", run: (*comparison).niftyPlain, needsData: true, needsPython: true},
 	{name: "nifty-tuned", run: (*comparison).niftyTuned, needsData: true, needsPython: true},
 	{name: "metric", run: (*comparison).metric, needsData: true, needsPython: true},
+	{name: "nuts", run: (*comparison).nuts, needsData: true, needsPython: true},
 	{name: "reconstruction", run: (*comparison).reconstruction, needsData: true},
 	{name: "adjoint", run: (*comparison).adjoint},
 	{name: "memory", run: (*comparison).memory},
