@@ -9,10 +9,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import jax.scipy.linalg as linalg
 import numpy as np
 import scipy.linalg
 from jax import Array, lax
+from jax.scipy import linalg
 
 Data = dict[str, Any]
 # A solver turns the conductances along x and along y into factors, and solves with those.

@@ -14,17 +14,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import groundwater
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
-import posteriordb
-import timing
 from jax import Array
 from jax.flatten_util import ravel_pytree
 from numpyro.infer import NUTS
 from numpyro.infer.util import constrain_fn, potential_energy
+
+import groundwater
+import posteriordb
+import timing
 
 # The first of these compiles each loop into one function, which makes a small model ten times as fast.
 XLA_FLAGS = [
