@@ -47,7 +47,7 @@ func (m *noUTurn) windowLength(moves int) int {
 // stageResult is what a chain found in a stage.
 type stageResult struct {
 	stepSize, meanEnergy float64
-	steps                int
+	steps, halved        int
 }
 
 // warmUp runs a stage.
@@ -65,7 +65,9 @@ func (m *noUTurn) warmUp(t *target, c *chains, index int) error {
 		tuner := nuts.NewDualAveraging(stepSize, cmp.Or(m.TargetAcceptance, defaultAcceptance))
 		for i := 0; i < s.moves && t.ctx.Err() == nil; i++ {
 			move := w.move(stepSize, first+i)
-			r.steps += move.Steps
+			if r.steps += move.Steps; move.Halved {
+				r.halved++
+			}
 			stepSize = tuner.Next(move.Acceptance)
 			if j := i - (s.moves - settled); j >= 0 {
 				r.meanEnergy += w.Energy / float64(settled)
@@ -106,7 +108,7 @@ func (m *noUTurn) pool(t *target, c *chains, s stage, windows [][]float64, resul
 		}
 		pooled, points = append(pooled, r), append(points, chain)
 	}
-	if c.StepSize = commonStepSize(pooled); !s.fitsMass {
+	if c.StepSize = commonStepSize(pooled, s); !s.fitsMass {
 		return nil
 	}
 	if m.Thin == 0 && m.small() {
@@ -115,10 +117,16 @@ func (m *noUTurn) pool(t *target, c *chains, s stage, windows [][]float64, resul
 	return m.fitMass(t, c, nuts.NewWindow(points))
 }
 
-func commonStepSize(results []stageResult) float64 {
-	logarithm := 0.0
+// commonStepSize leaves a margin in the end, if many moves had to halve a step: a
+// chain that is often at that limit lingers in the narrow parts of the posterior.
+func commonStepSize(results []stageResult, s stage) float64 {
+	const many, margin = 0.1, 0.8
+	logarithm, halved := 0.0, 0
 	for _, r := range results {
-		logarithm += math.Log(r.stepSize) / float64(len(results))
+		logarithm, halved = logarithm+math.Log(r.stepSize)/float64(len(results)), halved+r.halved
+	}
+	if !s.fitsMass && float64(halved) > many*float64(len(results)*s.moves) {
+		logarithm += math.Log(margin)
 	}
 	return max(math.Exp(logarithm), 1e-100)
 }

@@ -29,6 +29,7 @@ type Transition struct {
 	Steps       int     // gradients
 	Depth       int
 	Divergent   bool
+	Halved      bool // some step was
 	Failed      bool // it diverged at a place that has no energy
 	Saturated   bool // it reached the depth limit before it turned
 }
@@ -149,6 +150,7 @@ func (c *Chain) grow(s *span, depth int, stepSize float64) bool {
 	}
 	c.points++
 	halvings := c.step(stepSize)
+	c.record.Halved = c.record.Halved || halvings > 0
 	rise := c.front.hamiltonian - c.start
 	c.record.Failed, c.record.Divergent = !(rise < math.Inf(1)), !(rise <= DivergentError)
 	if c.record.Divergent || !c.reversible(stepSize, halvings) {
