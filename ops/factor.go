@@ -102,7 +102,7 @@ func factorLU(a ad.Value) ad.Value {
 	op.Eval = func(out *tensor.Tensor, args []*tensor.Tensor) error {
 		for i := range size(stackOf(shape)) {
 			lu, pivots := factorsAt(out, i)
-			if a := matrixAt(args[0], i).Data; lu.Rows <= smallOrder || !factorBlocked(lu, pivots, a) {
+			if a := matrixAt(args[0], i).Data; !factorLower(lu, pivots, a) && (lu.Rows <= smallOrder || !factorBlocked(lu, pivots, a)) {
 				copy(lu.Data, a)
 				factorByDivision(lu, pivots)
 			}
@@ -110,6 +110,29 @@ func factorLU(a ad.Value) ad.Value {
 		return nil
 	}
 	return op.Apply(a)
+}
+
+// factorLower takes only a lower triangular a, such as a Cholesky factor, which
+// needs neither elimination nor pivots.
+func factorLower(lu blas64.General, pivots, a []float64) (ok bool) {
+	n := lu.Rows
+	for i := range n {
+		for _, above := range a[i*n+i+1 : (i+1)*n] {
+			if above != 0 {
+				return false
+			}
+		}
+		pivots[i] = a[i*n+i]
+	}
+	for i := range n {
+		vec.Div(lu.Data[i*n:][:n], a[i*n:][:n], pivots)
+		lu.Data[i*n+i] = pivots[i]
+	}
+	for i := range pivots {
+		pivots[i] = float64(i)
+	}
+	total := vec.Sum(lu.Data)
+	return !math.IsNaN(total - total)
 }
 
 func factorBlocked(lu blas64.General, pivots, a []float64) (ok bool) {

@@ -107,7 +107,7 @@ func (t triangle) solve(x blas64.General) {
 // choleskyByColumns does the job of lapack64.Potrf.
 func choleskyByColumns(l blas64.General) (definite bool) {
 	for j := range l.Rows {
-		top, pivot := l.Data[j*l.Stride:][:j], 0.0
+		top, reciprocal := l.Data[j*l.Stride:][:j], 0.0
 		for i := j; i < l.Rows; i++ {
 			row := l.Data[i*l.Stride:][:j+1]
 			rest := row[j]
@@ -116,10 +116,10 @@ func choleskyByColumns(l blas64.General) (definite bool) {
 			}
 			switch {
 			case i > j:
-				row[j] = rest / pivot
+				row[j] = rest * reciprocal
 			case rest > 0:
-				pivot = math.Sqrt(rest)
-				row[j] = pivot
+				row[j] = math.Sqrt(rest)
+				reciprocal = 1 / row[j]
 			default:
 				return false
 			}

@@ -152,6 +152,14 @@ func (a *access) bindGather(dst, src []float64) action {
 			table[i] = -1
 		}
 	}
+	if !slices.Contains(table, -1) {
+		return func() error {
+			for i, from := range table[:len(dst)] {
+				dst[i] = src[from]
+			}
+			return nil
+		}
+	}
 	return func() error {
 		for i, from := range table[:len(dst)] {
 			if dst[i] = 0; from >= 0 {

@@ -24,10 +24,11 @@ func (c *Combination) Add(dst, from []float64, s float64) {
 		combineAVX2(c, &dst[0], &from[0], len(dst), s)
 		return
 	}
+	rows, weights, rowStride, weightStride := c.Rows, c.Weights, c.RowStride, c.WeightStride
 	for i := range dst {
 		sum := 0.0
 		for k := range c.Count {
-			sum += c.Weights[k*c.WeightStride] * c.Rows[k*c.RowStride+i]
+			sum += weights[k*weightStride] * rows[k*rowStride+i]
 		}
 		dst[i] = from[i] + s*sum
 	}
