@@ -118,7 +118,7 @@ func (m *noUTurn) otherPeaks(t *target, fit *Options, mode []float64, root *nuts
 // slide tries to reach an energy by gradients alone, which for most starts of a
 // small model shows where they lead at a fraction of the cost of Newton's method.
 func (m *noUTurn) slide(t *target, root *nuts.Root, start []float64, goal float64) (d descent, reached bool) {
-	const tries = 100
+	const tries = 200
 	if !m.small() {
 		return d, false
 	}
