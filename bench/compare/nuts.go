@@ -22,8 +22,8 @@ var nutsModel = flag.String("nuts-model", "", "the one `model` of the row nuts t
 
 const nutsChains, nutsDraws = 4, 1000 // our defaults
 
-// bestMass holds NumPyro's fastest settings, of a diagonal or a dense mass matrix
-// and 150, 300 or 600 moves of warm-up.
+// bestMass holds NumPyro's fastest settings among those tried: a diagonal or a dense
+// mass matrix, and 150 to 600 moves of warm-up.
 var bestMass = map[string]peers.NumPyroRun{
 	"eight_schools": {Mass: "diagonal", WarmUp: 300},
 	"gp_regr":       {Mass: "diagonal", WarmUp: 300},
@@ -156,7 +156,7 @@ func (runs chainRuns) rates() (worst, typical float64) {
 
 func (runs chainRuns) String() string {
 	worst, typical := runs.rates()
-	return fmt.Sprintf("%.4g and %.4g a second (%s, %.0f gradients, %.0f divergences)", worst, typical,
+	return fmt.Sprintf("%.0f and %.0f a second (%s, %.0f gradients, %.0f divergences)", worst, typical,
 		measure.Duration(runs.median(func(r chainRun) float64 { return r.seconds })),
 		runs.median(func(r chainRun) float64 { return r.gradients }), runs.median(func(r chainRun) float64 { return r.divergences }))
 }

@@ -101,7 +101,8 @@ var aquiferDraws = flag.Int("nuts-draws", nutsDraws, "`draws` of each chain on g
 // are whitened by hand, much as our mass matrix does it. Only the first has a target.
 var aquiferPeers = []peers.NumPyroRun{{Mass: "diagonal", WarmUp: 100}, {Mass: "metric", WarmUp: 100}}
 
-// groundwater runs us before and after each of the peer's runs.
+// groundwater runs us before and after each of the peer's runs. "sweeps" is the
+// fastest of the solvers in groundwater.py.
 func (c *comparison) groundwater(ctx context.Context, nodes, draws int, settings ...peers.NumPyroRun) (lines []line, err error) {
 	a, err := newAquifer(nodes)
 	if err != nil {

@@ -46,7 +46,7 @@ def factor_blocks(invert: Callable[[Array], Array], along: Array, across: Array)
 
     def eliminate(previous: Array, line: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         centre, side, c = line
-        block = np.eye(n) * centre - np.eye(n, k=1) * side - np.eye(n, k=-1) * side[:, None]
+        block = centre * np.eye(n) - side * np.eye(n, k=1) - side[:, None] * np.eye(n, k=-1)
         inverse = invert(block - (c[:, None] * c) * previous)
         return inverse, inverse
 
