@@ -136,7 +136,7 @@ func (p matrixProduct) eval(out *tensor.Tensor, args []*tensor.Tensor) error {
 		return nil
 	}
 	count := size(stackOf(out.Shape()))
-	if first := matrixAt(out, 0); args[0].Size()/count*first.Cols <= smallProduct && !(p.transposeA && p.transposeB) {
+	if first := matrixAt(out, 0); args[0].Size()/count*first.Cols <= smallProduct && (!p.transposeA || !p.transposeB) {
 		for i := range count {
 			p.multiplySmall(matrixAt(out, i), matrixAt(args[0], i), matrixAt(args[1], i))
 		}
