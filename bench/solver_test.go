@@ -9,6 +9,7 @@ import (
 	"github.com/tapegrid/tapegrid/bench/internal/job"
 	"github.com/tapegrid/tapegrid/bench/internal/measure"
 	"github.com/tapegrid/tapegrid/internal/cases"
+	"github.com/tapegrid/tapegrid/internal/refdata"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -123,5 +124,22 @@ func loop(b *testing.B, work func() error) {
 	}
 	if err != nil {
 		b.Fatal(err)
+	}
+}
+
+// BenchmarkRoughMedium times SPE10 to 1e-8 with its set-up, on algebraic levels.
+func BenchmarkRoughMedium(b *testing.B) {
+	c, err := cases.SPE10(refdata.Path(b, ""))
+	if err != nil {
+		b.Fatal(err)
+	}
+	for b.Loop() {
+		solve, _, err := job.NewSolve(b.Context(), c, c.Source())
+		if err == nil {
+			err = solve()
+		}
+		if err != nil {
+			b.Fatal(err)
+		}
 	}
 }

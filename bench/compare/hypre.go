@@ -48,10 +48,10 @@ var fastest = map[string][]string{
 	},
 }
 
-// fastestBoomerAMG holds those of BoomerAMG, with its set-up and without.
+// fastestBoomerAMG holds those of BoomerAMG.
 var fastestBoomerAMG = map[string][]string{
 	"Colin27": {"boomeramg,coarsen=10,strong=0.25,aggressive=1,entries=4"},
-	"SPE10":   {"boomeramg,coarsen=10,strong=0.25,aggressive=1,entries=4"},
+	"SPE10":   {"boomeramg,coarsen=10,strong=0.5,aggressive=1,entries=4"},
 }
 
 func gridName(shape []int, graded bool) string {
@@ -76,9 +76,13 @@ func (c *comparison) phantom(ctx context.Context, name string) (lines []line, er
 			c.hypreSolve = slices.MinFunc(results[1], bySolve).Seconds.Median()
 		}
 		lines = append(lines, hypreLines("Vessel phantom, "+gridName(medium.Shape, medium.Name == "Graded"), "PFMG", results[0][0], results[1], 5)...)
-		ours, theirs := firstTotal(results[0][0], repeats), firstTotal(slices.MinFunc(results[1], byTotal), repeats)
-		lines = append(lines, line{"… only the first in each process", measure.Duration(ours), "hypre's PFMG: " + measure.Duration(theirs),
-			verdict{result: fmt.Sprintf("%.2g× as fast", theirs/ours)}})
+		best := slices.MinFunc(results[1], byTotal)
+		aside := func(work string, ours, theirs float64) line {
+			return line{work, measure.Duration(ours), "hypre's PFMG: " + measure.Duration(theirs), verdict{result: fmt.Sprintf("%.2g× as fast", theirs/ours)}}
+		}
+		lines = append(lines,
+			aside("… in memory that the process has used before", results[0][1].Total(), best.Total()),
+			aside("… only the first in each process", firstTotal(results[0][0], repeats), firstTotal(best, repeats)))
 	}
 	return lines, nil
 }
@@ -124,8 +128,9 @@ func hypreLines(medium, peer string, ours measure.Result, theirs []measure.Resul
 	}
 }
 
-// againstHypre returns our results and then each contender's, with some repeats
-// in each round. It recomputes the residuals and compares the solutions.
+// againstHypre returns our results, on fresh pages and, with several repeats in
+// each round, on used ones; then each contender's. It recomputes the residuals
+// and compares the solutions.
 func (c *comparison) againstHypre(ctx context.Context, medium job.Medium, rounds, repeats int, contenders ...contender) ([][]measure.Result, error) {
 	problem, err := medium.Case()
 	if err != nil {
@@ -149,9 +154,14 @@ func (c *comparison) againstHypre(ctx context.Context, medium job.Medium, rounds
 		}
 		return agree(medium.Name, ours.Data, theirs, 1e-6)
 	}
-	sides := []measure.Side{measure.One(func() (measure.Result, error) {
-		return job.Run(ctx, &job.Tolerance{Medium: medium, Repeats: repeats, Answer: path})
-	})}
+	sides := []measure.Side{func() ([]measure.Result, error) {
+		fresh, err := job.Run(ctx, &job.Tolerance{Medium: medium, Repeats: repeats, Answer: path})
+		if err != nil || repeats == 1 {
+			return []measure.Result{fresh}, err
+		}
+		warm, err := job.Run(ctx, &job.Tolerance{Medium: medium, Repeats: repeats, Warm: true})
+		return []measure.Result{fresh, warm}, err
+	}}
 	for _, peer := range contenders {
 		sides = append(sides, c.hypreSide(ctx, hypre, peer, repeats, check))
 	}

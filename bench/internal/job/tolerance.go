@@ -2,6 +2,7 @@ package job
 
 import (
 	"context"
+	"runtime"
 	"runtime/debug"
 	"time"
 
@@ -58,7 +59,9 @@ const sampleTime = 80 * time.Millisecond
 type Tolerance struct {
 	Medium  Medium
 	Repeats int
-	Answer  string // a file for it, if wanted
+	// Warm leaves the last repeat's memory to the process, as the peers do.
+	Warm   bool
+	Answer string // a file for it, if wanted
 }
 
 func (j *Tolerance) run(ctx context.Context) (r measure.Result, err error) {
@@ -68,7 +71,11 @@ func (j *Tolerance) run(ctx context.Context) (r measure.Result, err error) {
 	}
 	q, rho := c.Source(), tensor.Full(0, c.Shape()...)
 	for range j.Repeats {
-		debug.FreeOSMemory() // so that each set-up pays for its pages
+		if j.Warm {
+			runtime.GC()
+		} else {
+			debug.FreeOSMemory() // so that each set-up pays for its pages
+		}
 		var solver *multigrid.Solver
 		setup, err := measure.Repeat(1, func() (err error) {
 			solver, err = NewToleranceSolver(c)

@@ -113,7 +113,7 @@ func (w *Work) cycle(depth int, x []float64) {
 	l.relaxForward(v.start, v.b)
 	if l.groups != nil {
 		coarse := &w.stages[depth+1]
-		l.restrictDefect(coarse.b, v.start)
+		l.restrictDefect(coarse.b, v.start, x)
 		w.solve(depth + 1)
 		l.prolong(v.start, coarse.x)
 	}

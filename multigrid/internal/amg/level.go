@@ -74,13 +74,19 @@ func (l *level) relaxForward(x, b []float64) {
 	})
 }
 
-// restrictDefect sums, per group, the defect that relaxForward leaves.
-func (l *level) restrictDefect(coarse, x []float64) {
+// restrictDefect sums, per group, the defect that relaxForward leaves. It finds
+// that in room first, as the rows are much faster to read in their order.
+func (l *level) restrictDefect(coarse, x, room []float64) {
+	l.each(func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			room[i] = gather(l.rows[i][l.earlierEnd[i]:], x)
+		}
+	})
 	par.For(len(coarse), minBlock/2, func(lo, hi int) {
 		for group := lo; group < hi; group++ {
 			sum := 0.0
 			for _, i := range l.groups.Members(group) {
-				sum += gather(l.rows[i][l.earlierEnd[i]:], x)
+				sum += room[i]
 			}
 			coarse[group] = sum
 		}
