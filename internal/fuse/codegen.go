@@ -49,6 +49,7 @@ type instruction struct {
 	opcode   opcode
 	stores   bool // a map writes to place, not to a register
 	dense    bool // the rows of a view follow each other in the buffer
+	cutOut   bool // they lie a little apart, as those of a box in a larger one do
 	args     []int
 	register int
 	place    place

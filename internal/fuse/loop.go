@@ -146,6 +146,9 @@ func (l *loop) view(in *instruction, src []float64, k *worker, n int) []float64 
 	}
 	dst := k.scratch[in.register*l.blockSize:][:n]
 	gather(dst, src, offset, axes, k.lo, k.hi)
+	if in.cutOut {
+		l.requestNextRows(src, offset, &axes[0], k.hi)
+	}
 	return dst
 }
 

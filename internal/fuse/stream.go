@@ -24,10 +24,14 @@ func (l *loop) planStreams() {
 		return
 	}
 	var streams []stream
-	for _, in := range l.code {
+	for j, in := range l.code {
 		shift, ok := 0, in.stores
 		if in.opcode == loadPlain || in.opcode == loadView {
 			shift, ok = in.access.shiftIn(l.shape)
+		}
+		if in.opcode == loadView && !ok && in.place.size >= leastStream {
+			rows := in.access.axes[l.split:]
+			l.code[j].cutOut = len(rows) == 2 && rows[0].gap == 1 && rows[0].stride > 0 && rows[0].stride <= 2*l.inner
 		}
 		switch i := slices.IndexFunc(streams, func(s stream) bool { return s.place == in.place }); {
 		case !ok:
@@ -59,5 +63,12 @@ func (a *access) shiftIn(shape []int) (shift int, steady bool) {
 func (s *stream) request(w *workspace, start, n int) {
 	if data, lo := w.at(s.place), start+s.shift; lo >= 0 && lo < len(data) {
 		prefetch(data[lo:min(lo+n, len(data))])
+	}
+}
+
+// requestNextRows asks for the block of a view that begins at a place of the axis split.
+func (l *loop) requestNextRows(src []float64, offset int, split *axis, place int) {
+	if lo := offset + split.before(place)*split.stride; lo >= 0 && lo < len(src) {
+		prefetch(src[lo:min(lo+l.rows*split.stride, len(src))])
 	}
 }
