@@ -15,6 +15,9 @@ type Matern struct {
 	// Cutoff is in cycles per unit of length. Slope is that of the power
 	// spectrum beyond it: the larger, the smoother the field. Both are scalars.
 	Cutoff, Slope Quantity
+	// Std, unless nil, is a scalar that replaces the deviation of 1. That is
+	// faster than multiplying the field by it.
+	Std Quantity
 	// Padding adds nodes that are cut off again: one count, or one for each
 	// axis. Without it the field is periodic, and opposite faces are neighbours.
 	Padding []int
@@ -30,14 +33,18 @@ func (p *Prior) Matern(name string, field Matern) Quantity {
 	p.declare(name, grid.padded, "matern", grid.spacing, grid.padding)
 	modes := newModes(grid.padded, grid.spacing)
 	return func(x ad.Vars) ad.Value {
-		return grid.synthesize(modes.amplitude(field.Cutoff(x), field.Slope(x)), x[name])
+		std := ad.Scalar(1)
+		if field.Std != nil {
+			std = field.Std(x)
+		}
+		return grid.synthesize(modes.amplitude(field.Cutoff(x), field.Slope(x), std), x[name])
 	}
 }
 
-// amplitude returns the amplitude of every mode, with squares that add up to 1.
-func (m modes) amplitude(cutoff, slope ad.Value) ad.Value {
+// amplitude returns the amplitude of every mode, with squares that add up to std².
+func (m modes) amplitude(cutoff, slope, std ad.Value) ad.Value {
 	falloff := ops.Log1p(ops.Div(ad.Const(m.squared), ops.Mul(cutoff, cutoff)))
 	a := ops.Mul(ad.Const(m.kept), ops.Exp(ops.Mul(ops.Scale(slope, -0.25), falloff)))
-	a = ops.Div(a, ops.Sqrt(ops.Sum(ops.Mul(ad.Const(m.count), ops.Mul(a, a)))))
+	a = ops.Mul(a, ops.Div(std, ops.Sqrt(ops.Sum(ops.Mul(ad.Const(m.count), ops.Mul(a, a))))))
 	return ops.GatherGrid(a, m.mirror...)
 }

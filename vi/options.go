@@ -51,16 +51,16 @@ type Options struct {
 	// Chains is the number of Markov chains, by default 4 on any machine.
 	Chains int
 	// WarmUp is the number of moves in which each chain is tuned. The default is
-	// 600 for up to 256 parameters, and 200 for more.
+	// 400 for up to 256 parameters, and 200 for more.
 	WarmUp int
 	// TargetAcceptance, between 0 and 1, sets the step size: a higher one gives
-	// shorter steps and fewer divergences. The default is 0.8, after which the
-	// steps are shortened further if the warm-up comes near to diverging.
+	// shorter steps and fewer divergences. The default is 0.8, and without a
+	// value, steps that are unstable are also halved.
 	TargetAcceptance float64
 	// Thin is the number of moves for each kept draw. The default is 1, or up to
 	// 8 if the warm-up finds that chains of up to 256 parameters move slowly.
 	Thin int
-	// MaxDepth limits a move to 2^MaxDepth gradients. The default is 10.
+	// MaxDepth limits a move to 2^MaxDepth steps. The default is 10.
 	MaxDepth int
 
 	Checkpoint Checkpoint
