@@ -38,6 +38,8 @@ func DefaultBeam(profile transport.Profile, size [3]float64) transport.Beam {
 		beam.Radius = beam.Center
 	case transport.Pencil:
 		beam.Radius = [2]float64{}
+	case transport.Even:
+		return transport.Beam{Profile: profile}
 	}
 	return beam
 }

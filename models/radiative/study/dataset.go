@@ -55,6 +55,8 @@ type Dataset struct {
 	Beam          transport.Beam `json:"beam"`
 	Photons       int            `json:"photons"`
 	Seed          uint64         `json:"seed"`
+	// Wavelengths are those of [SimulateBlood], in nm.
+	Wavelengths []float64 `json:"wavelengths,omitempty"`
 
 	// The fractions of the launched energy, as in [transport.Result].
 	Absorbed    float64 `json:"absorbed"`
@@ -82,8 +84,8 @@ func Simulate(ctx context.Context, dir string, s Simulation) (*Dataset, *transpo
 	if err != nil {
 		return nil, nil, err
 	}
-	record := s.record(result)
-	if err := atomicfile.Dir(dir, func(staging string) error { return s.write(staging, record, result) }); err != nil {
+	record, fields := s.record(result), tensor.Set{"absorbed": result.Absorbed, "fluence": result.Fluence, "mua": s.Medium.Mua}
+	if err := atomicfile.Dir(dir, func(staging string) error { return s.write(staging, record, fields) }); err != nil {
 		return nil, nil, err
 	}
 	_ = os.Remove(checkpoint) // a short simulation has none
@@ -99,7 +101,7 @@ func checkVacant(dir string) error {
 	return nil
 }
 
-func (s Simulation) record(r *transport.Result) *Dataset {
+func (s Simulation) record(results ...*transport.Result) *Dataset {
 	record := &Dataset{
 		FormatVersion: datasetVersion,
 		Shape:         [3]int(s.Medium.Mua.Shape()),
@@ -107,11 +109,14 @@ func (s Simulation) record(r *transport.Result) *Dataset {
 		Beam:          s.Beam,
 		Photons:       s.Photons,
 		Seed:          s.Seed,
-		Absorbed:      floats.Sum(r.Absorbed.Data()),
-		Reflected:     r.Reflected,
-		Transmitted:   r.Transmitted,
-		Escaped:       r.Escaped,
-		Missed:        r.Missed,
+	}
+	for _, r := range results {
+		count := float64(len(results))
+		record.Absorbed += floats.Sum(r.Absorbed.Data()) / count
+		record.Reflected += r.Reflected / count
+		record.Transmitted += r.Transmitted / count
+		record.Escaped += r.Escaped / count
+		record.Missed += r.Missed / count
 	}
 	if s.Medium.N != nil {
 		record.Ambient = max(s.Medium.Ambient, 1)
@@ -119,16 +124,17 @@ func (s Simulation) record(r *transport.Result) *Dataset {
 	return record
 }
 
-func (s Simulation) write(dir string, record *Dataset, r *transport.Result) error {
+// write saves the fields that are not nil, and the medium's scattering.
+func (s Simulation) write(dir string, record *Dataset, fields tensor.Set) error {
 	m := s.Medium
 	if s.Overlay == nil {
 		s.Overlay = &volume.Volume{Data: m.Mua, Spacing: m.Spacing[:], Unit: volume.Centimetre}
 	}
-	fields := tensor.Set{"absorbed": r.Absorbed, "fluence": r.Fluence, "mua": m.Mua, "mus": m.Mus, "g": m.G}
-	if m.N != nil {
-		fields["n"] = m.N
-	}
+	fields["mus"], fields["g"], fields["n"] = m.Mus, m.G, m.N
 	for name, field := range fields {
+		if field == nil {
+			continue
+		}
 		if err := volume.Write(filepath.Join(dir, name+cmp.Or(s.Extension, ".npy")), s.Overlay.OnVoxels(field)); err != nil {
 			return err
 		}

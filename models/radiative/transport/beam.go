@@ -19,10 +19,14 @@ const (
 	Elliptical  Profile = "elliptical"  // semi-axes of an evenly lit ellipse
 	Rectangular Profile = "rectangular" // half the sides of an evenly lit rectangle
 	Image       Profile = "image"       // half the sides of the rectangle that the image covers
+	Even        Profile = "even"        // not a beam: diffuse light on the whole surface; Radius is not used
 )
 
 // Beam is collimated light that meets the face z = 0 along +z. Lengths are in
 // cm, and pairs are (x, y).
+//
+// The profile [Even] is diffuse light instead, of which each part of the body's
+// surface takes in as much as any other. The body is where Mus is above 0.
 type Beam struct {
 	Profile Profile    `json:"profile"`
 	Center  [2]float64 `json:"center"`
@@ -34,17 +38,25 @@ type Beam struct {
 
 	// Image holds relative intensities, indexed (x, y), for the Image profile.
 	Image *tensor.Tensor `json:"-"`
+
+	// Width, unless 0, confines even light to a band about the middle of the
+	// box along Axis, which is 0, 1 or 2 for x, y or z.
+	Width float64 `json:"width,omitempty"`
+	Axis  int     `json:"axis,omitempty"`
 }
 
 // Check reports what is wrong with the beam, if anything is.
 func (b Beam) Check() error {
-	if !slices.Contains([]Profile{Pencil, Gaussian, Elliptical, Rectangular, Image}, b.Profile) {
-		return fmt.Errorf("unknown beam profile %q; use gaussian, elliptical, rectangular, pencil or image", b.Profile)
+	if !slices.Contains([]Profile{Pencil, Gaussian, Elliptical, Rectangular, Image, Even}, b.Profile) {
+		return fmt.Errorf("unknown beam profile %q; use gaussian, elliptical, rectangular, pencil, image or even", b.Profile)
 	}
 	if !(max(math.Abs(b.Center[0]), math.Abs(b.Center[1])) <= largestValue) {
 		return fmt.Errorf("the beam's centre is %v; it must be finite", b.Center)
 	}
-	if b.Profile != Pencil && !(slices.Min(b.Radius[:]) > 0 && slices.Max(b.Radius[:]) <= largestValue) {
+	if !(b.Width >= 0 && b.Width <= largestValue) || b.Axis < 0 || b.Axis > 2 || b.Width > 0 && b.Profile != Even {
+		return fmt.Errorf("the lit band is %g wide along axis %d; only even light has one, with a positive width and the axis 0, 1 or 2", b.Width, b.Axis)
+	}
+	if b.Profile != Pencil && b.Profile != Even && !(slices.Min(b.Radius[:]) > 0 && slices.Max(b.Radius[:]) <= largestValue) {
 		return fmt.Errorf("the beam's radius is %v; it must be positive and finite along x and y", b.Radius)
 	}
 	if !(b.Blur >= 0 && b.Blur <= largestValue) {
@@ -81,6 +93,23 @@ func checkImage(image *tensor.Tensor) error {
 type emitter struct {
 	Beam
 	cumulative []float64 // running sum over the image's pixels
+	even       *evenLight
+}
+
+// launchPoint is where a photon begins, as a [swarm] holds it.
+type launchPoint struct {
+	cell                int32
+	position, direction [3]float32
+}
+
+// launch reports false for a photon that misses the box.
+func (e *emitter) launch(g *grid, random *stream) (start launchPoint, hit bool) {
+	if e.even != nil {
+		return e.even.draw(g, random), true
+	}
+	start.cell, start.position, hit = g.entryPoint(e.draw(random))
+	start.direction[2] = 1
+	return start, hit
 }
 
 func newEmitter(b Beam) *emitter {

@@ -119,6 +119,9 @@ func (c *checkpoint) save() error {
 func (s *simulation) digest() string {
 	hash, b := sha256.New(), s.beam
 	fmt.Fprintln(hash, s.grid.shape, s.grid.spacing, s.grid.ambient, s.options.Seed, b.Profile, b.Center, b.Radius, b.Blur)
+	if b.Width != 0 {
+		fmt.Fprintln(hash, b.Width, b.Axis)
+	}
 	if b.Image != nil {
 		fmt.Fprintln(hash, b.Image.Shape(), b.Image.Data())
 	}

@@ -40,6 +40,9 @@ func newSimulation(m Medium, beam Beam, o Options, threads, tallies int) *simula
 		s.tallies[i].ticks = onHugePages[uint64](len(s.grid.cells))
 	}
 	emitter := newEmitter(beam)
+	if beam.Profile == Even {
+		emitter.even = newEvenLight(m, beam)
+	}
 	for i := range threads {
 		s.tracers = append(s.tracers, &tracer{
 			grid: s.grid, emitter: emitter, seed: o.Seed,

@@ -3,6 +3,7 @@ package transport
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 
@@ -53,6 +54,9 @@ func Simulate(ctx context.Context, m Medium, beam Beam, o Options) (*Result, err
 	}
 	threads := par.Workers()
 	s := newSimulation(m, beam, o, threads, tallyCount(int(paddedCount(m.Mua.Shape())), threads))
+	if even := s.tracers[0].emitter.even; even != nil && len(even.faces) == 0 {
+		return nil, errors.New("even light falls on what scatters, but mus is 0 wherever it would; check mus and the lit width")
+	}
 	if err := s.run(ctx); err != nil {
 		return nil, err
 	}

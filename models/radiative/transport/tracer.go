@@ -107,20 +107,20 @@ func (t *tracer) launch(lane int) bool {
 			return false
 		}
 		random := newStream(t.seed, photon)
-		voxel, position, hit := g.entryPoint(t.emitter.draw(&random))
+		start, hit := t.emitter.launch(g, &random)
 		if !hit {
 			t.lost[missed] += ticksPerUnit
 			continue
 		}
-		t.enter(lane, g, voxel)
+		t.enter(lane, g, start.cell)
 		if specular, _ := fresnel(float64(g.ambient/t.index[lane]), 1); random.uniform() < specular {
 			t.lost[reflected] += ticksPerUnit
 			continue
 		}
 		for axis := range 3 {
-			t.position[axis][lane], t.direction[axis][lane] = position[axis], 0
+			t.position[axis][lane], t.direction[axis][lane] = start.position[axis], start.direction[axis]
 		}
-		t.direction[2][lane], t.weight[lane] = 1, 1
+		t.weight[lane] = 1
 		t.setStream(lane, random)
 		return true
 	}

@@ -1,7 +1,9 @@
 package grid
 
 import (
+	"maps"
 	"math"
+	"slices"
 
 	"github.com/tapegrid/tapegrid/tensor"
 )
@@ -120,25 +122,56 @@ func (r Resampling) Apply(in *tensor.Tensor) *tensor.Tensor {
 // that derived volumes need no memory of their own. Interpolation within one
 // material gives its very value, which the solver then stores only once.
 func (r Resampling) Sample(shape [3]int, value func(flat int) float64) *tensor.Tensor {
-	return tensor.FromFunc(func(i []int) float64 {
-		xs, ys, zs := r[0][i[0]], r[1][i[1]], r[2][i[2]]
-		var sum, last float64
-		changes := 0
-		for _, x := range xs {
-			for _, y := range ys {
-				for _, z := range zs {
-					v := value((x.index*shape[1]+y.index)*shape[2] + z.index)
-					if sum += x.weight * y.weight * z.weight * v; v != last || changes == 0 {
-						last, changes = v, changes+1
+	out := tensor.Zeros(len(r[0]), len(r[1]), len(r[2]))
+	rows := map[int][]float64{} // of values along z, which neighbouring nodes share
+	var crossing [][]float64
+	for i, xs := range r[0] {
+		maps.DeleteFunc(rows, func(first int, _ []float64) bool {
+			return !slices.ContainsFunc(xs, func(x tap) bool { return x.index == first/(shape[1]*shape[2]) })
+		})
+		for j, ys := range r[1] {
+			crossing = crossing[:0]
+			for _, x := range xs {
+				for _, y := range ys {
+					first := (x.index*shape[1] + y.index) * shape[2]
+					row := rows[first]
+					if row == nil {
+						row = make([]float64, shape[2])
+						for k := range row {
+							row[k] = value(first + k)
+						}
+						rows[first] = row
 					}
+					crossing = append(crossing, row)
+				}
+			}
+			for k, zs := range r[2] {
+				out.Data()[(i*len(r[1])+j)*len(r[2])+k] = weightedSum(crossing, xs, ys, zs)
+			}
+		}
+	}
+	return out
+}
+
+// weightedSum takes a row of values for each pair of taps along x and y.
+func weightedSum(rows [][]float64, xs, ys, zs []tap) float64 {
+	var sum, last float64
+	changes := 0
+	for i, x := range xs {
+		for j, y := range ys {
+			row, weight := rows[i*len(ys)+j], x.weight*y.weight
+			for _, z := range zs {
+				v := row[z.index]
+				if sum += weight * z.weight * v; v != last || changes == 0 {
+					last, changes = v, changes+1
 				}
 			}
 		}
-		if changes == 1 {
-			return totalWeight(xs) * totalWeight(ys) * totalWeight(zs) * last
-		}
-		return sum
-	}, len(r[0]), len(r[1]), len(r[2]))
+	}
+	if changes == 1 {
+		return totalWeight(xs) * totalWeight(ys) * totalWeight(zs) * last
+	}
+	return sum
 }
 
 func totalWeight(taps []tap) (total float64) {
