@@ -16,12 +16,32 @@ import (
 )
 
 // mediumFlags give the optical properties, one by one or as labels with a table.
-type mediumFlags struct{ mua, mus, g, labels, table string }
+type mediumFlags struct {
+	mua, g, labels, table string
+	mus                   repeatedValue
+}
+
+// repeatedValue is a string flag that keeps all its values. The last one counts,
+// unless there is one for each wavelength.
+type repeatedValue []string
+
+func (r *repeatedValue) Type() string                 { return "string" }
+func (r *repeatedValue) GetSlice() []string           { return *r }
+func (r *repeatedValue) Set(text string) error        { return r.Append(text) }
+func (r *repeatedValue) Append(text string) error     { return r.Replace(append(*r, text)) }
+func (r *repeatedValue) Replace(texts []string) error { *r = texts; return nil }
+
+func (r *repeatedValue) String() string {
+	if len(*r) == 0 {
+		return ""
+	}
+	return (*r)[len(*r)-1]
+}
 
 func addMediumFlags(cmd *cobra.Command) *mediumFlags {
 	f := &mediumFlags{}
 	cmd.Flags().StringVar(&f.mua, "mua", "", "absorption coefficient per --unit: a `volume` or one number")
-	cmd.Flags().StringVar(&f.mus, "mus", "", "scattering coefficient per --unit: a `volume` or one number")
+	cmd.Flags().Var(&f.mus, "mus", "scattering coefficient per --unit: a `volume` or one number")
 	cmd.Flags().StringVar(&f.g, "g", "", "scattering anisotropy: a `volume` or one number")
 	cmd.Flags().StringVar(&f.labels, "labels", "", "label `volume` that, with --table, stands for --mua, --mus and --g")
 	cmd.Flags().StringVar(&f.table, "table", "", "CSV, TOML or MCX JSON `file` with the optical properties of each label")
@@ -29,13 +49,13 @@ func addMediumFlags(cmd *cobra.Command) *mediumFlags {
 	return f
 }
 
-func (f *mediumFlags) given() bool { return *f != mediumFlags{} }
+func (f *mediumFlags) given() bool { return f.mua+f.mus.String()+f.g+f.labels+f.table != "" }
 
 // read returns the medium with coefficients in 1/cm. A property that has a
 // flag of its own replaces the table's.
 func (f *mediumFlags) read(in *volumeReader) (tissue.Fields, error) {
 	var medium tissue.Fields
-	properties := []fieldFlag{{"mua", f.mua, &medium.Mua}, {"mus", f.mus, &medium.Mus}, {"g", f.g, &medium.G}}
+	properties := []fieldFlag{{"mua", f.mua, &medium.Mua}, {"mus", f.mus.String(), &medium.Mus}, {"g", f.g, &medium.G}}
 	for _, p := range properties {
 		if p.value == "" && f.labels == "" {
 			return medium, usageErrorf("--%s is missing; give --mua, --mus and --g, or --labels with --table", p.flag)

@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -19,8 +20,9 @@ import (
 func newReconstructCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "reconstruct",
-		Short: "Infer the light source, or the absorption map, from absorbed energy",
-		Long: `Infer the light source, or the absorption map, from a volume of absorbed energy.
+		Short: "Infer the light source, the absorption or the oxygenation from absorbed energy",
+		Long: `Infer the light source, the absorption or the oxygenation from volumes or slices
+of absorbed energy.
 
 Volumes are voxel-centred and indexed (x, y, z), with z as depth. Without --data,
 a small phantom is simulated and reconstructed. The results, in cm and in the
@@ -28,7 +30,9 @@ unit of the data, go to --out together with summary.json and report.html.`,
 		Example: `  tapegrid reconstruct
   tapegrid reconstruct --data absorbed.npy --mua mua.npy --mus mus.npy --g 0.9 --spacing 0.05 --add-noise --out run
   tapegrid reconstruct --resume --out run
-  tapegrid reconstruct --infer absorption --source-from run --data other.npy --mua 0.1 --mus 100 --g 0.9 --spacing 0.05 --out map`,
+  tapegrid reconstruct --infer absorption --data absorbed.npy --beam gaussian --beam-radius 0.6 --mua 0.1 --mus 100 --g 0.9 --spacing 0.05
+  tapegrid reconstruct --infer oxygenation
+  tapegrid reconstruct --infer oxygenation --data scan.hdf5 --lit-width 0.8 --mus 100 --g 0.9 --infer-noise --infer-offset`,
 	}
 	flags := addReconstructFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
@@ -130,9 +134,19 @@ func cell(format string, value float64) string {
 	return "\t" + fmt.Sprintf(format, value)
 }
 
+func sentences(shifts []radiative.Sensitivity) (all []string) {
+	for _, shift := range shifts {
+		all = append(all, shift.String())
+	}
+	return all
+}
+
 func printRun(out io.Writer, run *radiative.Run) error {
 	s := run.Summary
 	fmt.Fprintf(out, "reduced χ² = %.4f on %s nodes, after %d solves\n", s.Chi2, joinNumbers(s.Grid[:], "×"), s.Solves)
+	if s.ScatterChi2 > 0 {
+		fmt.Fprintf(out, "reduced χ² = %.4f before single voxels follow the data\n", s.ScatterChi2)
+	}
 	if s.Status != vi.Unfinished {
 		fmt.Fprintf(out, "status: %v\n", s.Status)
 	}
@@ -151,7 +165,7 @@ func printRun(out io.Writer, run *radiative.Run) error {
 		fmt.Fprint(table, "\terror of mean\tbulk size\ttail size\tR-hat")
 	}
 	fmt.Fprintln(table)
-	for _, name := range s.Settings.Infer.Parameters() {
+	for _, name := range s.ParameterNames() {
 		p := s.Parameters[name]
 		if p.Unit != "" {
 			name += " (" + p.Unit + ")"
@@ -164,6 +178,12 @@ func printRun(out io.Writer, run *radiative.Run) error {
 	}
 	if s.Settings.Infer == radiative.InferSource && s.Settings.Preset == "" {
 		fmt.Fprintln(table, "\nPriors not given with --prior are centred on a first fit to the same data.")
+	}
+	for i, line := range slices.Concat(s.Assumptions, sentences(s.Sensitivity)) {
+		if i == 0 {
+			fmt.Fprintln(table, "\nAssumptions:")
+		}
+		fmt.Fprintln(table, "-", line)
 	}
 	fmt.Fprintf(table, "\nThe results are in %s; open %s to see them.\n", filename.Quote(run.Dir), filename.Quote(filepath.Join(run.Dir, "report.html")))
 	return table.Flush()

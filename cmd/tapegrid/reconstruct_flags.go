@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -11,10 +12,10 @@ import (
 )
 
 type reconstructFlags struct {
-	data, sigma, mask, source, sourceFrom []string
-	sourceScale                           float64
-	volumes                               *volumeFlags
-	medium                                *mediumFlags
+	data, sigma, mask []string
+	light             *lightFlags
+	volumes           *volumeFlags
+	medium            *mediumFlags
 
 	infer, preset, boundary, adjoint, method choiceValue
 	grid                                     []int
@@ -41,8 +42,9 @@ func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringArrayVar(&f.data, "data", nil, "`volume` of absorbed energy; repeat it for several illuminations with --infer absorption")
+	flags.StringArrayVar(&f.data, "data", nil, "`volume` of absorbed energy; repeat it for several illuminations or wavelengths")
 	f.medium, f.volumes = addMediumFlags(cmd), addVolumeFlags(cmd)
+	flags.Lookup("mus").Usage += "; for oxygenation, once or for each wavelength"
 	flags.BoolVar(&f.plain.AddNoise, "add-noise", false, "add the paper's noise: 5% of each value, and at least 1% of the largest")
 	flags.StringArrayVar(&f.sigma, "sigma", nil, "deviation of the data's noise: a `volume` or one number (default: the paper's rule)")
 	flags.StringArrayVar(&f.mask, "mask", nil, "`volume` that is 0 where nothing was measured; NaN data and an infinite --sigma say the same")
@@ -51,19 +53,17 @@ func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
 	flags.BoolVar(&f.resume, "resume", false, "go on from the checkpoint in --out")
 
 	f.infer.declare(cmd, "infer", "what to infer; for absorption, --mua is the centre of the prior")
-	flags.StringArrayVar(&f.sourceFrom, "source-from", nil, "earlier `run` whose source to use, one for each --data")
-	flags.StringArrayVar(&f.source, "source", nil, "`volume` of the known source, one for each --data")
-	flags.Float64Var(&f.sourceScale, "source-scale", 0, "`factor` on the source (default: the ratio of the voxel volumes for --source-from)")
+	f.light = addLightFlags(cmd, &f.plain)
 
 	f.preset.declare(cmd, "preset", "the paper's priors, grid and 15 cycles as defaults")
 	flags.IntSliceVar(&f.grid, "grid", nil, "node counts `NX,NY,NZ` (default: about 129,65,65, and not much finer than the data)")
-	flags.Float64Var(&f.plain.Margin, "margin", 0, "`depth` below the surface that is not fitted, in --unit (default 0.2 cm, less in a small body)")
-	f.boundary.declare(cmd, "boundary", "boundary condition (default dirichlet, or that of --source-from)")
-	flags.Float64Var(&f.plain.RefractiveIndex, "refractive-index", 0, "the body's `index` over its surroundings', for --boundary robin (default 1)")
+	flags.Float64Var(&f.plain.Margin, "margin", 0, "`depth` below the surface that is not fitted, in --unit (default 0.2 cm, less in a small body, none under a beam)")
+	f.boundary.declare(cmd, "boundary", "boundary condition (default dirichlet, that of --source-from, or robin under a beam)")
+	flags.Float64Var(&f.plain.RefractiveIndex, "refractive-index", 0, "the body's `index` over its surroundings', for --boundary robin or a beam (default 1)")
 	f.priors = addPriorFlag(cmd, parameters)
 
 	f.method.declare(cmd, "method", "approximation of the posterior, or nuts to sample it exactly")
-	flags.IntVar(&f.plain.Samples, "samples", 0, "even `number` of samples that move the mean and are reported (default: 64, or on a large grid fewer and 40 final ones; 8 for absorption or a preset); for nuts, any number of draws (default 2000)")
+	flags.IntVar(&f.plain.Samples, "samples", 0, "even `number` of samples that move the mean and are reported (default: 64, or on a large grid fewer and 40 final ones; 8 and 48 for absorbers; 8 for a preset); for nuts, any number of draws (default 2000)")
 	flags.IntVar(&f.plain.FinalSamples, "final-samples", 0, "even `number` of samples to report instead, drawn once the mean has settled")
 	flags.IntVar(&f.plain.Iterations, "iterations", 0, "`limit` on the iterations (default 10)")
 	flags.Float64Var(&f.plain.EnergyTolerance, "energy-tol", 0, "fall in `energy` below which the iterations end (default: grows with the number of data)")
@@ -73,13 +73,12 @@ func addReconstructFlags(cmd *cobra.Command) *reconstructFlags {
 	flags.IntVar(&f.plain.Thin, "thin", 0, "`moves` for each kept draw, for nuts (default 1, more on a tiny grid if need be)")
 	flags.IntVar(&f.plain.MaxDepth, "max-depth", 0, "`limit` on the doublings of a trajectory, for nuts (default 10)")
 	flags.Uint64Var(&f.plain.Seed, "seed", 0, "`seed` of the samples and of the added noise")
-	flags.Float64Var(&f.plain.Tolerance, "tol", 0, "relative `residual` at which a solve ends (default 1e-4, or 1e-7 for nuts)")
+	flags.Float64Var(&f.plain.Tolerance, "tol", 0, "relative `residual` at which a solve ends (default 1e-4, 1e-5 for absorbers, or 1e-7 for nuts)")
 	flags.IntVar(&f.plain.Cycles, "cycles", 0, "fixed `number` of V-cycles for a solve, in place of --tol")
 	f.adjoint.declare(cmd, "adjoint", "the solver's hand-derived transpose, or automatic differentiation")
 
-	markPaths(cmd, "data", "sigma", "mask", "source", "source-from", "out")
+	markPaths(cmd, "data", "sigma", "mask", "out")
 	cmd.MarkFlagsMutuallyExclusive("add-noise", "sigma")
-	cmd.MarkFlagsMutuallyExclusive("source", "source-from")
 	cmd.MarkFlagsMutuallyExclusive("tol", "cycles")
 	return f
 }
@@ -101,6 +100,7 @@ func (f *reconstructFlags) settings(cmd *cobra.Command) (s radiative.Settings, e
 	s = f.plain
 	s.Infer, s.Preset, s.Boundary, s.Adjoint = radiative.Unknown(f.infer.value), f.preset.value, f.boundary.value, f.adjoint.value
 	copy(s.Grid[:], f.grid)
+	s.Photons, s.FindBody = int(f.light.photons.countValue), f.light.body == findBody
 	if s.Method, err = vi.ParseMethod(f.method.value); err != nil {
 		return s, usageError{err}
 	}
@@ -115,7 +115,7 @@ func (f *reconstructFlags) settings(cmd *cobra.Command) (s radiative.Settings, e
 	if err := s.Check(); err != nil {
 		return s, usageError{err}
 	}
-	return s, f.checkCounts()
+	return s, cmp.Or(f.checkCounts(s.Infer), f.light.check(s.Infer))
 }
 
 // checkNumbers refuses a 0 that the library would take for "not given".
@@ -125,7 +125,7 @@ func (f *reconstructFlags) checkNumbers(cmd *cobra.Command) error {
 		value float64
 	}{
 		{"samples", float64(f.plain.Samples)}, {"iterations", float64(f.plain.Iterations)}, {"cycles", float64(f.plain.Cycles)},
-		{"tol", f.plain.Tolerance}, {"refractive-index", f.plain.RefractiveIndex}, {"source-scale", f.sourceScale},
+		{"tol", f.plain.Tolerance}, {"refractive-index", f.plain.RefractiveIndex}, {"source-scale", f.light.sourceScale},
 		{"final-samples", float64(f.plain.FinalSamples)}, {"energy-tol", f.plain.EnergyTolerance},
 		{"chains", float64(f.plain.Chains)}, {"warm-up", float64(f.plain.WarmUp)}, {"target-acceptance", f.plain.TargetAcceptance},
 		{"thin", float64(f.plain.Thin)}, {"max-depth", float64(f.plain.MaxDepth)},
@@ -143,22 +143,14 @@ func (f *reconstructFlags) checkNumbers(cmd *cobra.Command) error {
 	return nil
 }
 
-// checkCounts pairs the flags that are given once for each illumination.
-func (f *reconstructFlags) checkCounts() error {
-	sources := len(f.source) + len(f.sourceFrom)
-	switch absorption := f.infer.value != string(radiative.InferSource); {
-	case len(f.data) == 0 && (absorption || f.medium.given() || len(f.sigma)+len(f.mask) > 0 || f.volumes.spacing != nil):
+// checkCounts finds data that are missing, or too many.
+func (f *reconstructFlags) checkCounts(infer radiative.Unknown) error {
+	describesData := f.medium.given() || len(f.sigma)+len(f.mask)+f.light.sources() > 0 || f.volumes.spacing != nil || f.light.beam.given() || f.light.body+f.light.regions != ""
+	switch {
+	case len(f.data) == 0 && (infer == radiative.InferAbsorption || describesData):
 		return usageErrorf("--data is missing; give the volume of absorbed energy")
-	case !absorption && (sources > 0 || f.sourceScale != 0):
-		return usageErrorf("a source is given, but the source is what is inferred; add --infer absorption")
-	case !absorption && len(f.data) > 1:
+	case infer == radiative.InferSource && len(f.data) > 1:
 		return usageErrorf("a source is inferred from one --data; make one run for each, or add --infer absorption")
-	case absorption && sources != len(f.data):
-		return usageErrorf("--infer absorption needs one --source-from or --source for each --data, but got %d for %d", sources, len(f.data))
-	case len(f.sigma) > 1 && len(f.sigma) != len(f.data):
-		return usageErrorf("give --sigma once, or once for each --data, not %d times for %d", len(f.sigma), len(f.data))
-	case len(f.mask) > 1 && len(f.mask) != len(f.data):
-		return usageErrorf("give --mask once, or once for each --data, not %d times for %d", len(f.mask), len(f.data))
 	}
 	return nil
 }

@@ -51,11 +51,16 @@ func anchor(dir, path string) string {
 }
 
 // alwaysPaths are the flags that take no number, so that 2024 names a file.
-var alwaysPaths = []string{"out", "source-from", "data", "labels", "table", "beam-image", "report"}
+var alwaysPaths = []string{"out", "source-from", "data", "labels", "table", "beam-image", "report", "regions"}
 
-// anchorFlag is anchor, but leaves a number as it is if the flag takes one.
+// namesFile reports whether the value of a flag for paths is one.
+func namesFile(flag, value string) bool {
+	return slices.Contains(alwaysPaths, flag) || !isNumberList(value) && (flag != "body" || value != findBody)
+}
+
+// anchorFlag is anchor, but leaves what is no path as it is.
 func anchorFlag(flag *pflag.Flag, dir, value string) string {
-	if _, isNumber := parseNumber(value); isNumber && !slices.Contains(alwaysPaths, flag.Name) {
+	if !namesFile(flag.Name, value) {
 		return value
 	}
 	return anchor(dir, value)
@@ -142,6 +147,9 @@ func savedValue(flag *pflag.Flag, dir string) any {
 func flagItems(flag *pflag.Flag) (items []string, isList bool) {
 	if exact, ok := flag.Value.(*exactFloats); ok {
 		return exact.given, true
+	}
+	if repeated, ok := flag.Value.(*repeatedValue); ok && len(*repeated) < 2 {
+		return []string{repeated.String()}, false
 	}
 	if list, ok := flag.Value.(pflag.SliceValue); ok {
 		return list.GetSlice(), true

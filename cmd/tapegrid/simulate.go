@@ -29,6 +29,9 @@ type simulateFlags struct {
 	photons countValue
 	seed    uint64
 	out     string
+	// With wavelengths, blood absorbs.
+	wavelengths []float64
+	blood, so2  string
 }
 
 func newSimulateCommand() *cobra.Command {
@@ -45,6 +48,7 @@ What it writes is in cm. After an interruption, the same command goes on where
 it stopped.`,
 		Example: `  tapegrid simulate --out vessels
   tapegrid simulate --phantom random --seed 7 --beam gaussian --beam-radius 0.6 --out random7
+  tapegrid simulate --wavelengths 700,750,800,850 --shape 96,48,48 --out blood
   tapegrid simulate --shape 512,256,256 --photons 1e8 --out large
   tapegrid simulate --mua mua.npy --mus mus.npy --g 0.9 --n 1.37 --spacing 0.05 --beam pencil --out own`,
 		Args: cobra.NoArgs,
@@ -56,10 +60,13 @@ it stopped.`,
 	flags.IntSliceVar(&f.shape, "shape", nil, "`NX,NY,NZ` voxels of a phantom (default 128,64,64), or of a medium given by numbers alone")
 	flags.StringVar(&f.n, "n", "", "refractive index: a `volume` or one number (default: the table's, or no reflection)")
 	flags.Float64Var(&f.ambient, "n-outside", 1, "refractive index around the volume; an MCX input gives that of its medium 0 instead of the default")
+	flags.Float64SliceVar(&f.wavelengths, "wavelengths", nil, "`NM,NM,…` at which to simulate; blood then absorbs in place of --mua")
+	flags.StringVar(&f.blood, "blood", "", "share of blood in your own medium, with --wavelengths: a `volume` or one number")
+	flags.StringVar(&f.so2, "so2", "", "that blood's saturation, from 0 to 1: a `volume` or one number")
 	flags.Var(&f.photons, "photons", "number of photons, such as 1e7")
 	flags.Uint64Var(&f.seed, "seed", 1, "seed of the photons and of the random phantom")
 	flags.StringVar(&f.out, "out", "", "new `directory` for the data set")
-	markPaths(cmd, "n", "out")
+	markPaths(cmd, "n", "out", "blood", "so2")
 	must(cmd.MarkFlagRequired("out"))
 	return cmd
 }
@@ -71,11 +78,15 @@ func (f *simulateFlags) run(cmd *cobra.Command, args []string) error {
 		return usageErrorf("--out is empty; name a new directory")
 	}
 	in := f.grid.newReader(p)
+	blood, err := f.readOwnBlood(in)
+	if err != nil {
+		return err
+	}
 	medium, err := f.readMedium(cmd, in)
 	if err != nil {
 		return err
 	}
-	beam, err := f.beam.build(medium.Size(), f.grid.Unit())
+	beam, err := f.beam.build(transport.Elliptical, medium.Size(), -1, f.grid.Unit())
 	if err != nil {
 		return err
 	}
@@ -93,7 +104,12 @@ func (f *simulateFlags) run(cmd *cobra.Command, args []string) error {
 		simulation.Overlay = in.Reference()
 	}
 	p.Printf("%s voxels, %s", joinNumbers(medium.Mua.Shape(), "×"), describeBeam(beam))
-	dataset, _, err := study.Simulate(cmd.Context(), f.out, simulation)
+	var dataset *study.Dataset
+	if f.wavelengths == nil {
+		dataset, _, err = study.Simulate(cmd.Context(), f.out, simulation)
+	} else if blood, err = f.completeBlood(in, blood, medium); err == nil {
+		dataset, _, err = study.SimulateBlood(cmd.Context(), f.out, simulation, blood, f.wavelengths)
+	}
 	if err != nil {
 		return hintAtRestart(p, err)
 	}
@@ -166,7 +182,7 @@ func (f *simulateFlags) readOwnMedium(in *volumeReader) (m transport.Medium, err
 			return m, err
 		}
 		in.files = append(in.files, namedVolume{&volume.Volume{Data: tensor.Zeros(shape[:]...)}, "--shape"})
-	} else if f.medium.labels == "" && isNumberList(f.medium.mua+","+f.medium.mus+","+f.medium.g) {
+	} else if f.medium.labels == "" && len(in.files) == 0 && isNumberList(f.medium.mua+","+f.medium.mus.String()+","+f.medium.g) {
 		return m, usageErrorf("--mua, --mus and --g are all numbers; give the voxel counts with --shape")
 	}
 	fields, err := f.medium.read(in)
@@ -198,6 +214,19 @@ func (f *simulateFlags) print(w io.Writer, d *study.Dataset) {
 		return // nothing that reconstruct would take
 	}
 	file := func(name string) string { return filename.Quote(filename.Join(f.out, name+f.format.Extension())) }
+	known := fmt.Sprintf("--mus %s --g %s --spacing %s %s --add-noise --out RUN", file("mus"), file("g"), joinNumbers(d.Spacing[:], ","), f.beam.flagsOf(d.Beam))
+	if d.Wavelengths != nil {
+		fmt.Fprintf(w, "To reconstruct its oxygenation:\n  tapegrid reconstruct --infer oxygenation --wavelengths %s", joinNumbers(d.Wavelengths, ","))
+		for _, nm := range d.Wavelengths {
+			fmt.Fprint(w, " --data ", file(fmt.Sprint("absorbed_", nm)))
+		}
+		fmt.Fprintln(w, "", known)
+		return
+	}
+	if d.Beam.Profile == transport.Even { // no source of the paper's kind stands for it
+		fmt.Fprintf(w, "To reconstruct its absorption:\n  tapegrid reconstruct --infer absorption --data %s --mua 0.1 %s\n", file("absorbed"), known)
+		return
+	}
 	fmt.Fprintf(w, "To reconstruct its source:\n  tapegrid reconstruct --data %s --mua %s --mus %s --g %s --spacing %s --add-noise --out RUN\n",
 		file("absorbed"), file("mua"), file("mus"), file("g"), joinNumbers(d.Spacing[:], ","))
 }

@@ -93,7 +93,7 @@ func (f *validateFlags) run(cmd *cobra.Command, args []string) (err error) {
 func (f *validateFlags) findBeam(run *radiative.Run) (transport.Beam, error) {
 	unit := volume.Unit(f.unit.value)
 	if f.beam.namesProfile() {
-		return f.beam.build(run.Summary.Size, unit)
+		return f.beam.build(transport.Elliptical, run.Summary.Size, -1, unit)
 	}
 	beam, err := study.RecordedBeam(run)
 	if errors.Is(err, study.ErrNoBeam) {

@@ -46,3 +46,25 @@ func TestAbsorberIsRecoveredFromTwoIlluminations(t *testing.T) {
 		t.Error("an absorption run gave samples of a source")
 	}
 }
+
+// The same layers and balls as a simulation gives them, and in an arbitrary unit.
+func TestAbsorptionUnderAKnownBeam(t *testing.T) {
+	skipIfShort(t)
+	trial := layered(t, 2, [3]int{26, 20, 20}, 300_000)
+	settings := Settings{Photons: 200_000, Samples: 4, FinalSamples: 12, Iterations: 1}
+	for _, unit := range []float64{1, 250} {
+		run := trial.reconstruct(t, 0.3, unit, settings)
+		if got := run.Summary.Parameters["unit"]; math.Abs(got.Mean-unit) > 2*got.Std || (got.Std < 0.01*unit) != (unit == 1) {
+			t.Errorf("the unit %g is found as %.4g ± %.2g", unit, got.Mean, got.Std)
+		}
+		clear, _ := trial.score(run)
+		for name, r := range clear {
+			if r.count >= fewestNodes && (math.Abs(r.bias()) > 0.1 || r.covered < 0.9*r.count) {
+				t.Errorf("in the unit %g, %s is off by %.0f%%, with %.0f of %.0f nodes within 2σ", unit, name, 100*r.bias(), r.covered, r.count)
+			}
+		}
+		if known := must(run.Field("mua_known")); len(clear) < 2 || known.At(12, 10, 1) != 1 || known.At(0, 0, run.Summary.Grid[2]-1) != 0 {
+			t.Errorf("%d regions are clear, or the wrong nodes are marked as known", len(clear))
+		}
+	}
+}

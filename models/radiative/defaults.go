@@ -7,9 +7,11 @@ import (
 	"slices"
 
 	"github.com/tapegrid/tapegrid/internal/memory"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/absorbers"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/priors"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/results"
+	"github.com/tapegrid/tapegrid/models/radiative/transport"
 	"github.com/tapegrid/tapegrid/multigrid"
 	"github.com/tapegrid/tapegrid/tensor/volume"
 	"github.com/tapegrid/tapegrid/vi"
@@ -27,10 +29,15 @@ const (
 	// A solve that ends a cycle sooner or later makes the energy jump, and a
 	// sampler rejects the moves across jumps that are not far below 1.
 	samplerResidual = 1e-7
+	// Absorbers are read off far from the light too, where the fluence is a thousandth of its peak.
+	coarseResidual, voxelResidual = 1e-5, 1e-6
+	absorberSamples               = 48
+	defaultPhotons                = 2_000_000
 )
 
 // resolve checks the settings, fills in the defaults and converts to cm.
-func (s Settings) resolve(d *Dataset, legacy bool) (Settings, error) {
+// onNodes is for [earlierAbsorptionJob].
+func (s Settings) resolve(d *Dataset, legacy, onNodes bool) (Settings, error) {
 	s.Infer = cmp.Or(s.Infer, InferSource)
 	if err := s.Check(); err != nil {
 		return s, err
@@ -55,7 +62,19 @@ func (s Settings) resolve(d *Dataset, legacy bool) (Settings, error) {
 		s.inherit(earlier.Summary, d.size())
 	}
 	s.Grid = cmp.Or(s.Grid, grid.DefaultNodes(d.voxels(), d.size()))
+	residual := defaultResidual
+	if s.Infer.definition().knownLight() && !onNodes {
+		if err := s.resolveLight(d); err != nil {
+			return s, err
+		}
+		if residual = coarseResidual; s.Samples == 0 && (s.Method == vi.MGVI || s.Method == vi.GeoVI) {
+			s.FinalSamples = cmp.Or(s.FinalSamples, absorberSamples)
+		}
+	}
 	s.Boundary, s.Adjoint = cmp.Or(s.Boundary, "dirichlet"), cmp.Or(s.Adjoint, "hand")
+	if s.RefractiveIndex != 0 && s.Boundary != "robin" {
+		return s, errIndexWithoutRobin
+	}
 	if s.Samples == 0 && s.Infer.definition().cheapSamples && s.Preset == "" && !legacy {
 		switch s.Method {
 		case vi.MGVI:
@@ -66,7 +85,6 @@ func (s Settings) resolve(d *Dataset, legacy bool) (Settings, error) {
 			s.FinalSamples = cmp.Or(s.FinalSamples, 32)
 		}
 	}
-	residual := defaultResidual
 	if s.Method == vi.NUTS {
 		s.Samples, residual = cmp.Or(s.Samples, defaultDraws), samplerResidual
 	}
@@ -74,7 +92,42 @@ func (s Settings) resolve(d *Dataset, legacy bool) (Settings, error) {
 	if s.Cycles == 0 {
 		s.Tolerance = cmp.Or(s.Tolerance, residual)
 	}
+	if s.Infer.definition().knownLight() { // their memory is checked once the voxels are known
+		return s, nil
+	}
 	return s, s.checkMemory(len(d.Illuminations))
+}
+
+// resolveLight fills in what follows from the kind of known light.
+func (s *Settings) resolveLight(d *Dataset) error {
+	beam := d.Illuminations[0].Beam
+	for _, unused := range []struct {
+		name, needs string
+		absent      bool
+	}{
+		{absorbers.Unit, "a beam", beam == nil}, {absorbers.Pulse, "several beams", beam == nil || len(d.Illuminations) == 1},
+		{absorbers.Power, "a source", beam != nil}, {absorbers.Noise, "an inferred noise level", !s.InferNoise}, {absorbers.Offset, "an inferred offset", !s.InferOffset},
+	} {
+		if _, given := s.Priors[unused.name]; given && unused.absent {
+			return fmt.Errorf("the parameter %s needs %s; leave its prior out", unused.name, unused.needs)
+		}
+	}
+	switch {
+	case s.FindBody && d.Body != nil:
+		return errors.New("the body is given, and is also to be found in the images; choose one")
+	case beam == nil && (s.Photons > 0 || s.UnknownUnit):
+		return errors.New("photons and an unknown unit need a beam: a source is in the data's unit, and stands for light that diffuses; leave them out")
+	case beam == nil:
+		return nil
+	case cmp.Or(s.Boundary, "robin") != "robin":
+		return fmt.Errorf("a beam enters through the robin boundary, not through %s; leave the boundary out", s.Boundary)
+	}
+	s.Boundary, s.Margin = "robin", cmp.Or(s.Margin, -1)
+	s.Photons = cmp.Or(s.Photons, defaultPhotons/min(len(d.Illuminations), 4))
+	if mus := cmp.Or(d.Illuminations[0].Mus, d.Mus); beam.Profile == transport.Even && d.Body == nil && slices.Min(mus.Data()) > 0 {
+		s.FindBody = true
+	}
+	return nil
 }
 
 // affordableSamples is how many samples move the mean by default. Fewer make

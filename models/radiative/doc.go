@@ -1,7 +1,9 @@
-// Package radiative infers a light source, or an absorption map, from a volume
-// of absorbed energy, under the diffusion approximation
+// Package radiative infers a light source, an absorption map or blood oxygenation
+// from images of absorbed energy, under the diffusion approximation
 //
 //	−∇·(D∇ρ) + μa ρ = q,   D = 1/(3(μa + (1−g)μs)),   data = μa ρ + noise.
+//
+// Where the light is a known beam, photon transport corrects that approximation.
 //
 // [Reconstruct] does the whole job and [Open] reads its results again.
 // [SourcePrior] and [Response] are the two halves of the paper's model, for

@@ -3,6 +3,8 @@ package radiative
 import (
 	"maps"
 	"math"
+	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/tapegrid/tapegrid/multigrid"
@@ -111,3 +113,29 @@ func (p Priors) with(others Priors) Priors {
 	maps.Copy(merged, others)
 	return merged
 }
+
+func newRandom(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 17)) }
+
+func largest(field *tensor.Tensor) float64 { return slices.Max(field.Data()) }
+
+func sortedKeys[V any](m map[string]V) []string { return slices.Sorted(maps.Keys(m)) }
+
+func onVoxels(voxels [3]int, size [3]float64, f func(x, y, z float64) float64) *tensor.Tensor {
+	at := func(i []int, axis int) float64 { return (float64(i[axis]) + 0.5) * size[axis] / float64(voxels[axis]) }
+	return tensor.FromFunc(func(i []int) float64 { return f(at(i, 0), at(i, 1), at(i, 2)) }, voxels[:]...)
+}
+
+// fewestNodes is the size from which a region is judged.
+const fewestNodes = 30
+
+// nodeSums sums a region's nodes.
+type nodeSums struct{ count, truth, mean, std, covered float64 }
+
+func (t *nodeSums) add(truth, mean, std float64) {
+	t.count, t.truth, t.mean, t.std = t.count+1, t.truth+truth, t.mean+mean, t.std+std
+	if math.Abs(mean-truth) <= 2*std {
+		t.covered++
+	}
+}
+
+func (t *nodeSums) bias() float64 { return t.mean/t.truth - 1 }

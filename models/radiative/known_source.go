@@ -2,7 +2,6 @@ package radiative
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -11,78 +10,61 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
-	"github.com/tapegrid/tapegrid/models/radiative/internal/priors"
-	"github.com/tapegrid/tapegrid/multigrid"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
-// sources are the illuminations' known sources, on the nodes.
-type sources struct {
-	fields []*tensor.Tensor
-	// gains have corrected their power. 0 stands for one that could not be fitted.
-	gains    []float64
+// knownSource is an illumination's source, on the scene's voxels and on the grid's nodes.
+type knownSource struct {
+	voxels   []float64
+	nodes    *tensor.Tensor
 	warnings []string
 }
 
-// knownSources resamples each source, and corrects its power if the user left
-// its scale open. transparent is the medium without absorption.
-func knownSources(ctx context.Context, in modelInput, transparent multigrid.Problem) (s sources, err error) {
-	for _, light := range in.data.Illuminations {
-		if err := s.add(in, light); err != nil {
+func newKnownSource(in modelInput, light Illumination, voxels grid.Voxels) (s knownSource, err error) {
+	q, g, scale := light.Source, in.nodes(), 1.0
+	from := grid.Grid{Size: g.Size}
+	if light.SourceFrom != nil {
+		if q, scale, err = s.inferred(in, light); err != nil {
 			return s, err
 		}
+		from.Size = light.SourceFrom.Summary.Size
 	}
-	if in.Boundary == "neumann" { // without absorption, such light has nowhere to go
-		return s, nil
-	}
-	solver, err := multigrid.New(transparent, in.solver)
-	if err != nil {
-		return s, err
-	}
-	for i, q := range s.fields {
-		gain := 1.0
-		switch {
-		case in.data.Illuminations[i].SourceScale != 0:
-		case i < len(in.stored.SourceGains):
-			gain = in.stored.SourceGains[i]
-		default:
-			if gain, err = priors.SourceGain(ctx, in.scene.Medium, in.scene.Observations[i], solver, q); err != nil {
-				return s, err
+	scale, from.Nodes = cmp.Or(light.SourceScale, scale), [3]int(q.Shape())
+	onVoxels := light.SourceFrom == nil && from.Nodes == in.data.voxels()
+	q = q.Clone()
+	if onVoxels {
+		s.nodes, s.voxels = g.FromVoxelSource(from.Nodes).Apply(q), voxels.Averaging(from.Nodes).ByAxes(q.Data(), from.Nodes)
+	} else {
+		s.nodes = g.FromGrid(from).Apply(q)
+		for node := 0; node < q.Size() && in.Boundary == "dirichlet"; node++ { // what lies on a fixed node gives no light
+			for _, axis := range voxels.Axes() {
+				if i := grid.Unflatten(node, from.Nodes)[axis]; i == 0 || i == from.Nodes[axis]-1 {
+					q.Data()[node] = 0
+				}
 			}
 		}
-		if s.gains = append(s.gains, gain); gain == 0 {
-			s.warnings = append(s.warnings, "The source's power could not be checked against the background, "+
-				"because too much light is absorbed where nothing was measured. An error of 2% in it makes about 10% in mua.")
+		s.voxels = voxels.FromNodes(from).ByAxes(q.Data(), from.Nodes)
+		// Interpolating blurs the source. One that was inferred is blurred twice
+		// more: by the interpolation of its data, and by its grid's differences.
+		var blur [3]float64
+		for axis, h := range voxels.Spacing() {
+			if blur[axis] = math.Pow(from.Spacing()[axis]/h, 2) / 6; light.SourceFrom != nil {
+				blur[axis] = 2*blur[axis] + 1.0/12
+			}
 		}
-		floats.Scale(cmp.Or(gain, 1), q.Data())
+		s.voxels = voxels.Sharpening(blur, in.Boundary == "dirichlet").ByAxes(s.voxels, voxels.Shape)
 	}
+	if slices.Max(s.voxels) <= 0 {
+		return s, errors.New("the source is nowhere positive in this volume; check it")
+	}
+	floats.Scale(scale, s.nodes.Data())
+	floats.Scale(scale, s.voxels)
 	return s, nil
-}
-
-func (s *sources) add(in modelInput, light Illumination) (err error) {
-	var q *tensor.Tensor
-	g, scale := in.scene.Grid, 1.0
-	switch {
-	case light.SourceFrom != nil:
-		if q, scale, err = s.inferred(in, light); err != nil {
-			return err
-		}
-	case [3]int(light.Source.Shape()) == in.data.voxels():
-		q = g.FromVoxelSource(in.data.voxels()).Apply(light.Source)
-	default:
-		q = g.FromGrid(grid.Grid{Nodes: [3]int(light.Source.Shape()), Size: g.Size}).Apply(light.Source)
-	}
-	if slices.Max(q.Data()) <= 0 {
-		return errors.New("the source is nowhere positive in this volume; check it")
-	}
-	floats.Scale(cmp.Or(light.SourceScale, scale), q.Data())
-	s.fields = append(s.fields, q)
-	return nil
 }
 
 // inferred returns the mean source of an earlier run, and the factor
 // that keeps its power if the data are energies per voxel.
-func (s *sources) inferred(in modelInput, light Illumination) (q *tensor.Tensor, scale float64, err error) {
+func (s *knownSource) inferred(in modelInput, light Illumination) (q *tensor.Tensor, scale float64, err error) {
 	earlier := light.SourceFrom
 	if err := earlier.checkHasSource(); err != nil {
 		return nil, 0, err
@@ -92,7 +74,7 @@ func (s *sources) inferred(in modelInput, light Illumination) (q *tensor.Tensor,
 	}
 	scale = 1
 	for axis, n := range in.data.voxels() {
-		scale *= (in.scene.Grid.Size[axis] / float64(n)) / (earlier.Summary.Size[axis] / float64(earlier.Summary.Voxels[axis]))
+		scale *= (in.data.size()[axis] / float64(n)) / (earlier.Summary.Size[axis] / float64(earlier.Summary.Voxels[axis]))
 	}
 	if math.Abs(scale-1) > 1e-3 && light.SourceScale == 0 {
 		s.warnings = append(s.warnings, fmt.Sprintf("The voxels have %.4g times the volume of those that the source was inferred from, "+
@@ -102,5 +84,5 @@ func (s *sources) inferred(in modelInput, light Illumination) (q *tensor.Tensor,
 		s.warnings = append(s.warnings, fmt.Sprintf("The source was inferred with the %s boundary, but is used with %s, which changes how much light it gives.",
 			earlier.Summary.Settings.Boundary, in.Boundary))
 	}
-	return in.scene.Grid.FromGrid(grid.Grid(earlier.Grid())).Apply(q), scale, nil
+	return q, scale, nil
 }

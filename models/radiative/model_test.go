@@ -26,7 +26,7 @@ func TestSourceFollowsThePapersFormula(t *testing.T) {
 		x, y = (x-p["x_cen"])/p["sigma_x"], (y-p["y_cen"])/p["sigma_y"]
 		return p["c1"] * fz * math.Exp(-0.5*x*x-0.5*y*y)
 	})
-	field := matern(&vi.Prior{}, grid.Grid(g), vi.Fixed(p["cutoff"]), vi.Fixed(p["slope"]))
+	field := matern(&vi.Prior{}, grid.Grid(g), vi.Matern{Cutoff: vi.Fixed(p["cutoff"]), Slope: vi.Fixed(p["slope"])})
 	for node, phi := range must(ad.Eval(field, theta))[ad.Out].Data() {
 		want.Data()[node] *= math.Exp(p["c2"] * phi)
 	}

@@ -24,19 +24,37 @@ type Settings struct {
 	AddNoise bool `json:"add_noise"`
 	// Margin is the depth below the body's surface that is not fitted. The
 	// default is 0.2 cm, or an eighth of the body's shortest side if that is
-	// less. A negative one means none.
+	// less; under a beam it is none. A negative one means none.
 	Margin float64 `json:"margin"`
 
-	// Boundary is "dirichlet" (the default), "neumann" or "robin".
+	// Boundary is "dirichlet" (the default), "neumann" or "robin", which is the only one for a beam.
 	Boundary string `json:"boundary"`
 	// RefractiveIndex is the body's over its surroundings', for "robin". The default is 1.
 	RefractiveIndex float64 `json:"refractive_index,omitempty"`
 	// Adjoint is "hand" (the default) or "auto".
 	Adjoint string `json:"adjoint"`
 	// Cycles fixes the number of V-cycles of a solve. Without it a solve runs
-	// until its relative residual is below Tolerance: 1e-4, or 1e-7 for NUTS.
+	// until its relative residual is below Tolerance: 1e-4 for a source, 1e-5
+	// for absorbers, and 1e-7 for NUTS.
 	Cycles    int     `json:"cycles,omitempty"`
 	Tolerance float64 `json:"tolerance,omitempty"`
+
+	// These are for absorption and oxygenation.
+	//
+	// Photons is the number of each beam's that correct the diffusion model. The
+	// default is 2 million, shared by up to four beams. A negative one means none.
+	Photons int `json:"photons,omitempty"`
+	// FindBody looks for the body's outline in the images. That is the default
+	// for even light, unless the data set has a body or air.
+	FindBody bool `json:"find_body,omitempty"`
+	// UnknownUnit never takes the data as the shares of a beam that a simulation gives.
+	UnknownUnit bool `json:"unknown_unit,omitempty"`
+	// InferNoise infers a factor on the deviations, which are even unless they
+	// are given, and InferOffset a smooth offset of the data.
+	InferNoise  bool `json:"infer_noise,omitempty"`
+	InferOffset bool `json:"infer_offset,omitempty"`
+	// Water is the share of the body's volume that absorbs as water does, for oxygenation.
+	Water float64 `json:"water,omitempty"`
 
 	// Priors replace those that are derived from the data and the box.
 	Priors Priors    `json:"priors,omitempty"`
@@ -44,7 +62,7 @@ type Settings struct {
 	// Samples move the mean, and are the ones reported unless FinalSamples are
 	// drawn after them. Both are even. Without Samples, a source is
 	// inferred with 64; on a large grid with 8 to 32, and 40 final ones; by
-	// geoVI with 8 and 32. For absorption and the preset the default is 8.
+	// geoVI with 8 and 32. Absorbers take 8 and 48, and the preset 8.
 	// For NUTS, Samples is any number of draws, by default 2000.
 	Samples      int `json:"samples"`
 	FinalSamples int `json:"final_samples,omitempty"`
@@ -89,6 +107,8 @@ type Options struct {
 	Log io.Writer
 }
 
+var errIndexWithoutRobin = errors.New("a refractive index has an effect only on the robin boundary; choose robin, or leave it out")
+
 // Check finds the mistakes that need no data to see. [Reconstruct] calls it.
 func (s Settings) Check() error {
 	switch {
@@ -102,8 +122,12 @@ func (s Settings) Check() error {
 		return fmt.Errorf("the margin is %g; give a length", s.Margin)
 	case s.RefractiveIndex != 0 && !number.Positive(s.RefractiveIndex):
 		return fmt.Errorf("the refractive index is %g; it must be positive", s.RefractiveIndex)
-	case s.RefractiveIndex != 0 && s.Boundary != "robin":
-		return errors.New("a refractive index has an effect only on the robin boundary; choose robin, or leave it out")
+	case s.RefractiveIndex != 0 && s.Boundary != "robin" && (s.Boundary != "" || !s.Infer.definition().knownLight()):
+		return errIndexWithoutRobin
+	case !s.Infer.definition().knownLight() && (s.Photons != 0 || s.FindBody || s.UnknownUnit || s.InferNoise || s.InferOffset):
+		return errors.New("photons, the body's outline, the unit, the noise level and the offset belong to absorption and oxygenation; infer one of those, or leave them out")
+	case !(s.Water >= 0 && s.Water <= 1) || s.Water > 0 && !s.Infer.definition().spectral:
+		return fmt.Errorf("the share of water is %g; only oxygenation takes one, from 0 to 1", s.Water)
 	case s.Cycles < 0 || s.Iterations < 0:
 		return errors.New("the numbers of cycles and iterations must be positive")
 	case !(s.Tolerance >= 0 && s.Tolerance < 1):

@@ -8,15 +8,27 @@ import (
 	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/report"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/results"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
 )
 
 // page gathers what the report shows.
 func page(s Summary, r results.Results) report.Run {
-	f := r.Fields
+	f, unknown := r.Fields, s.Settings.Infer.definition()
 	page := report.Run{
-		Size: s.Size, Mask: f["mask"], Diffusion: f["diffusion"], Absorption: f["absorption"], PriorSample: f["prior_sample"],
-		SourceMean: f["source_mean"], SourceStd: f["source_std"], MuaMean: f["mua_mean"], MuaStd: f["mua_std"],
-		Chi2: s.Chi2, NoiseChi2: r.ExpectedChi2, Facts: s.facts(), Warnings: s.Warnings, Chains: s.Chains > 0,
+		Size: s.Size, Flat: scene.FlatAxes(s.Voxels), Mask: f["mask"], Diffusion: f["diffusion"], Absorption: f["absorption"], PriorSample: f["prior_sample"],
+		SourceMean: f["source_mean"], SourceStd: f["source_std"], Body: f["body"], Segments: f["segments"], Offset: f["offset"],
+		Chi2: s.Chi2, NoiseChi2: s.NoiseChi2, ScatterChi2: s.ScatterChi2, EnergyTolerance: s.Settings.EnergyTolerance,
+		Facts: s.facts(), Warnings: s.Warnings, Chains: s.Chains > 0, Title: unknown.title, Assumptions: s.Assumptions, Regions: r.Regions,
+	}
+	for _, q := range unknown.shown {
+		q.Mean, q.Std, q.Known, q.Unmixed = f[q.Name+"_mean"], f[q.Name+"_std"], f[q.Name+"_known"], f[q.Name+"_unmixed"]
+		page.Quantities = append(page.Quantities, q)
+	}
+	if f["body"] == nil && page.Quantities != nil { // a map that was begun on the nodes
+		page.Quantities[0].Known = f["mask"]
+	}
+	for _, shift := range s.Sensitivity {
+		page.Sensitivity = append(page.Sensitivity, shift.String())
 	}
 	for i := 0; f[model.Numbered("data", i)] != nil; i++ {
 		response := model.Numbered("response", i)
@@ -24,8 +36,11 @@ func page(s Summary, r results.Results) report.Run {
 			Mask: f[model.Numbered("mask", i)], Data: f[model.Numbered("data", i)], Sigma: f[model.Numbered("sigma", i)],
 			ResponseMean: f[response+"_mean"], ResponseStd: f[response+"_std"],
 		})
+		if s.Wavelengths != nil {
+			page.Fits[i].Name = fmt.Sprint(s.Wavelengths[i], " nm")
+		}
 	}
-	for _, name := range s.Settings.Infer.Parameters() {
+	for _, name := range s.ParameterNames() {
 		p := s.Parameters[name]
 		page.Parameters = append(page.Parameters, report.Parameter{
 			Name: name, Unit: p.Unit, PriorMean: p.PriorMean, PriorStd: p.PriorStd, Mean: p.Mean, Std: p.Std,
@@ -33,7 +48,7 @@ func page(s Summary, r results.Results) report.Run {
 		})
 	}
 	for _, it := range s.History {
-		step := report.Iteration{Energy: it.Energy, Chi2: it.Chi2}
+		step := report.Iteration{Energy: it.Energy, Decrease: it.Decrease, Chi2: it.Chi2, Final: it.Final}
 		for _, solve := range it.Solves {
 			// A Newton step that was cut short is no fault: the next one carries on.
 			if !solve.Converged && solve.Purpose != "mean" {
@@ -67,9 +82,6 @@ func (s Summary) facts() []report.Fact {
 	}
 	if s.Settings.Infer == InferSource && s.Settings.Preset == "" {
 		add("priors", "those that were not given are centred on a first fit to the same data")
-	}
-	for i, gain := range s.SourceGains {
-		add(model.Numbered("source", i)+" corrected by", "%+.1f%%", 100*(gain-1))
 	}
 	if s.RelativeError > 0 {
 		add("error against the noise-free data", "%.1f%% (relative L2)", 100*s.RelativeError)

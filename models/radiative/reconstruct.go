@@ -1,26 +1,20 @@
 package radiative
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
-	"maps"
 	"path/filepath"
 	"sync/atomic"
 
-	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
-	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/report"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/results"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/rundir"
-	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
 	"github.com/tapegrid/tapegrid/multigrid"
-	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/vi"
 )
 
-// Reconstruct infers the source or the absorption map, and returns the
+// Reconstruct infers the source, the absorption or the oxygenation, and returns the
 // finished run. On a cluster, the ranks other than 0 get nil.
 //
 // Bad input leaves nothing in Dir. After any later failure, or if ctx is
@@ -30,7 +24,9 @@ func Reconstruct(ctx context.Context, data Dataset, o Options) (_ *Run, err erro
 	if in.stored, err = rundir.ReadFirstFits(o.Dir, o.Resume); err != nil {
 		return nil, err
 	}
-	if o.Settings, err = o.resolve(&data, in.stored.Legacy()); err != nil {
+	// An absorption map that stored no first fits of its voxels was begun on the nodes.
+	onNodes := o.Infer == InferAbsorption && o.Dir != "" && o.Resume && rundir.Exists(o.Dir, rundir.Checkpoint) && in.stored.Arrays == nil
+	if o.Settings, err = o.resolve(&data, in.stored.Legacy(), onNodes); err != nil {
 		return nil, err
 	}
 	if in.boundary, in.solver, err = o.solver(); err != nil {
@@ -39,17 +35,6 @@ func Reconstruct(ctx context.Context, data Dataset, o Options) (_ *Run, err erro
 	var solved atomic.Int64
 	in.solver.Report = func(multigrid.Stats) { solved.Add(1) }
 	solves := func() int { return int(solved.Load()) }
-
-	unknown := o.Infer.definition()
-	sc, err := scene.New(data.volumes(), scene.Options{
-		Grid: grid.Grid{Nodes: o.Grid, Size: data.size()}, Margin: o.Margin, AddNoise: o.AddNoise, Seed: o.Seed,
-		UnknownMua: unknown.knownSource, Legacy: in.stored.Legacy(),
-	})
-	if err != nil {
-		return nil, err
-	}
-	o.Margin, o.EnergyTolerance = sc.Margin, cmp.Or(o.EnergyTolerance, unknown.energyTolerance(o.Settings, sc.Observations[0]))
-	in.Settings, in.scene = o.Settings, sc
 
 	var dir *rundir.Directory // nil if this process writes nothing
 	if o.Dir != "" && o.Cluster.Rank() == 0 {
@@ -63,19 +48,28 @@ func Reconstruct(ctx context.Context, data Dataset, o Options) (_ *Run, err erro
 		}()
 	}
 
-	m, err := unknown.model(ctx, in)
+	in.Settings = o.Settings
+	prepare := sourceJob
+	if onNodes {
+		prepare = earlierAbsorptionJob
+	} else if o.Infer.definition().knownLight() {
+		prepare = absorbersJob
+	}
+	j, err := prepare(ctx, in)
 	if err != nil {
 		return nil, err
 	}
-	fits := in.stored
-	fits.Priors, fits.SourceGains, fits.Solves = m.Priors, m.SourceGains, fits.Solves+solves()
+	o.Margin, o.EnergyTolerance = j.margin, j.energyTolerance
+	in.Settings = o.Settings
+	fits := j.fits
+	fits.Priors, fits.Solves = j.Priors, fits.Solves+solves()
 	if dir != nil {
 		if err := dir.Keep(fits); err != nil {
 			return nil, err
 		}
 	}
 
-	posterior, err := vi.Run(ctx, m.Prior, m.Likelihood(sc.Observations), o.inference(sc, m, dir, solves))
+	posterior, err := vi.Run(ctx, j.Prior, j.likelihood, o.inference(in, j, dir, solves))
 	switch {
 	case err != nil || o.Cluster.Rank() > 0:
 		return nil, err
@@ -85,18 +79,16 @@ func Reconstruct(ctx context.Context, data Dataset, o Options) (_ *Run, err erro
 
 	o.announce("summing up")
 	solved.Store(int64(fits.Solves)) // the inference's are in its history
-	r, err := results.Collect(ctx, sc, m, posterior, results.Options{
-		Linearised: o.Method == vi.MGVI && o.Preset != presetPaper, MovingSamples: o.Samples, Seed: o.Seed, Chains: o.Method == vi.NUTS,
-	})
+	r, err := j.collect(ctx, posterior)
 	if err != nil {
 		return nil, err
 	}
-	summary := summarize(o, in, m, posterior, r, solves())
+	summary := summarize(o, in, j.Model, posterior, r, solves())
 	if dir == nil {
 		return &Run{Summary: summary, fields: r.Fields, samples: r.Samples}, nil
 	}
 	if o.Method == vi.NUTS && posterior.Len() >= r.Chains.Chains {
-		if err := posterior.SaveDraws(filepath.Join(o.Dir, rundir.Draws), m.ScalarValues); err != nil {
+		if err := posterior.SaveDraws(filepath.Join(o.Dir, rundir.Draws), j.ScalarValues); err != nil {
 			return nil, err
 		}
 	}
@@ -110,9 +102,9 @@ func Reconstruct(ctx context.Context, data Dataset, o Options) (_ *Run, err erro
 // Call it before preparing inputs that take long.
 func CheckDirectory(dir string, resume bool) error { return rundir.Check(dir, resume) }
 
-func (o Options) inference(sc scene.Scene, m model.Model, dir *rundir.Directory, solves func() int) vi.Options {
+func (o Options) inference(in modelInput, j job, dir *rundir.Directory, solves func() int) vi.Options {
 	options := o.method()
-	options.Cluster, options.Log, options.Work = o.Cluster, o.Log, solves
+	options.Cluster, options.Log, options.Work, options.Start = o.Cluster, o.Log, solves, j.start
 	if o.FinalSamples > 0 && o.Samples > fewSamples && o.Iterations > 1 {
 		options.EarlySamples = []int{fewSamples} // the first move is the longest, and needs no precision
 	}
@@ -132,7 +124,9 @@ func (o Options) inference(sc scene.Scene, m model.Model, dir *rundir.Directory,
 		last = p
 	}
 	if o.Dir != "" {
-		options.Checkpoint = o.checkpoint(sc, m)
+		options.Checkpoint = vi.Checkpoint{
+			Path: filepath.Join(o.Dir, rundir.Checkpoint), Resume: o.Resume, Refitted: j.Refitted, Inputs: j.inputs, Settings: in.checkpointSettings(),
+		}
 		options.Callback = func(*vi.Posterior) error { return dir.Advance() }
 	}
 	return options
@@ -144,18 +138,13 @@ func (o Options) announce(stage string) {
 	}
 }
 
-// checkpoint names all that the result depends on and vi cannot see for itself.
-func (o Options) checkpoint(sc scene.Scene, m model.Model) vi.Checkpoint {
-	inputs := tensor.Set{"mua": sc.Absorption, "scattering": sc.Scattering, "anisotropy": sc.SecondMoment}
-	maps.Copy(inputs, m.Known)
-	return vi.Checkpoint{
-		Path: filepath.Join(o.Dir, rundir.Checkpoint), Resume: o.Resume, Refitted: m.Refitted, Inputs: inputs,
-		Settings: map[string]string{
-			"infer": string(o.Infer), "preset": o.Preset, "grid": fmt.Sprint(o.Grid), "size": fmt.Sprint(sc.Grid.Size),
-			"margin": fmt.Sprint(o.Margin), "add-noise": fmt.Sprint(o.AddNoise),
-			"boundary": o.Boundary, "refractive-index": fmt.Sprint(o.RefractiveIndex),
-			"adjoint": o.Adjoint, "cycles": fmt.Sprint(o.Cycles), "tol": fmt.Sprint(o.Tolerance),
-		},
+// checkpointSettings names those that the result depends on and vi cannot see for itself.
+func (in modelInput) checkpointSettings() map[string]string {
+	return map[string]string{
+		"infer": string(in.Infer), "preset": in.Preset, "grid": fmt.Sprint(in.Grid), "size": fmt.Sprint(in.data.size()),
+		"margin": fmt.Sprint(in.Margin), "add-noise": fmt.Sprint(in.AddNoise),
+		"boundary": in.Boundary, "refractive-index": fmt.Sprint(in.RefractiveIndex),
+		"adjoint": in.Adjoint, "cycles": fmt.Sprint(in.Cycles), "tol": fmt.Sprint(in.Tolerance),
 	}
 }
 

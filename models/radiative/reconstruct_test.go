@@ -13,6 +13,7 @@ import (
 
 	"github.com/tapegrid/tapegrid/internal/refdata"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/rundir"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/tensor/volume"
 	"github.com/tapegrid/tapegrid/vi"
@@ -105,12 +106,14 @@ func TestSolvesAreCounted(t *testing.T) {
 	data, options := s.dataset(t), quick()
 	light := Illumination{Absorbed: data.Illuminations[0].Absorbed, Source: onNodes(s.fine(), s.source), SourceScale: 1}
 	data.Illuminations, options.Infer, options.Method = []Illumination{light, light}, InferAbsorption, vi.MAP
-	summary, passes := must(Reconstruct(t.Context(), data, options)).Summary, 1 // for the results
+	options.Dir = filepath.Join(t.TempDir(), "run")
+	summary, passes := must(Reconstruct(t.Context(), data, options)).Summary, 2 // for the results: the anchor and the mode
+	first := must(rundir.ReadFirstFits(options.Dir, true)).Solves
 	for _, it := range summary.History {
 		passes += it.Evaluations + it.Replays
 	}
-	if summary.Solves != 2*passes {
-		t.Errorf("the summary counts %d solves for %d passes", summary.Solves, passes)
+	if first == 0 || summary.Solves != first+2*passes {
+		t.Errorf("the summary counts %d solves for %d in the first fits and %d passes", summary.Solves, first, passes)
 	}
 }
 

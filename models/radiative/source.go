@@ -37,10 +37,10 @@ func (p *SourcePrior) Source(theta ad.Vars) ad.Value { return p.source(theta) }
 // source declares φ, and returns the profile times exp(c₂ φ). As one exponential,
 // its derivative needs fewer passes over the nodes than as a product.
 func source(prior *vi.Prior, g grid.Grid, scalars priors.Scalars) vi.Quantity {
-	phi := matern(prior, g, scalars["cutoff"], scalars["slope"])
+	c2Phi := matern(prior, g, vi.Matern{Std: scalars["c2"], Cutoff: scalars["cutoff"], Slope: scalars["slope"]})
 	return func(theta ad.Vars) ad.Value {
 		alongX, acrossYZ := logProfile(g, scalars, theta)
-		return ops.Exp(ops.Add(ops.Add(ops.Mul(scalars["c2"](theta), phi(theta)), alongX), acrossYZ))
+		return ops.Exp(ops.Add(ops.Add(c2Phi(theta), alongX), acrossYZ))
 	}
 }
 
@@ -77,7 +77,7 @@ func logEdge(z, position, k ad.Value) ad.Value {
 
 // matern declares the field "phi" on the nodes. Its period is the box, or a
 // little more where that transforms faster.
-func matern(prior *vi.Prior, g grid.Grid, cutoff, slope vi.Quantity) vi.Quantity {
+func matern(prior *vi.Prior, g grid.Grid, field vi.Matern) vi.Quantity {
 	spacing := g.Spacing()
 	var period [3]int
 	var wrapped [3][]int
@@ -87,6 +87,7 @@ func matern(prior *vi.Prior, g grid.Grid, cutoff, slope vi.Quantity) vi.Quantity
 			wrapped[axis] = append(wrapped[axis], i%period[axis])
 		}
 	}
-	periodic := prior.Matern("phi", vi.Matern{Shape: period[:], Spacing: spacing[:], Cutoff: cutoff, Slope: slope})
+	field.Shape, field.Spacing = period[:], spacing[:]
+	periodic := prior.Matern("phi", field)
 	return func(theta ad.Vars) ad.Value { return ops.GatherGrid(periodic(theta), wrapped[:]...) }
 }

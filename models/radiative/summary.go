@@ -2,7 +2,9 @@ package radiative
 
 import (
 	"cmp"
+	"fmt"
 
+	"github.com/tapegrid/tapegrid/models/radiative/internal/absorbers"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/results"
@@ -20,6 +22,9 @@ type Summary struct {
 	// NoiseChi2 is what a perfect model would reach: 1, or less for a given
 	// sigma, because resampling averages the noise of neighbouring voxels.
 	NoiseChi2 float64 `json:"noise_chi2"`
+	// ScatterChi2 is, for absorption and oxygenation, the χ² about the regions
+	// and the smooth field. Chi2 is less, as single voxels follow part of the noise.
+	ScatterChi2 float64 `json:"scatter_chi2,omitempty"`
 	// RelativeError is the relative L2 distance of that response from the
 	// noise-free data. It is known only if the run added the noise.
 	RelativeError float64 `json:"relative_error,omitempty"`
@@ -32,8 +37,8 @@ type Summary struct {
 	// Chains counts those of NUTS, and Divergences their trajectories that diverged.
 	Chains      int `json:"chains,omitempty"`
 	Divergences int `json:"divergences,omitempty"`
-	// SourceGains are the corrections to the power of known sources that the
-	// background called for, one for each illumination.
+	// SourceGains are the factors on the power of known sources, one for each
+	// illumination: the means of the parameters "power", "power2" and so on.
 	SourceGains []float64 `json:"source_gains,omitempty"`
 
 	// Grid counts the nodes, which lie Spacing apart in a box of the given
@@ -49,8 +54,37 @@ type Summary struct {
 	Parameters map[string]Parameter `json:"parameters"`
 	// Centroid holds "x" and "y" of the whole source, profile and field.
 	Centroid map[string]Estimate `json:"centroid,omitempty"`
-	Warnings []string            `json:"warnings"`
-	History  []vi.Iteration      `json:"history"`
+	// Wavelengths are those of the illuminations, in nm.
+	Wavelengths []float64 `json:"wavelengths,omitempty"`
+	// Assumptions says in words what absorption and oxygenation rest on.
+	Assumptions []string `json:"assumptions,omitempty"`
+	// Sensitivity is found unless the data's unit or their source is known.
+	Sensitivity []Sensitivity  `json:"scattering_sensitivity,omitempty"`
+	Warnings    []string       `json:"warnings"`
+	History     []vi.Iteration `json:"history"`
+}
+
+// Sensitivity says where the median of a map, over the voxels at which it is
+// known, would lie with Factor times the scattering.
+type Sensitivity struct {
+	Quantity string  `json:"quantity"`
+	Factor   float64 `json:"factor"`
+	Median   float64 `json:"median"`
+	Shifted  float64 `json:"shifted"`
+}
+
+func (s Sensitivity) String() string {
+	return fmt.Sprintf("With %g times the scattering, the median of %s would be %.3g, not %.3g.", s.Factor, s.Quantity, s.Shifted, s.Median)
+}
+
+// ParameterNames lists the keys of Parameters in the model's order.
+func (s Summary) ParameterNames() (names []string) {
+	for _, name := range s.Settings.Infer.Parameters() {
+		for i := 0; s.Parameters[model.Numbered(name, i)] != (Parameter{}); i++ {
+			names = append(names, model.Numbered(name, i))
+		}
+	}
+	return names
 }
 
 // Estimate is a posterior mean and deviation.
@@ -76,18 +110,28 @@ type Parameter struct {
 
 // summarize takes the solves outside the inference.
 func summarize(o Options, in modelInput, m model.Model, posterior *vi.Posterior, r results.Results, solves int) Summary {
-	g := in.scene.Grid
+	g := in.nodes()
 	s := Summary{
 		FormatVersion: formatVersion, Chi2: r.Chi2, NoiseChi2: r.NoiseChi2, RelativeError: r.RelativeError, Solves: solves,
 		Converged: posterior.Converged, Status: posterior.Status, History: posterior.History, Warnings: append([]string{}, r.Warnings...),
 		Grid: g.Nodes, Spacing: g.Spacing(), Size: g.Size, Unit: volume.Centimetre, Voxels: in.data.voxels(),
 		Settings: o.Settings, Inputs: o.Inputs, Parameters: map[string]Parameter{},
+		ScatterChi2: r.ScatterChi2, Assumptions: r.Assumptions,
 	}
 	for _, it := range s.History { // the first release's checkpoints have no count
-		s.Solves += cmp.Or(it.Work, len(in.scene.Observations)*(it.Replays+it.Evaluations))
+		s.Solves += cmp.Or(it.Work, len(in.data.Illuminations)*(it.Replays+it.Evaluations))
 	}
-	for _, gain := range m.SourceGains {
-		s.SourceGains = append(s.SourceGains, number.Round(cmp.Or(gain, 1), 4))
+	for i, light := range in.data.Illuminations {
+		if power := model.Numbered(absorbers.Power, i); r.Mean[power] != nil {
+			s.SourceGains = append(s.SourceGains, number.Round(r.Mean[power].Item(), 4))
+		}
+		if light.Wavelength != 0 {
+			s.Wavelengths = append(s.Wavelengths, light.Wavelength)
+		}
+	}
+	s.SourceGains = append(s.SourceGains, r.SourceGains...)
+	for _, shift := range r.Sensitivity {
+		s.Sensitivity = append(s.Sensitivity, Sensitivity(shift))
 	}
 	estimate := func(name string) Estimate { return Estimate{r.Mean[name].Item(), r.Std[name].Item()} }
 	if r.Mean["x"] != nil {

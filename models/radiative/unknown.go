@@ -5,7 +5,10 @@ import (
 	"context"
 	"slices"
 
+	"github.com/tapegrid/tapegrid/models/radiative/internal/absorbers"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/report"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/rundir"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
 	"github.com/tapegrid/tapegrid/multigrid"
@@ -15,15 +18,22 @@ import (
 type Unknown string
 
 // unknowns lists what can be inferred. The first is the default.
-var unknowns = []*definition{&sourceDefinition, &absorptionDefinition}
+var unknowns = []*definition{&sourceDefinition, &absorptionDefinition, &oxygenationDefinition}
 
 // definition is all that the stages need to know of an unknown.
 type definition struct {
 	name       Unknown
 	parameters []string
-	// knownSource means that each illumination comes with its source, and that
-	// μa is only the centre of a prior.
-	knownSource bool
+
+	// mixture is set if the light is known and the absorbers are not. spectral
+	// means that each illumination has a wavelength, and that no μa is given.
+	mixture  func(Dataset, Settings) absorbers.Mixture
+	spectral bool
+	// title heads the report, and shown describes its maps.
+	title string
+	shown []report.Quantity
+
+	// The rest is for a known medium.
 	// cheapSamples means that many samples are drawn by default.
 	cheapSamples bool
 	// arrays counts the fields that the model's linearisation holds.
@@ -43,6 +53,14 @@ type modelInput struct {
 	stored   rundir.FirstFits
 	announce func(stage string)
 }
+
+func (in modelInput) nodes() grid.Grid { return grid.Grid{Nodes: in.Grid, Size: in.data.size()} }
+
+func (in modelInput) sceneOptions() scene.Options {
+	return scene.Options{Grid: in.nodes(), Margin: in.Margin, AddNoise: in.AddNoise, Seed: in.Seed, Legacy: in.stored.Legacy()}
+}
+
+func (d *definition) knownLight() bool { return d.mixture != nil }
 
 // Unknowns lists what can be inferred.
 func Unknowns() (names []Unknown) {

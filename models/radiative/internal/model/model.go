@@ -8,7 +8,6 @@ import (
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/priors"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
-	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/vi"
 )
 
@@ -29,14 +28,6 @@ type Model struct {
 	Derived func(field ad.Value) ad.Vars
 	// KeepSamples stores the field's samples beside its moments.
 	KeepSamples bool
-	// FollowsNoise means that each clear datum has a parameter to itself, so
-	// that the mean fits part of the noise.
-	FollowsNoise bool
-	// Known holds the fields that it depends on besides the scene, and
-	// SourceGains the corrections that were made to them.
-	Known       tensor.Set
-	SourceGains []float64
-	Warnings    []string
 }
 
 // Likelihood compares the prediction with each illumination's data.

@@ -12,6 +12,8 @@ import (
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
+// Only the resumed absorption maps of the first release need this file.
+//
 // The fluence at depth is the small difference between what the source gives
 // and what the data say was absorbed on the way. So an error of 2% in the
 // source's power, which a calibration easily has, makes 10% in a vessel's μa

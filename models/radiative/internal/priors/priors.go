@@ -1,5 +1,5 @@
 // Package priors makes the first fits to a scene, from which come the default
-// priors of a source and the corrections to a known one.
+// priors of a source and the first release's correction to a known one.
 package priors
 
 import (

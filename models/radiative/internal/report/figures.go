@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"html/template"
 	"image"
-	"math"
 	"slices"
 
 	"github.com/tapegrid/tapegrid/internal/plot"
@@ -34,9 +33,9 @@ func figureOf[Row any](draw func(...Row) image.Image, name, caption string, rows
 	return []figure{{name: name, Caption: caption, draw: func() image.Image { return draw(rows...) }}}
 }
 
-func (r Run) box() box { return box{r.Size, r.Mask} }
+func (r Run) box() box { return box{r.Size, r.Mask, r.Flat} }
 
-func (r Run) boxOf(fit Fit) box { return box{r.Size, cmp.Or(fit.Mask, r.Mask)} }
+func (r Run) boxOf(fit Fit) box { return box{r.Size, cmp.Or(fit.Mask, r.Mask), r.Flat} }
 
 // chapter is a heading of the page with its figures.
 type chapter struct {
@@ -47,7 +46,7 @@ type chapter struct {
 func (r Run) chapters() []chapter {
 	data, response := r.energyRows()
 	return []chapter{
-		{"Result", slices.Concat(r.muaFigures(), r.sourceFigures())},
+		{"Result", slices.Concat(r.quantityFigures(), r.sourceFigures())},
 		{"Fit", slices.Concat(
 			figureOf(plot.Maps, "data", "The absorbed energy on the inference grid. Grey marks what was left out of the fit.", data...),
 			figureOf(plot.Maps, "response", "What the model predicts, on the colour scale of the data.", response...),
@@ -57,6 +56,8 @@ func (r Run) chapters() []chapter {
 				"Bands show one posterior standard deviation.", r.profileRows()...),
 		)},
 		{"Medium and prior", slices.Concat(
+			figureOf(plot.Maps, "body", "Check that the orange outline follows the body; if it does not, give a mask. "+
+				"The absorbers may jump between the regions, which were found in the data.", r.bodyRows()...),
 			figureOf(plot.Maps, "coefficients", "The coefficients of the diffusion equation.", r.coefficientRows()...),
 			figureOf(plot.Maps, "prior_sample", "One draw from the prior: what the model allowed before it saw the data.", r.priorRows()...),
 		)},
@@ -81,9 +82,11 @@ func (b box) sourceRows(title string, field *tensor.Tensor) []plot.MapRow {
 	}
 	maps := b.project(field, average)
 	linear := fromZero(maps)
-	rows := []plot.MapRow{{Title: title, Unit: sourceUnit, Scale: linear, Maps: maps}}
-	if linear.Max > 0 {
-		decades := plot.Scale{Min: linear.Max / 1000, Max: linear.Max, Log: true}
+	brightest := linear.Max
+	linear.Max = cmp.Or(max(quantileOf(maps, 0.98), 0), brightest)
+	rows := []plot.MapRow{{Title: title + ", with the brightest 2% cut off", Unit: sourceUnit, Scale: linear, Maps: maps}}
+	if brightest > 0 {
+		decades := plot.Scale{Min: brightest / 1000, Max: brightest, Log: true}
 		rows = append(rows, plot.MapRow{Title: title + ", logarithmic", Unit: sourceUnit, Scale: decades, Maps: maps})
 	}
 	return rows
@@ -104,37 +107,11 @@ func (r Run) sourceFigures() []figure {
 			b.sourceRows("Source: posterior standard deviation", r.SourceStd)...))
 }
 
-func (r Run) muaFigures() []figure {
-	if r.MuaMean == nil {
-		return nil
-	}
-	b, through := r.box(), r.focus()
-	mean := b.masked(r.MuaMean)
-	figures := figureOf(plot.Maps, "mua_mean", "The inferred absorption coefficient, projected and cut through the peak of the response. "+
-		"Where little light arrives it stays near the prior.",
-		ratioRow("Absorption: posterior mean", muaUnit, b.project(mean, maximum)),
-		ratioRow("Absorption: posterior mean, in slices", muaUnit, b.slice(mean, through)))
-	if r.MuaStd == nil {
-		return figures
-	}
-	relative := b.slice(combine(r.MuaStd, mean, func(std, mean float64) float64 { return std / mean }), through)
-	return append(figures, figureOf(plot.Maps, "mua_std", "The uncertainty of the absorption coefficient. "+
-		"The relative one is small where the data decide, and large where only the prior does.",
-		ratioRow("Absorption: posterior standard deviation", muaUnit, b.project(b.masked(r.MuaStd), average)),
-		plot.MapRow{Title: "Absorption: relative standard deviation, in slices", Unit: "deviation / mean",
-			Scale: fromZero(relative), Maps: relative})...)
-}
-
-// focus is a well-lit node to cut the absorption map through.
-func (r Run) focus() node {
-	if len(r.Fits) > 0 && r.Fits[0].ResponseMean != nil {
-		return peak(r.box().masked(r.Fits[0].ResponseMean))
-	}
-	return peak(r.box().masked(r.MuaMean))
-}
-
 func (r Run) fitTitle(title string, fit int) string {
-	if len(r.Fits) == 1 {
+	switch {
+	case r.Fits[fit].Name != "":
+		return title + ", " + r.Fits[fit].Name
+	case len(r.Fits) == 1:
 		return title
 	}
 	return fmt.Sprintf("%s, illumination %d", title, fit+1)
@@ -170,9 +147,12 @@ func (r Run) residualRows() (rows []plot.MapRow) {
 
 func (r Run) coefficientRows() (rows []plot.MapRow) {
 	b := r.box()
+	if r.Body != nil { // 0 outside it would flatten the scale
+		r.Absorption, r.Diffusion = box{mask: r.Body}.masked(r.Absorption), box{mask: r.Body}.masked(r.Diffusion)
+	}
 	if r.Absorption != nil {
 		title := "Absorption coefficient"
-		if r.MuaMean != nil {
+		if r.Quantities != nil {
 			title += ": centre of the prior"
 		}
 		rows = append(rows, ratioRow(title, muaUnit, b.project(r.Absorption, average)))
@@ -184,8 +164,9 @@ func (r Run) coefficientRows() (rows []plot.MapRow) {
 }
 
 func (r Run) priorRows() []plot.MapRow {
-	if r.MuaMean != nil && r.PriorSample != nil {
-		return []plot.MapRow{ratioRow("Absorption: a prior sample", muaUnit, r.box().project(r.PriorSample, maximum))}
+	if r.Quantities != nil && r.PriorSample != nil {
+		q := r.Quantities[len(r.Quantities)-1]
+		return []plot.MapRow{q.row(q.Title+": a prior sample", r.box().slice(box{mask: r.Body}.masked(r.PriorSample), r.focus()))}
 	}
 	return r.box().sourceRows("Source: a prior sample", r.PriorSample)
 }
@@ -198,10 +179,10 @@ func (r Run) profileRows() (rows []plot.ChartRow) {
 			rows = append(rows, b.profiles(r.fitTitle("Absorbed energy", i), energyUnit, peak(mean), mean, fit.ResponseStd, r.boxOf(fit).masked(fit.Data)))
 		}
 	}
-	switch {
-	case r.MuaMean != nil:
-		rows = append(rows, b.profiles("Absorption", muaUnit, r.focus(), b.masked(r.MuaMean), r.MuaStd, nil))
-	case r.SourceMean != nil:
+	for _, q := range r.Quantities {
+		rows = append(rows, b.profiles(q.Title, q.Unit, r.focus(), q.known(q.Mean), q.Std, nil))
+	}
+	if r.SourceMean != nil {
 		rows = append(rows, b.profiles("Source", sourceUnit, centroid(r.SourceMean), r.SourceMean, r.SourceStd, nil))
 	}
 	return rows
@@ -211,6 +192,9 @@ func (r Run) profileRows() (rows []plot.ChartRow) {
 func (b box) profiles(title, unit string, through node, mean, std, data *tensor.Tensor) plot.ChartRow {
 	row := plot.ChartRow{Title: title}
 	for axis, others := range [][2]int{{1, 2}, {0, 2}, {0, 1}} {
+		if b.across[axis] {
+			continue
+		}
 		positions := make([]float64, mean.Shape()[axis])
 		for i := range positions {
 			positions[i] = b.position(mean, axis, i)
@@ -229,40 +213,4 @@ func (b box) profiles(title, unit string, through node, mean, std, data *tensor.
 		})
 	}
 	return row
-}
-
-func (r Run) convergenceCaption() string {
-	if r.Chains {
-		return "Where the chains stood after each stage of the warm-up and each batch of draws. The curves should jitter about a level."
-	}
-	return "Iteration 0 fits the mode, whose energy is not comparable with that of the samples after it. New samples in each iteration make the curves jitter."
-}
-
-func (r Run) convergenceRows() []plot.ChartRow {
-	if len(r.Iterations) == 0 {
-		return nil
-	}
-	chi2 := r.history("reduced χ²", func(it Iteration) float64 { return it.Chi2 })
-	energy := r.history("energy", func(it Iteration) float64 { return it.Energy })
-	if len(r.Iterations) > 1 {
-		// Samples add half a unit for each parameter, which would dwarf all later change.
-		for _, series := range energy.Series {
-			series.Y[0] = math.NaN()
-		}
-	}
-	return []plot.ChartRow{{Title: "Convergence", Charts: []plot.Chart{chi2, energy}}}
-}
-
-func (r Run) history(label string, value func(Iteration) float64) plot.Chart {
-	all := plot.Series{Colour: plot.Blue, Line: true, Dot: 2}
-	flagged := plot.Series{Colour: plot.Orange, Dot: 3.5}
-	for i, it := range r.Iterations {
-		all.X, all.Y = append(all.X, float64(i)), append(all.Y, value(it))
-		flagged.Y = append(flagged.Y, math.NaN())
-		if it.Unconverged > 0 {
-			flagged.Name, flagged.Y[i] = "an inner solve did not converge", value(it)
-		}
-	}
-	flagged.X = slices.Clone(all.X)
-	return plot.Chart{XLabel: "iteration", YLabel: label, Counted: true, Log: true, Series: []plot.Series{all, flagged}}
 }

@@ -42,7 +42,7 @@ func sourceRun() Run {
 		Absorption: constant(0.1), PriorSample: blob(2e-3), SourceMean: blob(3e-3), SourceStd: blob(4e-4),
 		Chi2:       1.02,
 		Parameters: []Parameter{{Name: "c1", Unit: "", PriorMean: 2e-3, PriorStd: 1e-3, Mean: 3e-3, Std: 4e-4}, {Name: "x_cen", Unit: "cm", PriorMean: 3, PriorStd: 1, Mean: 4.5, Std: 0.0125}},
-		Iterations: []Iteration{{9e4, 17, 0}, {6e3, 1.6, 0}, {2e3, 1.05, 0}, {1990, 1.02, 0}},
+		Iterations: []Iteration{{Energy: 9e4, Decrease: 1e6, Chi2: 17}, {Energy: 6e3, Decrease: 8e4, Chi2: 1.6}, {Energy: 2e3, Decrease: 4e3, Chi2: 1.05}, {Energy: 1990, Decrease: 10, Chi2: 1.02}},
 		Facts:      []Fact{{"Data", "absorbed.npy"}},
 	}
 }
@@ -50,8 +50,9 @@ func sourceRun() Run {
 func absorptionRun() Run {
 	r := sourceRun()
 	r.SourceMean, r.SourceStd = nil, nil
-	r.MuaMean = combine(blob(2), r.Absorption, func(a, b float64) float64 { return a + b })
-	r.MuaStd, r.PriorSample = constant(0.05), r.MuaMean
+	r.PriorSample = combine(blob(2), r.Absorption, func(a, b float64) float64 { return a + b })
+	r.Title, r.Body, r.Segments = "Absorption reconstruction", r.Mask, r.Mask
+	r.Quantities = []Quantity{{Name: "mua", Title: "Absorption", Mean: r.PriorSample, Std: constant(0.05), Known: r.Mask}}
 	r.Fits = append(r.Fits, r.Fits[0])
 	r.Facts = append(r.Facts, Fact{"data2", "right.npy"})
 	return r

@@ -97,7 +97,7 @@ func (v Validation) comparison(rank string, c Comparison) []figure {
 	if c.Reference == nil || c.Predicted == nil {
 		return nil
 	}
-	b := box{v.Size, v.Mask}
+	b := box{size: v.Size, mask: v.Mask}
 	title := fmt.Sprintf("%s case, phantom %d: ", rank, c.Index)
 	reference, predicted := b.project(b.masked(c.Reference), maximum), b.project(b.masked(c.Predicted), maximum)
 	shared := fromZero(reference, predicted)

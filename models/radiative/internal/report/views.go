@@ -20,7 +20,11 @@ var axisNames = [3]string{"x", "y", "z"}
 type box struct {
 	size [3]float64
 	mask *tensor.Tensor
+	// across marks the axis across a slice, of which only the plane is shown.
+	across [3]bool
 }
+
+func (b box) isSlice() bool { return slices.Contains(b.across[:], true) }
 
 // node is an index into a volume.
 type node [3]int
@@ -81,6 +85,9 @@ func line(dst []float64, field *tensor.Tensor, axis int, through node) []float64
 // project looks at a field along y, x and z.
 func (b box) project(field *tensor.Tensor, how projection) []plot.Map {
 	var values []float64
+	if b.isSlice() { // its copies add nothing
+		return b.slice(field, node{field.Shape()[0] / 2, field.Shape()[1] / 2, field.Shape()[2] / 2})
+	}
 	title := func(sight int) string { return how.name + " along " + axisNames[sight] }
 	return b.views(field, title, func(sight int, at node) float64 {
 		values = slices.DeleteFunc(line(values[:0], field, sight, at), func(x float64) bool { return !number.Finite(x) })
@@ -104,12 +111,18 @@ func (b box) views(field *tensor.Tensor, title func(sight int) string, value fun
 	var maps []plot.Map
 	for _, axes := range [][3]int{{1, 0, 2}, {0, 1, 2}, {2, 0, 1}} {
 		sight, across, up := axes[0], axes[1], axes[2]
+		if b.isSlice() && sight != slices.Index(b.across[:], true) {
+			continue
+		}
 		values := tensor.FromFunc(func(index []int) float64 {
 			var at node
 			at[across], at[up] = index[0], index[1]
 			return value(sight, at)
 		}, field.Shape()[across], field.Shape()[up])
 		maps = append(maps, plot.Map{Title: title(sight), X: b.axis(across), Y: b.axis(up), Values: values})
+	}
+	if b.isSlice() {
+		maps[0].Title = ""
 	}
 	return maps
 }
@@ -163,6 +176,19 @@ func valueRange(maps []plot.Map) (low, high float64) {
 		values = append(values, m.Values.Data())
 	}
 	return plot.Range(values...)
+}
+
+// quantileOf returns one of the finite values in the maps, or 0 if there is none.
+func quantileOf(maps []plot.Map, level float64) float64 {
+	var values []float64
+	for _, m := range maps {
+		values = append(values, m.Values.Data()...)
+	}
+	if values = slices.DeleteFunc(values, func(x float64) bool { return !number.Finite(x) }); len(values) == 0 {
+		return 0
+	}
+	slices.Sort(values)
+	return stat.Quantile(level, stat.Empirical, values, nil)
 }
 
 // fromZero is the scale for amounts such as energy.

@@ -43,12 +43,10 @@ func Write(dir string, r Run) error {
 			sections = append(sections, c)
 		}
 	}
-	title := "Light source reconstruction"
-	if r.MuaMean != nil {
-		title = "Absorption reconstruction"
-	}
 	page, err := render("page", map[string]any{
-		"Title": title, "Chi2": r.Chi2, "PerfectChi2": cmp.Or(r.NoiseChi2, 1), "Warnings": r.Warnings,
+		"Title": cmp.Or(r.Title, "Light source reconstruction"), "ScatterChi2": r.ScatterChi2,
+		"Regions": r.Regions, "Assumptions": r.Assumptions, "Sensitivity": r.Sensitivity,
+		"Chi2": r.Chi2, "PerfectChi2": cmp.Or(r.NoiseChi2, 1), "Warnings": r.Warnings,
 		"Parameters": r.Parameters, "Chains": r.Chains, "Sections": sections, "Facts": r.Facts,
 	})
 	if err != nil {
@@ -58,7 +56,10 @@ func Write(dir string, r Run) error {
 }
 
 func (r Run) check() error {
-	fields := []*tensor.Tensor{r.Mask, r.Diffusion, r.Absorption, r.PriorSample, r.SourceMean, r.SourceStd, r.MuaMean, r.MuaStd}
+	fields := []*tensor.Tensor{r.Mask, r.Diffusion, r.Absorption, r.PriorSample, r.SourceMean, r.SourceStd, r.Body, r.Segments, r.Offset}
+	for _, q := range r.Quantities {
+		fields = append(fields, q.Mean, q.Std, q.Known, q.Unmixed)
+	}
 	for _, fit := range r.Fits {
 		fields = append(fields, fit.Data, fit.Sigma, fit.ResponseMean, fit.ResponseStd)
 	}

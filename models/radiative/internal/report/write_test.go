@@ -61,7 +61,7 @@ func TestAbsorptionReport(t *testing.T) {
 	slow(t)
 	dir := t.TempDir()
 	succeed(t, Write(dir, absorptionRun()))
-	checkFigures(t, dir, "mua_mean mua_std data response residuals profiles coefficients prior_sample convergence")
+	checkFigures(t, dir, "mua_mean mua_std data response residuals profiles body coefficients prior_sample convergence")
 	if page := read(t, dir, pageName); !strings.Contains(page, "<th>data2</th><td>right.npy</td>") {
 		t.Error("the page does not name the illuminations")
 	}
@@ -96,9 +96,10 @@ func TestDegenerateFieldsAreDrawn(t *testing.T) {
 	for _, value := range []float64{0, -3, math.NaN()} {
 		dir, volume := t.TempDir(), tensor.Full(value, 3, 1, 2)
 		succeed(t, Write(dir, Run{
-			Size: [3]float64{100, 0.01, 1}, MuaMean: volume, Iterations: []Iteration{{Energy: value, Chi2: value}},
+			Size: [3]float64{100, 0.01, 1}, Quantities: []Quantity{{Name: "mua", Mean: volume, Std: volume}}, Fits: []Fit{{ResponseMean: volume}},
+			Iterations: []Iteration{{Energy: value, Chi2: value}},
 		}))
-		checkFigures(t, dir, "mua_mean profiles convergence")
+		checkFigures(t, dir, "mua_mean mua_std response profiles convergence")
 	}
 }
 

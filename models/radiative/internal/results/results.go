@@ -3,9 +3,10 @@ package results
 
 import (
 	"context"
-	"maps"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
@@ -43,21 +44,23 @@ type Results struct {
 	// ExpectedChi2 that of a perfect model's mean.
 	Chi2, NoiseChi2, ExpectedChi2, RelativeError float64
 	Warnings                                     []string
+
+	// The rest is for absorbers. Voxels holds their maps before interpolation.
+	Voxels tensor.Set
+	// ScatterChi2 is the reduced χ² of the map without its grain.
+	ScatterChi2 float64
+	// Regions is the table of means over the user's labels.
+	Regions     [][]string
+	Sensitivity []Shift
+	Assumptions []string
+	// SourceGains are those of a map that was begun on the nodes.
+	SourceGains []float64
 }
 
 // Collect sums a posterior up.
 func Collect(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.Posterior, options Options) (r Results, err error) {
-	if r.Mean, r.Std, err = posterior.MomentsOf(m.Quantities); err != nil {
+	if r.Mean, r.Std, err = moments(ctx, sc, m, posterior, options); err != nil {
 		return r, err
-	}
-	if options.Linearised {
-		responses, err := responseStd(ctx, sc, m, posterior, r.Mean)
-		if err != nil {
-			return r, err
-		}
-		for name, linear := range responses {
-			r.Std[name] = withErrorOfMean(linear, r.Std[name], options.MovingSamples, posterior.Len())
-		}
 	}
 	if r.Fields, err = fields(sc, m, r.Mean, r.Std, options.Seed); err != nil {
 		return r, err
@@ -79,10 +82,12 @@ func Collect(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.P
 		count := float64(len(sc.Observations))
 		r.Chi2, r.NoiseChi2, r.RelativeError = r.Chi2+chi2/count, r.NoiseChi2+o.NoiseChi2/count, r.RelativeError+relativeError/count
 	}
-	if r.ExpectedChi2 = r.NoiseChi2; m.FollowsNoise { // it is the samples that should be as far off as the noise is
-		r.ExpectedChi2 *= min(r.Chi2/posterior.History[len(posterior.History)-1].Chi2, 1)
+	data := 0.0
+	for _, o := range sc.Observations {
+		data += floats.Sum(o.Mask.Data())
 	}
-	r.Warnings = slices.Concat(r.fitWarning(sc), r.diffusionWarning(sc), sc.Warnings, m.Warnings, inferenceWarnings(posterior))
+	r.ExpectedChi2 = r.NoiseChi2
+	r.Warnings = slices.Concat(r.fitWarning(data), r.diffusionWarning(sc), sc.Warnings, inferenceWarnings(posterior))
 	return r, nil
 }
 
@@ -109,7 +114,6 @@ func fields(sc scene.Scene, m model.Model, mean, std tensor.Set, seed uint64) (t
 		"absorption": sc.Absorption, "diffusion": sc.BodyDiffusion(),
 		"prior_sample": sample[ad.Out], m.Name + "_mean": mean[m.Name], m.Name + "_std": std[m.Name],
 	}
-	maps.Copy(fields, m.Known)
 	for i, o := range sc.Observations {
 		response := model.Numbered("response", i)
 		fields[model.Numbered("data", i)], fields[model.Numbered("sigma", i)], fields[model.Numbered("mask", i)] = o.Data, o.Sigma, o.Mask

@@ -15,16 +15,22 @@ import (
 	"github.com/tapegrid/tapegrid/vi"
 )
 
-// responseStd returns the deviation of each illumination's response. See [spread].
-func responseStd(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.Posterior, _ tensor.Set) (tensor.Set, error) {
+// moments returns the mean and deviation of the model's quantities.
+func moments(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.Posterior, options Options) (mean, std tensor.Set, err error) {
+	if !options.Linearised {
+		return posterior.MomentsOf(m.Quantities)
+	}
 	s, err := newSpread(ctx, sc, m, posterior)
-	if err == nil {
-		_, _, err = posterior.MomentsVisiting(func(theta ad.Vars) ad.Vars { return m.Responses(m.Field(theta)) }, s.add)
-	}
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return s.std(), nil
+	if mean, std, err = posterior.MomentsVisiting(m.Quantities, s.add); err != nil {
+		return nil, nil, err
+	}
+	for name, linear := range s.std() {
+		std[name] = withErrorOfMean(linear, std[name], options.MovingSamples, posterior.Len())
+	}
+	return mean, std, nil
 }
 
 // spread finds the deviation of each illumination's response under MGVI.

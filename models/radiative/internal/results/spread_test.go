@@ -48,9 +48,10 @@ func TestResponseStdIsThatOfTheDensePosterior(t *testing.T) {
 		return []ad.Value{ops.Reshape(ops.MatMul(ad.Const(jacobian), field), 2, 2, nodes/4)}
 	}}
 	m.Field = m.Prior.Normal("x", 0, 1, parameters, 1)
-	posterior := must(vi.Run(t.Context(), m.Prior, m.Likelihood(sc.Observations), vi.Options{Samples: 32}))
-	mean := must(ad.Eval(func(theta ad.Vars) ad.Vars { return m.Responses(m.Field(theta)) }, posterior.Mean))
-	got := must(responseStd(t.Context(), sc, m, posterior, mean))["response"]
+	posterior := must(vi.Run(t.Context(), m.Prior, m.Likelihood(sc.Observations), vi.Options{Samples: 34}))
+	m.Name = "x"
+	_, std, err := moments(t.Context(), sc, m, posterior, Options{Linearised: true, MovingSamples: posterior.Len()})
+	got := must(std, err)["response"]
 
 	j := mat.NewDense(nodes, parameters, jacobian.Data())
 	var metric, solved mat.Dense
@@ -66,7 +67,7 @@ func TestResponseStdIsThatOfTheDensePosterior(t *testing.T) {
 	for node := range want.Data() {
 		want.Data()[node] = math.Sqrt(mat.Dot(j.RowView(node), solved.ColView(node)))
 	}
-	// Sixteen pairs alone would be off by 18%, and give a third of the variance.
+	// Seventeen pairs alone would be off by 17%, and give a third of the variance.
 	if d := distance(got, want); !(d < 0.09) {
 		t.Errorf("the deviation is %.3f off the dense one", d)
 	}

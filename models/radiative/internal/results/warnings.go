@@ -1,13 +1,13 @@
 package results
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/tapegrid/tapegrid/models/radiative/internal/absorbers"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
 	"github.com/tapegrid/tapegrid/vi"
@@ -22,14 +22,13 @@ const (
 	notableShare = 0.01
 )
 
-func (r Results) fitWarning(sc scene.Scene) []string {
-	data := 0.0
-	for _, o := range sc.Observations {
-		data += floats.Sum(o.Mask.Data())
-	}
+// TooClose begins the warning of a χ² below what is expected.
+const TooClose = "The fit is closer than the noise allows"
+
+func (r Results) fitWarning(data float64) []string {
 	switch slack := max(chi2Slack, 3*math.Sqrt(2/data)); {
 	case r.Chi2 < r.ExpectedChi2*(1-slack):
-		return []string{fmt.Sprintf("The fit is closer than the noise allows: reduced χ² is %.3g, not near %.2g. "+
+		return []string{fmt.Sprintf(TooClose+": reduced χ² is %.3g, not near %.2g. "+
 			"The noise level is probably set too high, which makes the uncertainties too wide.", r.Chi2, r.ExpectedChi2)}
 	case r.Chi2 <= 1+slack:
 		return nil
@@ -44,7 +43,7 @@ func (r Results) diffusionWarning(sc scene.Scene) []string {
 		responses = append(responses, r.Mean[model.Numbered("response", i)].Data())
 	}
 	var nodes, doubtfulNodes, energy, doubtfulEnergy float64
-	for node, mua := range cmp.Or(r.Mean["mua"], sc.Absorption).Data() {
+	for node, mua := range sc.Absorption.Data() {
 		if sc.Observations[0].Mask.Data()[node] == 0 {
 			continue
 		}
@@ -68,12 +67,42 @@ func (r Results) diffusionWarning(sc scene.Scene) []string {
 		"Expect systematic errors in and behind those regions."}
 }
 
+func (r Results) mapWarnings(m *absorbers.Model, maps absorbers.Maps) (warnings []string) {
+	var fitted, negative float64
+	for _, image := range m.Scene.Images {
+		for voxel, isFitted := range image.Fitted {
+			if isFitted {
+				fitted++
+			}
+			if isFitted && image.Data[voxel] < -4*image.Sigma[voxel] {
+				negative++
+			}
+		}
+	}
+	if warnings = r.fitWarning(fitted); warnings == nil && r.ScatterChi2 > 1.5 {
+		warnings = append(warnings, fmt.Sprintf("The data scatter %.2g times as far about the regions as their noise should. Either the body has much fine structure, "+
+			"or the noise level is set too low, which makes the uncertainties too narrow; if in doubt, infer it.", math.Sqrt(r.ScatterChi2)))
+	}
+	if !m.InferOffset && !m.InferNoise && negative > notableShare*fitted {
+		warnings = append(warnings, fmt.Sprintf("%.0f%% of the fitted data lie far below 0, which no absorption gives. Infer an offset.", 100*negative/fitted))
+	}
+	for _, q := range maps.Quantities {
+		if floats.Sum(q.Told) == 0 {
+			warnings = append(warnings, "The data tell "+q.Name+" nowhere: its map shows the prior.")
+		}
+	}
+	if m.Lights[0].Beam != nil && m.Photons == 0 {
+		warnings = append(warnings, "No photon transport corrected the diffusion model. Expect errors of 10% and more in vessels and near the beam, beyond the uncertainties.")
+	}
+	return warnings
+}
+
 // inferenceWarnings are vi's, as sentences. Its doubts of χ² are left out,
 // since only this package knows what χ² resampled noise gives.
 func inferenceWarnings(posterior *vi.Posterior) (warnings []string) {
-	for _, warning := range posterior.Warnings() {
-		if !strings.Contains(warning, "reduced χ²") {
-			warnings = append(warnings, strings.ToUpper(warning[:1])+warning[1:]+".")
+	for _, w := range posterior.WarningsWithKinds() {
+		if w.Kind != vi.WarnChi2 {
+			warnings = append(warnings, strings.ToUpper(w.Text[:1])+w.Text[1:]+".")
 		}
 	}
 	return warnings

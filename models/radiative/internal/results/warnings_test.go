@@ -31,9 +31,6 @@ func TestWarnings(t *testing.T) {
 		"too good":         {func(r *Results, _ *scene.Scene) { r.Chi2 = 0.1 }, "set too high"},
 		"averaged noise":   {func(r *Results, _ *scene.Scene) { r.Chi2, r.ExpectedChi2 = 0.3, 0.3 }, ""},
 		"absorbing layers": {absorbingTop, "doubtful in 25% of the fitted volume"},
-		"inferred μa": {
-			func(r *Results, _ *scene.Scene) { r.Mean["mua"] = tensor.Full(5, 2, 2, layers) }, "doubtful in 100% of the fitted volume, which absorbs 100%",
-		},
 		"masked absorber": {func(r *Results, sc *scene.Scene) {
 			absorbingTop(r, sc)
 			for node, mua := range sc.Absorption.Data() {
@@ -43,7 +40,7 @@ func TestWarnings(t *testing.T) {
 	} {
 		sc, r := column(layers), Results{Chi2: 1, ExpectedChi2: 1, Mean: tensor.Set{"response": tensor.Full(1, 2, 2, layers)}}
 		test.change(&r, &sc)
-		got := slices.Concat(r.fitWarning(sc), r.diffusionWarning(sc))
+		got := slices.Concat(r.fitWarning(float64(sc.Observations[0].Mask.Size())), r.diffusionWarning(sc))
 		if test.want == "" && len(got) != 0 || test.want != "" && (len(got) != 1 || !strings.Contains(got[0], test.want)) {
 			t.Errorf("%s: got %q, want %q", name, got, test.want)
 		}

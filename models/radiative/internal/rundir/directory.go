@@ -2,8 +2,10 @@
 package rundir
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"encoding/csv"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -25,6 +27,8 @@ const (
 	// Summary is written last, so a run that has it is finished.
 	Summary        = "summary.json"
 	Checkpoint     = "checkpoint.npz"
+	Regions        = "regions.csv"
+	voxelFolder    = "voxels"
 	Samples        = "source_samples.npz"
 	Draws          = "draws.json"
 	niftiExtension = ".nii.gz"
@@ -53,7 +57,7 @@ func Check(dir string, resume bool) error {
 	case started:
 		return fmt.Errorf("%s holds an unfinished run; go on with --resume, or choose another directory", dir)
 	}
-	for _, name := range []string{"data", "sigma", "mask", "diffusion", "absorption", "source", "source_mean", "mua_mean"} {
+	for _, name := range []string{"data", "sigma", "mask", "diffusion", "absorption", "source", "source_mean", "mua_mean", "so2_mean", "body", "segments"} {
 		for _, file := range []string{name + ".npy", name + niftiExtension} {
 			if Exists(dir, file) {
 				return fmt.Errorf("the results would replace %s; choose another directory", filepath.Join(dir, file))
@@ -118,7 +122,12 @@ func (d *Directory) Keep(fits FirstFits) error {
 	if d.files[fitsName] = append(text, '\n'); Exists(d.path, Checkpoint) {
 		return nil
 	}
-	d.made = slices.Insert(d.made, 0, filepath.Join(d.path, fitsName))
+	d.made = slices.Insert(d.made, 0, filepath.Join(d.path, fitsName), filepath.Join(d.path, arraysName))
+	if fits.Arrays != nil {
+		if err := volume.WriteArchive(filepath.Join(d.path, arraysName), volume.Archive{Arrays: fits.Arrays}); err != nil {
+			return err
+		}
+	}
 	return d.writeFiles()
 }
 
@@ -147,16 +156,24 @@ func SampleName(i int) string { return fmt.Sprint("sample_", i) }
 // Save writes the fields and the samples, each file atomically. With an
 // overlay, each field also goes into a NIfTI file that lies on that volume.
 func (d *Directory) Save(ctx context.Context, r results.Results, overlay *volume.Volume) error {
-	for _, name := range r.Fields.Names() {
-		path, plain := filepath.Join(d.path, name), &volume.Volume{Data: r.Fields[name]}
-		if strings.HasPrefix(name, "mask") {
-			plain.DType = "bool"
+	var onNodes, onVoxels func(*tensor.Tensor) *volume.Volume
+	if overlay != nil {
+		onNodes, onVoxels = overlay.OnNodes, overlay.OnVoxels
+	}
+	if err := saveFields(ctx, d.path, r.Fields, onNodes); err != nil {
+		return err
+	}
+	if segments := r.Voxels["segments"]; segments != nil {
+		if overlay != nil && !slices.Equal(segments.Shape(), overlay.Data.Shape()) { // averaged voxels
+			onVoxels = nil
 		}
-		err := cmp.Or(volume.Write(path+".npy", plain), ctx.Err())
-		if err == nil && overlay != nil {
-			err = volume.Write(path+niftiExtension, overlay.OnNodes(plain.Data))
+		if err := saveFields(ctx, filepath.Join(d.path, voxelFolder), r.Voxels, onVoxels); err != nil {
+			return err
 		}
-		if err != nil {
+	}
+	if r.Regions != nil {
+		var table bytes.Buffer
+		if err := cmp.Or(csv.NewWriter(&table).WriteAll(r.Regions), atomicfile.WriteBytes(filepath.Join(d.path, Regions), table.Bytes())); err != nil {
 			return err
 		}
 	}
@@ -168,6 +185,26 @@ func (d *Directory) Save(ctx context.Context, r results.Results, overlay *volume
 		samples[SampleName(i)] = sample
 	}
 	return volume.WriteArchive(filepath.Join(d.path, Samples), volume.Archive{Arrays: samples})
+}
+
+func saveFields(ctx context.Context, dir string, fields tensor.Set, overlaid func(*tensor.Tensor) *volume.Volume) error {
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return err
+	}
+	for _, name := range fields.Names() {
+		path, plain := filepath.Join(dir, name), &volume.Volume{Data: fields[name]}
+		if strings.HasPrefix(name, "mask") || strings.HasSuffix(name, "_known") || name == "body" {
+			plain.DType = "bool"
+		}
+		err := cmp.Or(volume.Write(path+".npy", plain), ctx.Err())
+		if err == nil && overlaid != nil {
+			err = volume.Write(path+niftiExtension, overlaid(plain.Data))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Finish writes the summary.

@@ -5,14 +5,20 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/tapegrid/tapegrid/models/radiative/internal/priors"
+	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/tensor/volume"
 )
 
 const (
 	fitsName    = "first_fits.json"
+	arraysName  = "first_fits.npz"
 	fitsVersion = 1
 	// defaultsVersion counts the rules by which a run chooses its air, margin,
 	// priors and sample counts. A run keeps the rules that it began with.
@@ -26,8 +32,23 @@ type FirstFits struct {
 	FormatVersion   int        `json:"format_version"`
 	DefaultsVersion int        `json:"defaults_version"`
 	Priors          priors.Set `json:"priors,omitempty"`
-	SourceGains     []float64  `json:"source_gains,omitempty"`
-	Solves          int        `json:"solves"`
+	// SourceGains are for an absorption map that was begun on the nodes.
+	SourceGains []float64 `json:"source_gains,omitempty"`
+	Solves      int       `json:"solves"`
+	// Arrays are those of a map of absorbers, in a file of their own, and
+	// Identity names the inputs that they were fitted to.
+	Arrays   tensor.Set        `json:"-"`
+	Identity map[string]string `json:"identity,omitempty"`
+}
+
+// CheckIdentity refuses other inputs than those of the stored arrays.
+func (f FirstFits) CheckIdentity(identity map[string]string) error {
+	names := slices.AppendSeq(slices.Collect(maps.Keys(identity)), maps.Keys(f.Identity))
+	slices.Sort(names)
+	if names = slices.DeleteFunc(slices.Compact(names), func(name string) bool { return identity[name] == f.Identity[name] }); len(names) > 0 {
+		return fmt.Errorf("cannot resume: the checkpoint is from another run (these differ: %s); use that run's inputs, or choose another place", strings.Join(names, ", "))
+	}
+	return nil
 }
 
 // Legacy reports whether the first release began the run.
@@ -48,6 +69,12 @@ func ReadFirstFits(dir string, resume bool) (FirstFits, error) {
 	}
 	if err == nil {
 		err = json.Unmarshal(text, &fits)
+	}
+	if err == nil && fits.Identity != nil {
+		var archive volume.Archive
+		path = filepath.Join(dir, arraysName)
+		archive, err = volume.ReadArchive(path)
+		fits.Arrays = archive.Arrays
 	}
 	switch {
 	case fits.FormatVersion > fitsVersion || fits.DefaultsVersion > defaultsVersion:

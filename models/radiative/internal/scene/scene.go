@@ -1,5 +1,6 @@
-// Package scene brings volumes onto the nodes of a grid: the medium, its air,
-// and the data with their noise and their gaps.
+// Package scene turns volumes into a medium, its air, and data with their noise
+// and their gaps: on the nodes of a grid if the medium is known, and on the
+// voxels if its absorption is not.
 package scene
 
 import (
@@ -27,6 +28,7 @@ type Options struct {
 	AddNoise bool
 	Seed     uint64
 	// UnknownMua means that μa is only a prior's centre, and says nothing of air.
+	// It is for resuming the first release's absorption maps.
 	UnknownMua bool
 	// Legacy takes the first release's rules, to resume one of its runs: only
 	// zeros are air, and the margin is fixed and lies below the box's faces.
@@ -154,7 +156,7 @@ func (sc Scene) Coarsened(limit int) (coarse Scene, err error) {
 	if coarse.Medium, err = s.medium(); err != nil {
 		return coarse, err
 	}
-	o, err = observe(Light{o.Data, o.Sigma, o.Mask}, s, coarse.Interior([3]float64{}), nil)
+	o, err = observe(Light{Absorbed: o.Data, Sigma: o.Sigma, Mask: o.Mask}, s, coarse.Interior([3]float64{}), nil)
 	coarse.Flat, coarse.Observations = sc.Flat, []Observation{o}
 	return coarse, err
 }

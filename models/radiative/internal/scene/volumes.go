@@ -21,18 +21,30 @@ type Volumes struct {
 	PerCentimetre float64
 }
 
-// Light is what was measured under one source. Sigma and Mask may be nil.
-type Light struct{ Absorbed, Sigma, Mask *tensor.Tensor }
+// Light is what was measured under one source. Sigma and Mask may be nil, and
+// Mus unless the light has a scattering of its own.
+type Light struct{ Absorbed, Sigma, Mask, Mus *tensor.Tensor }
 
 // Check names the first coefficient that cannot be used.
 func (v Volumes) Check() error {
-	notNegative := func(x float64) bool { return x == 0 || number.Positive(x) }
-	return cmp.Or(
-		CheckField("mua", v.Mua, v.Voxels[:], "finite and not negative", notNegative),
-		CheckField("mus", v.Mus, v.Voxels[:], "finite and not negative", notNegative),
-		CheckField("g", v.G, v.Voxels[:], "from -1 to 1", func(x float64) bool { return math.Abs(x) <= 1 }),
-	)
+	return cmp.Or(CheckField("mua", v.Mua, v.Voxels[:], "finite and not negative", notNegative), v.CheckScattering())
 }
+
+// CheckScattering is Check without μa.
+func (v Volumes) CheckScattering() error {
+	for i := range max(len(v.Lights), 1) {
+		mus := v.Mus
+		if i < len(v.Lights) {
+			mus = cmp.Or(v.Lights[i].Mus, mus)
+		}
+		if err := CheckField("mus", mus, v.Voxels[:], "finite and not negative", notNegative); err != nil {
+			return err
+		}
+	}
+	return CheckField("g", v.G, v.Voxels[:], "from -1 to 1", func(x float64) bool { return math.Abs(x) <= 1 })
+}
+
+func notNegative(x float64) bool { return x == 0 || number.Positive(x) }
 
 // Check looks only at the voxels that are not left out.
 func (l Light) Check(shape []int) error {

@@ -1,0 +1,387 @@
+package absorbers
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/light"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/priors"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/regions"
+	"github.com/tapegrid/tapegrid/models/radiative/transport"
+	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/vi"
+)
+
+// fit is the state between two rounds.
+type fit struct {
+	*Problem
+	priors priors.Set
+	// theta holds the standardised parameters, and values what they stand for.
+	theta, values tensor.Set
+	labels        []int32
+	// shares are those of the body that the regions fill.
+	shares *tensor.Tensor
+	detail
+	lights []lit
+	view
+	// corrections are transport's, and corrected the diffusion that they were made for.
+	corrections []light.Correction
+	corrected   [][]float64
+	model       *Model
+	// photons counts those of the last correction.
+	rounds, photons int
+	last            bool
+}
+
+// stage is a run of rounds, which ends once the fluence changes by less than settled.
+type stage struct {
+	name        string
+	segment     bool
+	photons     int
+	least, most int
+	settled     float64
+	// stale is the change of the fluence that calls for a new correction.
+	stale float64
+}
+
+// Fit finds the regions, the grain and the transport's correction, and the mode of the rest.
+func (p *Problem) Fit(ctx context.Context) (Anchor, error) {
+	f := &fit{Problem: p, priors: p.defaultPriors(), shares: tensor.Vector(1), lights: make([]lit, len(p.Lights))}
+	if err := f.begin(ctx); err != nil {
+		return Anchor{}, err
+	}
+	few := (p.Photons + 11) / 12
+	if err := f.run(ctx, stage{"finding the regions", true, few, 3, 8, 0.03, 0.15}); err != nil {
+		return Anchor{}, err
+	}
+	if simulated, err := f.trySimulatedUnit(ctx); err != nil {
+		return Anchor{}, err
+	} else if simulated {
+		if err := f.run(ctx, stage{"fitting the data as shares of the beam", true, few, 1, 6, 0.03, 0.15}); err != nil {
+			return Anchor{}, err
+		}
+	}
+	if err := f.run(ctx, stage{"refining the light", false, p.Photons, 2, 6, 0.005, 0.07}); err != nil {
+		return Anchor{}, err
+	}
+	f.last = true
+	if err := f.anchor(ctx, false, 0); err != nil {
+		return Anchor{}, err
+	}
+	f.storeVoxels()
+	return f.model.Anchor, nil
+}
+
+// begin lights the prior's centre, and scales the unit to the data.
+func (f *fit) begin(ctx context.Context) (err error) {
+	for _, l := range f.Lights {
+		if err := l.Prepare(ctx); err != nil {
+			return err
+		}
+	}
+	if err := f.setParameters(tensor.Set{}); err != nil {
+		return err
+	}
+	f.amounts = f.scaled(f.reference(), f.logs(f.values, nil))
+	if err := f.illuminate(ctx, 0); err != nil {
+		return err
+	}
+	var measured, predicted float64
+	for l, image := range f.Scene.Images {
+		for voxel, mua := range f.mua(f.amounts, l) {
+			if image.Fitted[voxel] && mua > 0 {
+				measured, predicted = measured+image.Data[voxel], predicted+mua*f.response[l][voxel]
+			}
+		}
+	}
+	if !(measured > 0 && predicted > 0) {
+		return fmt.Errorf("the data add up to %.3g in the body, where the light would give %.3g; both must be positive, so check the data, the light and the masks", measured, predicted)
+	}
+	if _, given := f.Given[Unit]; f.hasBeams() && !given {
+		unit := f.values[Unit].Item() * measured / predicted
+		return f.setScalar(Unit, vague(unit), unit)
+	}
+	return nil
+}
+
+func (f *fit) setParameters(theta tensor.Set) (err error) {
+	d := f.declare(f.priors, f.shares)
+	if f.theta, err = d.complete(theta); err != nil {
+		return err
+	}
+	f.values, err = ad.Eval(d.values, f.theta)
+	return err
+}
+
+func (f *fit) spread() float64 { return f.values[f.Components[0].Spread].Item() }
+
+// setScalar gives a scalar a new prior and a value.
+func (f *fit) setScalar(name string, prior priors.LogNormal, value float64) error {
+	f.priors = f.priors.With(priors.Set{name: prior}.Rounded())
+	f.theta[name] = standardised(f.priors[name], value)
+	return f.setParameters(f.theta)
+}
+
+func (f *fit) run(ctx context.Context, s stage) error {
+	for round := range s.most {
+		f.rounds++
+		f.Announce(fmt.Sprintf("round %d: %s", f.rounds, s.name))
+		photons := 0
+		if f.rounds > 1 && (f.photons < s.photons || f.photons > 0 && f.changeOf(f.corrected, f.fluences()) > s.stale) {
+			photons, f.photons = s.photons, s.photons
+		}
+		before, spread := f.fluences(), f.spread()
+		if err := f.anchor(ctx, s.segment, photons); err != nil {
+			return err
+		}
+		if err := f.move(ctx, f.theta); err != nil {
+			return err
+		}
+		if err := f.illuminate(ctx, 0); err != nil {
+			return err
+		}
+		change := f.changeOf(before, f.fluences())
+		if round+1 >= s.least && change < s.settled && !(s.segment && f.spread() > 1.1*spread) {
+			break
+		}
+	}
+	return nil
+}
+
+func (f *fit) fluences() (all [][]float64) {
+	for _, l := range f.lights {
+		all = append(all, l.Fluence)
+	}
+	return all
+}
+
+// changeOf returns the rms change in the log of the lights' fields, where the data are clear.
+func (f *fit) changeOf(before, after [][]float64) float64 {
+	var sum, total float64
+	for voxel, weight := range f.images[0].Weight {
+		for l := 0; l < len(before) && weight > 9; l++ {
+			if before[l][voxel] > 0 && after[l][voxel] > 0 {
+				sum, total = sum+math.Pow(math.Log(after[l][voxel]/before[l][voxel]), 2), total+1
+			}
+		}
+	}
+	return math.Sqrt(sum / max(total, 1))
+}
+
+// anchor maps the voxels in the present light, and builds the coarse model about that map.
+func (f *fit) anchor(ctx context.Context, segment bool, photons int) error {
+	f.updateView()
+	if segment {
+		if err := f.findRegions(); err != nil {
+			return err
+		}
+	}
+	f.detail = f.addGrain(f.scaled(f.reference(), f.logs(f.values, f.labels)), f.labels, f.view, f.spread())
+	if err := f.illuminate(ctx, photons); err != nil {
+		return err
+	}
+	if f.rounds == 1 || f.last { // they hardly depend on the map
+		if err := f.findExponents(ctx); err != nil {
+			return err
+		}
+	}
+	b := f.makeBins(f.labels)
+	arrays := tensor.Set{"cell": vectorOf(b.cell), "region": vectorOf(b.region), "bin": vectorOf(b.of), "shares": f.shares}
+	for axis, position := range b.position {
+		arrays[key("position", axis)] = tensor.Vector(position...)
+	}
+	for name, value := range f.theta {
+		arrays[startPrefix+name] = value
+	}
+	for l, fine := range f.lights {
+		fine.variance = f.fluenceVariance(l)
+		f.binLight(arrays, &b, l, f.detail, f.view, fine)
+	}
+	for j, c := range f.Components {
+		arrays[key("information", j)] = tensor.Vector(f.information(arrays, f.cells(), c)...)
+	}
+	arrays["log_noise"], arrays["log_noise_error"] = f.measureNoise(len(b.cell))
+	f.model = f.Model(Anchor{maps.Clone(f.priors), arrays})
+	return f.model.anchor()
+}
+
+// findRegions replaces the regions and their levels.
+func (f *fit) findRegions() error {
+	base := f.scaled(f.reference(), f.logs(f.values, nil))
+	// Noise that spans many voxels would pay for regions of its own. An inferred
+	// level is not known in the first round, which therefore finds no edges.
+	v := f.view
+	if f.model != nil {
+		v.noise *= math.Sqrt(f.model.Arrays[key("inflation", 0)].Item())
+	} else if f.InferNoise {
+		v.noise *= 100
+	}
+	labels, contrasts := f.segment(base, v, f.spread())
+	f.labels, f.shares = labels, tensor.Zeros(len(contrasts[0]))
+	for _, label := range labels {
+		if label != regions.Outside {
+			f.shares.Data()[label]++
+		}
+	}
+	floats.Scale(1/floats.Sum(f.shares.Data()), f.shares.Data())
+	for j, c := range f.Components {
+		mean := floats.Dot(contrasts[j], f.shares.Data())
+		floats.AddConst(-mean, contrasts[j])
+		floats.Scale(1/c.Contrast, contrasts[j])
+		level := math.Exp(f.values[key("levels", j)].Data()[0] + mean)
+		f.theta[c.Level], f.theta[regionsName(c)] = standardised(f.priors[c.Level], level), tensor.Vector(contrasts[j]...)
+	}
+	return f.setParameters(f.theta)
+}
+
+// roundSamples move the mean in a round. The mode will do only for a weakField: it
+// favours a large unit, at which the absorbers shade less and less of a field fits the data.
+const roundSamples, weakField = 4, 0.15
+
+// move goes to the coarse model's mean, takes the voxels along, and refits the
+// priors that come from the data.
+func (f *fit) move(ctx context.Context, start tensor.Set) error {
+	// The first rounds are far off anyway.
+	o := vi.Options{Start: start, Samples: roundSamples, Seed: f.Seed, Iterations: 1, Tolerance: max(400*math.Pow(0.1, float64(f.rounds-1)), 4)}
+	if f.rounds == 1 {
+		o.CGLimit = 25
+	}
+	if f.rounds == 1 || f.spread() < weakField {
+		o.Method = vi.MAP
+	}
+	posterior, err := vi.Run(ctx, f.model.prior, f.model.Likelihood, o)
+	if err != nil {
+		return err
+	}
+	if err := f.moveTo(posterior.Mean.Clone()); err != nil {
+		return err
+	}
+	for j, c := range f.Components {
+		if _, given := f.Given[c.Spread]; !given && f.rounds > 1 {
+			spread := f.model.likeliestSpread(j, f.theta, f.values, f.model.Arrays[key("information", j)].Data())
+			f.priors = f.priors.With(priors.Set{c.Spread: {Mean: spread}}.Rounded())
+			floats.Scale(f.values[c.Spread].Item()/f.priors[c.Spread].Mean, f.theta[fieldName(c)].Data())
+		}
+	}
+	if unit := f.priors[Unit]; unit.Std > unit.Mean && f.Given[Unit].Mean == 0 {
+		return f.setScalar(Unit, vague(f.values[Unit].Item()), f.values[Unit].Item())
+	}
+	return f.setParameters(f.theta)
+}
+
+func (f *fit) moveTo(theta tensor.Set) error {
+	before := f.logs(f.values, f.labels)
+	if err := f.setParameters(theta); err != nil {
+		return err
+	}
+	changes := f.logs(f.values, f.labels)
+	for j := range changes {
+		floats.Sub(changes[j], before[j])
+	}
+	f.amounts = f.scaled(f.amounts, changes)
+	return nil
+}
+
+// illuminate solves for each light in the present map. With photons it renews transport's correction.
+func (f *fit) illuminate(ctx context.Context, photons int) (err error) {
+	scattering := f.values[Scattering].Item()
+	if photons > 0 {
+		f.corrections, f.corrected = nil, nil
+	}
+	for l, source := range f.Lights {
+		mua, fine := f.mua(f.amounts, l), &f.lights[l]
+		if fine.Diffusion, err = source.Diffuse(ctx, mua, scattering); err != nil {
+			return err
+		}
+		if photons > 0 {
+			// All lights take the same paths, so that their noise cancels between wavelengths. No simulation starts from this seed by chance.
+			correction, err := source.Correct(ctx, mua, fine.Fluence, scattering, f.labels, transport.Options{Photons: photons, Seed: f.Seed ^ 0x636f7272656374})
+			if err != nil {
+				return err
+			}
+			f.corrections, f.corrected = append(f.corrections, correction), append(f.corrected, fine.Fluence)
+		}
+	}
+	f.updateView()
+	return nil
+}
+
+// findExponents solves with more scattering and less absorption.
+func (f *fit) findExponents(ctx context.Context) error {
+	const step = 1.1
+	for l, source := range f.Lights {
+		mua, fine := f.mua(f.amounts, l), &f.lights[l]
+		floats.Scale(1/step, mua)
+		raised, err := source.Diffuse(ctx, mua, f.values[Scattering].Item()*step)
+		if err != nil {
+			return err
+		}
+		fine.exponent = f.Scene.Map(func(i int) float64 {
+			return min(max(math.Log((raised.Fluence[i]+1e-300)/(fine.Fluence[i]+1e-300))/math.Log(step), -2), 2)
+		})
+	}
+	return nil
+}
+
+const (
+	// diffusionError is the relative one of a fluence that transport has not corrected.
+	diffusionError = 0.05
+	// staleShare of the change in the fluence since a correction is taken as that correction's error.
+	staleShare = 0.25
+)
+
+func (f *fit) fluenceVariance(l int) []float64 {
+	return f.Scene.Map(func(i int) float64 {
+		if f.corrections == nil || !f.Scene.Body[i] {
+			return diffusionError * diffusionError
+		}
+		return f.corrections[l].Variance[i] + math.Pow(staleShare*math.Log(f.lights[l].Fluence[i]/f.corrected[l][i]), 2)
+	})
+}
+
+// updateView brings the view up to the lights and the parameters.
+func (f *fit) updateView() {
+	f.view = view{noise: 1}
+	if f.InferNoise {
+		f.noise = f.values[Noise].Item()
+	}
+	for l, fine := range f.lights {
+		gain := f.values[key("gain", l)].Item()
+		if f.hasBeams() {
+			gain *= f.VoxelVolume
+		}
+		f.response, f.offset = append(f.response, f.Scene.Map(func(i int) float64 {
+			if f.corrections == nil {
+				return gain * fine.Fluence[i]
+			}
+			return gain * fine.Fluence[i] * f.corrections[l].Ratio[i]
+		})), append(f.offset, f.offsetOnVoxels(f.values, l))
+	}
+}
+
+// measureNoise returns the log of the factor on the deviations that fits the
+// scatter about the regions and the smooth field, and its error from so many independent patches.
+func (f *fit) measureNoise(patches int) (level, deviation *tensor.Tensor) {
+	var squares []float64
+	for l, image := range f.Scene.Images {
+		for voxel, mua := range f.mua(f.pooled, l) {
+			if image.Fitted[voxel] {
+				squares = append(squares, math.Pow((image.Data[voxel]-f.offset[l][voxel]-mua*f.response[l][voxel])/image.Sigma[voxel], 2))
+			}
+		}
+	}
+	variance := math.Inf(1)
+	for range 4 { // what lies beyond 3.5 deviations is grain
+		sum := 0.0
+		for _, square := range squares {
+			sum += min(square, 12*variance)
+		}
+		variance = max(sum/float64(len(squares)), 1e-6)
+	}
+	return tensor.Scalar(math.Log(variance) / 2), tensor.Scalar(1 / math.Sqrt(2*float64(patches)))
+}

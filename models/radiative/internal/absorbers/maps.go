@@ -1,0 +1,343 @@
+package absorbers
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/priors"
+	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/vi"
+)
+
+// commonError is the relative error of the light that all voxels share, beyond its photons' noise.
+const commonError = 0.015
+
+// toldBelow is the deviation up to which the data are said to have told a
+// voxel's total, relative to itself, and its share.
+var toldBelow = [2]float64{0.5, 0.2}
+
+// storeVoxels adds the voxels' map, and the variances of its grain, to the anchor.
+func (f *fit) storeVoxels() {
+	arrays, v := f.model.Arrays, f.Scene.Voxels
+	store := func(values []float64, name string, index int) {
+		arrays[key(name, index)] = tensor.New(values, len(values))
+	}
+	arrays["labels"] = vectorOf(f.labels)
+	light := make([]float64, v.Count())
+	for l := range f.lights {
+		variance, rest, scattering := f.fluenceVariance(l), arrays[key("exponent_rest", l)].Data(), f.priors[Scattering]
+		for i, bin := range arrays["bin"].Data() {
+			light[i] += (variance[i] + math.Pow(rest[int(bin)]*scattering.Std/scattering.Mean, 2)) / float64(len(f.lights))
+		}
+		response := f.mua(f.amounts, l)
+		floats.Mul(response, f.response[l])
+		store(response, "response", l)
+	}
+	for j, g := range f.grains {
+		store(f.amounts[j], "amount", j)
+		// The grain's variances are in terms of the pooled total, and are stored in those of the voxel's.
+		relative := func(variance []float64) []float64 {
+			return v.Map(func(i int) float64 {
+				pooled, own := amountsAt(f.pooled, i), amountsAt(f.amounts, i)
+				return math.Sqrt(variance[i]) * (pooled[0] + pooled[1]) / max(own[0]+own[1], 1e-300)
+			})
+		}
+		store(relative(g.noise), "noise", j)
+		store(relative(g.patch), "patch", j)
+		store(v.Map(func(i int) float64 {
+			if j == 0 {
+				return math.Sqrt(commonError*commonError + light[i])
+			}
+			// The lights' errors mostly cancel in a share, and the rest acts as noise does.
+			return math.Sqrt((commonError*commonError + light[i]) / 9 * (f.images[0].Weight[i] + 1) / (f.images[1].Weight[i] + 1))
+		}), "common", j)
+	}
+}
+
+// Map is the posterior of a quantity on the voxels. Its variance is the sum of
+// three, which average out differently.
+type Map struct {
+	Quantity
+	Mean []float64
+	// Shared is the deviation that distant voxels have in common, Patch that of
+	// neighbours, and Noise that which each has to itself.
+	Shared, Patch, Noise []float64
+	// Weight is what a mean over voxels takes: 1 in the body, or for a share the total amount.
+	Weight []float64
+	// Told is 1 where the voxel's surroundings have data that bound it.
+	Told []float64
+	// Groups holds the mean over each group of voxels.
+	Groups []Estimate
+}
+
+// Estimate is a mean and a deviation.
+type Estimate struct{ Mean, Std float64 }
+
+// Maps are the posterior on the voxels.
+type Maps struct {
+	Quantities []Map
+	// ResponseMean and ResponseStd predict each image.
+	ResponseMean, ResponseStd [][]float64
+	// Offsets holds the mean of each, if they are inferred.
+	Offsets [][]float64
+	// Regions numbers them from 1, with 0 outside the body.
+	Regions []float64
+}
+
+// moments are those of samples, about the first.
+type moments struct {
+	first, sum, squares []float64
+	count               float64
+}
+
+func (m *moments) add(sample []float64) {
+	if m.count++; m.first == nil {
+		m.first, m.sum, m.squares = sample, make([]float64, len(sample)), make([]float64, len(sample))
+	}
+	for i, value := range sample {
+		value -= m.first[i]
+		m.sum[i], m.squares[i] = m.sum[i]+value, m.squares[i]+value*value
+	}
+}
+
+func (m *moments) estimate(i int) Estimate {
+	shift := m.sum[i] / m.count
+	return Estimate{m.first[i] + shift, math.Sqrt(max(m.squares[i]/m.count-shift*shift, 0))}
+}
+
+// Maps carries samples of the coarse model to the voxels. groups numbers the
+// voxels to average over from 0 up to count, or is nil; others are negative.
+func (m *Model) Maps(ctx context.Context, samples []tensor.Set, groups []int, count int) (out Maps, err error) {
+	tape, err := ad.Record(func(x ad.Vars) ad.Vars {
+		values := m.values(x)
+		for l, energy := range m.energies(x) {
+			values[key("energy", l)] = energy
+		}
+		return values
+	}, m.Start())
+	if err != nil {
+		return out, err
+	}
+	start, values := tape.NewOutputs(), tape.NewOutputs()
+	if err := tape.Eval(start, m.Start()); err != nil {
+		return out, err
+	}
+	onVoxels, overGroups := make([]moments, len(m.Quantities)), make([]moments, len(m.Quantities))
+	energies, offsets := make([]moments, len(m.Lights)), make([]moments, len(m.Lights))
+	for _, sample := range samples {
+		if err := cmp.Or(ctx.Err(), tape.Eval(values, sample)); err != nil {
+			return out, err
+		}
+		amounts := m.amountsAt(values, start)
+		for i, q := range m.Quantities {
+			value, weight := m.quantity(q, amounts)
+			onVoxels[i].add(value)
+			overGroups[i].add(groupMeans(value, weight, groups, count))
+		}
+		for l := range m.Lights {
+			energies[l].add(values[key("energy", l)].Clone().Data())
+			if m.InferOffset {
+				offsets[l].add(m.offsetOnVoxels(values, l))
+			}
+		}
+	}
+	for i, q := range m.Quantities {
+		out.Quantities = append(out.Quantities, m.withGrain(q, &onVoxels[i], &overGroups[i], groups))
+	}
+	for l := range m.Lights {
+		mean, std := m.response(l, start[key("energy", l)].Data(), &energies[l], &offsets[l])
+		out.ResponseMean, out.ResponseStd = append(out.ResponseMean, mean), append(out.ResponseStd, std)
+		if m.InferOffset {
+			out.Offsets = append(out.Offsets, m.Scene.Map(func(i int) float64 { return offsets[l].estimate(i).Mean }))
+		}
+	}
+	out.Regions = m.Scene.Map(func(i int) float64 { return m.Arrays["labels"].Data()[i] + 1 })
+	return out, nil
+}
+
+func (m *Model) anchorAmounts() (amounts [][]float64) {
+	for k := range m.Reference {
+		amounts = append(amounts, m.Arrays[key("amount", k)].Data())
+	}
+	return amounts
+}
+
+// amountsAt moves the anchor's map, grain and all, as the parameters have moved.
+func (m *Model) amountsAt(values, start tensor.Set) [][]float64 {
+	changes := tensor.Set{}
+	for j := range m.Components {
+		for _, name := range []string{key("levels", j), key("smooth", j)} {
+			changes[name] = values[name].Clone()
+			floats.Sub(changes[name].Data(), start[name].Data())
+		}
+	}
+	return m.scaled(m.anchorAmounts(), m.logs(changes, m.labels()))
+}
+
+func (m *Model) labels() []int32 {
+	labels := make([]int32, m.Scene.Count())
+	for voxel, label := range m.Arrays["labels"].Data() {
+		labels[voxel] = int32(label)
+	}
+	return labels
+}
+
+// PriorSample returns the first quantity for a draw of the regions' levels and the smooth fields.
+func (m *Model) PriorSample(seed uint64) ([]float64, error) {
+	theta, err := m.prior.Sample(seed)
+	if err != nil {
+		return nil, err
+	}
+	values, err := ad.Eval(m.values, theta)
+	if err != nil {
+		return nil, err
+	}
+	sample, _ := m.quantity(m.Quantities[0], m.scaled(m.reference(), m.logs(values, m.labels())))
+	return sample, nil
+}
+
+// WithScattering returns each quantity at the mode, with the level of
+// scattering held at a multiple of that which some parameters give it.
+func (m *Model) WithScattering(ctx context.Context, factor float64, from tensor.Set) (quantities [][]float64, err error) {
+	values, err := ad.Eval(m.values, from)
+	if err != nil {
+		return nil, err
+	}
+	arrays := maps.Clone(m.Arrays)
+	for l := range m.Lights {
+		for k := 0; arrays[key("energy", l, k)] != nil; k++ {
+			energy := arrays[key("energy", l, k)].Clone()
+			for bin, exponent := range arrays[key("exponent_rest", l)].Data() {
+				energy.Data()[bin] *= math.Pow(factor, exponent)
+			}
+			arrays[key("energy", l, k)] = energy
+		}
+	}
+	held := m.Model(Anchor{m.Priors.With(priors.Set{Scattering: {Mean: factor * values[Scattering].Item()}}), arrays})
+	if from, err = held.complete(from); err != nil {
+		return nil, err
+	}
+	posterior, err := vi.Run(ctx, held.prior, held.Likelihood, vi.Options{Method: vi.MAP, Start: from, Iterations: 1, Tolerance: 4})
+	if err != nil {
+		return nil, err
+	}
+	start, err := ad.Eval(m.values, m.Start())
+	if err != nil {
+		return nil, err
+	}
+	if values, err = ad.Eval(held.values, posterior.Mean); err != nil {
+		return nil, err
+	}
+	for _, q := range m.Quantities {
+		value, _ := m.quantity(q, m.amountsAt(values, start))
+		quantities = append(quantities, value)
+	}
+	return quantities, nil
+}
+
+// CentreMua returns the first light's μa at the centre of the prior.
+func (m *Model) CentreMua() []float64 {
+	logs := make([][]float64, len(m.Components))
+	for j, c := range m.Components {
+		prior := m.Priors[c.Level]
+		logs[j] = tensor.Full(math.Log(prior.Mean/math.Hypot(1, prior.Std/prior.Mean)), m.Scene.Count()).Data()
+	}
+	return m.mua(m.scaled(m.reference(), logs), 0)
+}
+
+// Regions counts them.
+func (m *Model) Regions() int { return m.Arrays["shares"].Size() }
+
+// Scatter is the reduced χ² of the anchor's map without its grain, with the deviations as they were given.
+func (m *Model) Scatter() float64 { return math.Exp(2 * m.Arrays["log_noise"].Item()) }
+
+// quantity returns its values, and their weights in a mean.
+func (p *Problem) quantity(q Quantity, amounts [][]float64) (value []float64, weight func(voxel int) float64) {
+	total := func(voxel int) float64 {
+		at := amountsAt(amounts, voxel)
+		return at[0] + at[1]
+	}
+	if q.Scale == 0 {
+		return p.Scene.Map(func(i int) float64 { return amounts[0][i] / max(total(i), 1e-300) }), total
+	}
+	return p.Scene.Map(func(i int) float64 { return q.Scale * total(i) }), p.Scene.InBody
+}
+
+func groupMeans(value []float64, weight func(voxel int) float64, groups []int, count int) []float64 {
+	sums, weights := make([]float64, count), make([]float64, count)
+	for voxel, group := range groups {
+		if group >= 0 {
+			sums[group], weights[group] = sums[group]+weight(voxel)*value[voxel], weights[group]+weight(voxel)
+		}
+	}
+	floats.Div(sums, weights)
+	return sums
+}
+
+// withGrain adds the grain's variances to those of the samples.
+func (m *Model) withGrain(q Quantity, onVoxels, overGroups *moments, groups []int) Map {
+	v, j := m.Scene.Voxels, 0
+	if q.Scale == 0 {
+		j = 1
+	}
+	_, weight := m.quantity(q, m.anchorAmounts())
+	out := Map{Quantity: q, Mean: v.Map(func(i int) float64 { return onVoxels.estimate(i).Mean }), Weight: v.Map(weight)}
+	deviation := func(name string) []float64 {
+		stored := m.Arrays[key(name, j)].Data()
+		return v.Map(func(i int) float64 {
+			if q.Scale == 0 {
+				return min(stored[i], grainPriors[1].unseen)
+			}
+			return stored[i] * out.Mean[i]
+		})
+	}
+	common := deviation("common")
+	out.Patch, out.Noise = deviation("patch"), deviation("noise")
+	out.Shared = v.Map(func(i int) float64 { return math.Hypot(onVoxels.estimate(i).Std, common[i]) })
+	out.Told = v.Map(func(i int) float64 {
+		for image := range j + 1 {
+			if !m.Scene.Body[i] || m.Arrays[key("patch", image)].Data()[i] > toldBelow[image] {
+				return 0
+			}
+		}
+		return 1
+	})
+	const patch = 27 // voxels
+	type sums struct{ voxels, weight, common, patch, noise float64 }
+	totals := make([]sums, len(overGroups.first))
+	for voxel, group := range groups {
+		if w := out.Weight[voxel]; group >= 0 && w > 0 {
+			t := &totals[group]
+			*t = sums{t.voxels + 1, t.weight + w, t.common + w*common[voxel], t.patch + math.Pow(w*out.Patch[voxel], 2), t.noise + math.Pow(w*out.Noise[voxel], 2)}
+		}
+	}
+	for group, t := range totals {
+		e := overGroups.estimate(group)
+		e.Std = math.Hypot(e.Std, math.Sqrt(t.common*t.common+min(t.voxels, patch)*t.patch+t.noise)/t.weight)
+		out.Groups = append(out.Groups, e)
+	}
+	return out
+}
+
+// response moves the anchor's prediction of each voxel as that of its bin has moved.
+func (m *Model) response(l int, start []float64, energies, offsets *moments) (mean, std []float64) {
+	mean, std = make([]float64, m.Scene.Count()), make([]float64, m.Scene.Count())
+	anchored, bins, patch, noise := m.Arrays[key("response", l)].Data(), m.Arrays["bin"].Data(), m.Arrays[key("patch", 0)].Data(), m.Arrays[key("noise", 0)].Data()
+	m.Scene.Each(func(i int, _ [3]int) {
+		moved, offset := Estimate{Mean: 1}, Estimate{}
+		if bin := int(bins[i]); start[bin] > 0 {
+			moved = Estimate{energies.estimate(bin).Mean / start[bin], energies.estimate(bin).Std / start[bin]}
+		}
+		if m.InferOffset {
+			offset = offsets.estimate(i)
+		}
+		// Where an offset and the energy make up for each other, their sum varies by their difference.
+		mean[i], std[i] = anchored[i]*moved.Mean+offset.Mean, math.Hypot(anchored[i]*moved.Std-offset.Std, anchored[i]*math.Hypot(patch[i], noise[i]))
+	})
+	return mean, std
+}
