@@ -70,6 +70,12 @@ def solve_banded(diagonals: Array, b: Array) -> Array:
     return jnp.linalg.solve(below + below.T + jnp.diag(diagonals[1] + 9), b)
 
 
+def transfer_resistance(g: Array) -> Array:
+    ends = jnp.eye(5)[jnp.array([[0, 2, 1, 1, 2, 4, 0], [1, 0, 2, 3, 3, 3, 4]]), :4]
+    incidence, terminals = ends[0] - ends[1], jnp.array([2, 0, 3])
+    return jnp.linalg.inv(incidence.T * g @ incidence)[jnp.ix_(terminals, terminals)]
+
+
 def solve_screened(b: Array, k: Array) -> Array:
     def operator(x: Array) -> Array:
         return (2 + k**2) * x - jnp.roll(x, 1) - jnp.roll(x, -1)
@@ -170,6 +176,7 @@ OPS: dict[str, Op] = {
     "Cholesky": lambda x: jnp.linalg.cholesky(dominant(x)),
     "LogDet": lambda x: jnp.linalg.slogdet(pivoting(x))[1],
     "SolveBanded": solve_banded,
+    "TransferResistance": transfer_resistance,
     "SolveCG": solve_screened,
     "SolveLinear": lambda x, y: jnp.linalg.solve(drifting(y), x),
     "SolveNonlinear": solve_drifting_cubic,
