@@ -63,9 +63,14 @@ func QuadraticForms(dst, g, c []float64, n int) {
 		for i := range groups {
 			SubTileProducts(products[i*TileSize:], columns, folded[i*size:], i+1, TileSize)
 		}
-		Mul(products, products, columns)
-		var sums [TileSide]float64
-		AddRows(sums[:], products, n, TileSide, 0, TileSide)
+		sums := products[:TileSize]
+		Mul(sums, sums, columns)
+		for i := TileSize; i < size; i += TileSize {
+			MulAdd(sums, products[i:], columns[i:], sums)
+		}
+		for half := TileSize / 2; half >= TileSide; half /= 2 {
+			Add(sums[:half], sums, sums[half:])
+		}
 		copy(dst[first:], sums[:count])
 	}
 }
