@@ -50,8 +50,9 @@ func TestEnsembleIsExactForALinearModel(t *testing.T) {
 func TestEnsembleFindsBothPeaksOnAnyNumberOfThreads(t *testing.T) {
 	var prior vi.Prior
 	root := prior.Normal("root", 0, 1)
+	one := ops.Exp(ad.Scalar(0)) // the goroutines' traces share it
 	model := func(x ad.Vars) vi.Likelihood {
-		return vi.Gaussian(ops.Square(root(x)), tensor.Scalar(1), tensor.Scalar(0.01))
+		return vi.Gaussian(ops.Mul(one, ops.Square(root(x))), tensor.Scalar(1), tensor.Scalar(0.01))
 	}
 	roots := func(threads int) (values []float64) {
 		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(threads))
