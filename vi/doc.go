@@ -7,6 +7,9 @@
 // [Posterior] gives the mean, deviation and quantiles of any [Quantity].
 // A [Target] opens the same posterior to a method of one's own.
 //
+// [EvidenceBound] compares models, [Marginalize] integrates an instrument's
+// errors out of the data, and [RunEnsemble] suits priors with sharp edges.
+//
 // All parameters are standardised, so that their prior is standard normal. If
 // J is the Jacobian of the prediction in units of the noise, the metric
 // M = 1 + JᵀJ stands for the inverse of the posterior covariance. It is never
