@@ -34,7 +34,7 @@ func addLightFlags(cmd *cobra.Command, s *radiative.Settings) *lightFlags {
 	flags.Float64Var(&f.sourceScale, "source-scale", 0, "exact `factor` on the source (default: for --source-from the ratio of the voxel volumes, within 5%)")
 	flags.StringVar(&f.body, "body", "", "`volume` that is 0 around the body, or auto to find its outline in the images (default: auto under even light)")
 	flags.StringVar(&f.regions, "regions", "", "`volume` of labels, over each of which regions.csv averages the results")
-	flags.Var(&f.photons, "photons", "photons of each beam that correct the diffusion model, or 0 for none (default: 2e6, shared by up to four)")
+	flags.Var(&f.photons, "photons", "photons of each beam that correct the diffusion model, or 0 for none (default: 4e6, shared by up to four)")
 	flags.BoolVar(&s.UnknownUnit, "unknown-unit", false, "never take the data as shares of the beam, which is how simulate writes them")
 	flags.BoolVar(&s.InferNoise, "infer-noise", false, "infer the noise level, as a factor on --sigma if that is given")
 	flags.BoolVar(&s.InferOffset, "infer-offset", false, "infer a smooth offset of the data, as negative pixels call for")

@@ -15,7 +15,7 @@ import (
 )
 
 var (
-	firstPhantom = flag.Uint64("phantom", 11, "seed of the benchmarks' first phantom; the constants were chosen on 1 and 2")
+	firstPhantom = flag.Uint64("phantom", 21, "seed of the benchmarks' first phantom; the constants were chosen on 1, 2 and 11 to 13")
 	phantomCount = flag.Uint64("phantoms", 3, "how many phantoms of each kind the benchmarks take")
 )
 

@@ -3,6 +3,7 @@ package radiative
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -27,6 +28,9 @@ func (in modelInput) assumptions(m *absorbers.Model) (all []string) {
 		add("The data are the share of the beam that each voxel absorbs, as a simulation gives them, since they agree with that. If they are not, say that their unit is unknown.")
 	case m.Given[absorbers.Unit].Mean != 0:
 		add("The data's unit is as given, to %.2g%%.", share(absorbers.Unit))
+	case m.HeldUnitError() > 0:
+		add("The data's unit is unknown, and the body is too uneven to tell it. It is held near where the body absorbs as much light as the prior's centre would. "+
+			"The uncertainties allow for a factor of %.2g in it.", math.Exp(m.HeldUnitError()))
 	default:
 		add("The data's unit is unknown. It follows from how the light fades within even regions, and from the priors.")
 	}
@@ -39,8 +43,8 @@ func (in modelInput) assumptions(m *absorbers.Model) (all []string) {
 	for _, l := range m.Lights {
 		levels = append(levels, fmt.Sprintf("%.3g", floats.Sum(sc.Map(l.Scattering))/body))
 	}
-	add("The scattering is as given, with a mean μs′ of %s /cm, times a level that is %.3g to %.2g%%.",
-		strings.Join(slices.Compact(levels), ", "), m.Priors[absorbers.Scattering].Mean, share(absorbers.Scattering))
+	add("The scattering is as given, with a mean μs′ of %s /cm, times a level of %.3g, within %.2g%%.",
+		strings.Join(slices.Compact(levels), ", "), m.Priors[absorbers.Scattering].Mean, 100*m.ScatteringError())
 	if in.Infer.definition().spectral {
 		var wavelengths []string
 		for _, light := range in.data.Illuminations {

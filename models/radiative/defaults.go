@@ -32,7 +32,7 @@ const (
 	// Absorbers are read off far from the light too, where the fluence is a thousandth of its peak.
 	coarseResidual, voxelResidual = 1e-5, 1e-6
 	absorberSamples               = 48
-	defaultPhotons                = 2_000_000
+	defaultPhotons                = 4_000_000
 )
 
 // resolve checks the settings, fills in the defaults and converts to cm.

@@ -42,7 +42,7 @@ type Settings struct {
 	// These are for absorption and oxygenation.
 	//
 	// Photons is the number of each beam's that correct the diffusion model. The
-	// default is 2 million, shared by up to four beams. A negative one means none.
+	// default is 4 million, shared by up to four beams. A negative one means none.
 	Photons int `json:"photons,omitempty"`
 	// FindBody looks for the body's outline in the images. That is the default
 	// for even light, unless the data set has a body or air.

@@ -81,7 +81,7 @@ func (t bloodTrial) score(run *Run, signal float64) (inferred, unmixed map[strin
 func BenchmarkOxygenation(b *testing.B) {
 	for b.Loop() {
 		for seed := *firstPhantom; seed < *firstPhantom+*phantomCount; seed++ {
-			t := randomVessels(b, seed, [3]int{64, 48, 48}, []float64{700, 750, 800, 850}, 1_000_000)
+			t := randomVessels(b, seed, [3]int{64, 48, 48}, []float64{700, 750, 800, 850}, 2_000_000)
 			run := must(Reconstruct(b.Context(), t.data, Options{Settings: Settings{Infer: InferOxygenation, AddNoise: true, Seed: seed}}))
 			fmt.Printf("phantom %d: χ² %.2f, %v %q\n", seed, run.Summary.ScatterChi2, run.Summary.Status, run.Summary.Warnings)
 			inferred, unmixed := t.score(run, 10)

@@ -35,7 +35,9 @@ type fit struct {
 	model       *Model
 	// photons counts those of the last correction.
 	rounds, photons int
-	last            bool
+	// centreUnit is the one at which the prior's centre absorbs what the data add up to.
+	centreUnit, absorbed float64
+	last                 bool
 }
 
 // stage is a run of rounds, which ends once the fluence changes by less than settled.
@@ -55,14 +57,14 @@ func (p *Problem) Fit(ctx context.Context) (Anchor, error) {
 	if err := f.begin(ctx); err != nil {
 		return Anchor{}, err
 	}
-	few := (p.Photons + 11) / 12
+	few := (p.Photons + 19) / 20
 	if err := f.run(ctx, stage{"finding the regions", true, few, 3, 8, 0.03, 0.15}); err != nil {
 		return Anchor{}, err
 	}
-	if simulated, err := f.trySimulatedUnit(ctx); err != nil {
+	if changed, err := f.settleUnit(ctx); err != nil {
 		return Anchor{}, err
-	} else if simulated {
-		if err := f.run(ctx, stage{"fitting the data as shares of the beam", true, few, 1, 6, 0.03, 0.15}); err != nil {
+	} else if changed {
+		if err := f.run(ctx, stage{"finding the regions at a fixed unit", true, few, 2, 6, 0.03, 0.15}); err != nil {
 			return Anchor{}, err
 		}
 	}
@@ -103,8 +105,8 @@ func (f *fit) begin(ctx context.Context) (err error) {
 		return fmt.Errorf("the data add up to %.3g in the body, where the light would give %.3g; both must be positive, so check the data, the light and the masks", measured, predicted)
 	}
 	if _, given := f.Given[Unit]; f.hasBeams() && !given {
-		unit := f.values[Unit].Item() * measured / predicted
-		return f.setScalar(Unit, vague(unit), unit)
+		f.centreUnit, f.absorbed = f.values[Unit].Item()*measured/predicted, measured/float64(len(f.Lights))
+		return f.setScalar(Unit, vague(f.centreUnit), f.centreUnit)
 	}
 	return nil
 }
@@ -146,6 +148,9 @@ func (f *fit) run(ctx context.Context, s stage) error {
 			return err
 		}
 		change := f.changeOf(before, f.fluences())
+		if s.segment && round+1 >= s.least && f.unitIsOpen() && f.spread() > max(unevenSpread, 0.9*spread) {
+			break // before the unit drifts far
+		}
 		if round+1 >= s.least && change < s.settled && !(s.segment && f.spread() > 1.1*spread) {
 			break
 		}
@@ -239,8 +244,7 @@ func (f *fit) findRegions() error {
 	return f.setParameters(f.theta)
 }
 
-// roundSamples move the mean in a round. The mode will do only for a weakField: it
-// favours a large unit, at which the absorbers shade less and less of a field fits the data.
+// roundSamples move the mean in a round, unless the field is so weak that the mode will do.
 const roundSamples, weakField = 4, 0.15
 
 // move goes to the coarse model's mean, takes the voxels along, and refits the
@@ -268,7 +272,7 @@ func (f *fit) move(ctx context.Context, start tensor.Set) error {
 			floats.Scale(f.values[c.Spread].Item()/f.priors[c.Spread].Mean, f.theta[fieldName(c)].Data())
 		}
 	}
-	if unit := f.priors[Unit]; unit.Std > unit.Mean && f.Given[Unit].Mean == 0 {
+	if f.unitIsOpen() {
 		return f.setScalar(Unit, vague(f.values[Unit].Item()), f.values[Unit].Item())
 	}
 	return f.setParameters(f.theta)

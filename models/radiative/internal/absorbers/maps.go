@@ -3,19 +3,20 @@ package absorbers
 import (
 	"cmp"
 	"context"
-	"maps"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/tapegrid/tapegrid/ad"
-	"github.com/tapegrid/tapegrid/models/radiative/internal/priors"
 	"github.com/tapegrid/tapegrid/tensor"
-	"github.com/tapegrid/tapegrid/vi"
 )
 
 // commonError is the relative error of the light that all voxels share, beyond its photons' noise.
 const commonError = 0.015
+
+// shadingError times μa/μs′ is the further error of an absorber under light that
+// transport has not corrected: as it shades itself, it magnifies that light's error.
+const shadingError = 0.4
 
 // toldBelow is the deviation up to which the data are said to have told a
 // voxel's total, relative to itself, and its share.
@@ -30,11 +31,16 @@ func (f *fit) storeVoxels() {
 	arrays["labels"] = vectorOf(f.labels)
 	light := make([]float64, v.Count())
 	for l := range f.lights {
-		variance, rest, scattering := f.fluenceVariance(l), arrays[key("exponent_rest", l)].Data(), f.priors[Scattering]
+		variance, rest, scattering := f.fluenceVariance(l), arrays[key("exponent_rest", l)].Data(), f.model.ScatteringError()
 		for i, bin := range arrays["bin"].Data() {
-			light[i] += (variance[i] + math.Pow(rest[int(bin)]*scattering.Std/scattering.Mean, 2)) / float64(len(f.lights))
+			light[i] += (variance[i] + math.Pow(rest[int(bin)]*scattering, 2)) / float64(len(f.lights))
 		}
 		response := f.mua(f.amounts, l)
+		for i := 0; i < len(light) && f.corrections == nil; i++ {
+			if f.Scene.Body[i] {
+				light[i] += math.Pow(shadingError*min(response[i]/f.Lights[l].Scattering(i), 1), 2) / float64(len(f.lights))
+			}
+		}
 		floats.Mul(response, f.response[l])
 		store(response, "response", l)
 	}
@@ -53,8 +59,8 @@ func (f *fit) storeVoxels() {
 			if j == 0 {
 				return math.Sqrt(commonError*commonError + light[i])
 			}
-			// The lights' errors mostly cancel in a share, and the rest acts as noise does.
-			return math.Sqrt((commonError*commonError + light[i]) / 9 * (f.images[0].Weight[i] + 1) / (f.images[1].Weight[i] + 1))
+			// The lights' errors partly cancel in a share, and the rest acts as noise does.
+			return math.Sqrt((commonError*commonError + light[i]) / 3 * (f.images[0].Weight[i] + 1) / (f.images[1].Weight[i] + 1))
 		}), "common", j)
 	}
 }
@@ -146,8 +152,16 @@ func (m *Model) Maps(ctx context.Context, samples []tensor.Set, groups []int, co
 			}
 		}
 	}
+	unitErrors, err := m.heldUnitErrors(ctx, m.Start())
+	if err != nil {
+		return out, err
+	}
 	for i, q := range m.Quantities {
-		out.Quantities = append(out.Quantities, m.withGrain(q, &onVoxels[i], &overGroups[i], groups))
+		unitError := make([]float64, m.Scene.Count())
+		if unitErrors != nil {
+			unitError = unitErrors[i]
+		}
+		out.Quantities = append(out.Quantities, m.withGrain(q, &onVoxels[i], &overGroups[i], groups, unitError))
 	}
 	for l := range m.Lights {
 		mean, std := m.response(l, start[key("energy", l)].Data(), &energies[l], &offsets[l])
@@ -201,45 +215,6 @@ func (m *Model) PriorSample(seed uint64) ([]float64, error) {
 	return sample, nil
 }
 
-// WithScattering returns each quantity at the mode, with the level of
-// scattering held at a multiple of that which some parameters give it.
-func (m *Model) WithScattering(ctx context.Context, factor float64, from tensor.Set) (quantities [][]float64, err error) {
-	values, err := ad.Eval(m.values, from)
-	if err != nil {
-		return nil, err
-	}
-	arrays := maps.Clone(m.Arrays)
-	for l := range m.Lights {
-		for k := 0; arrays[key("energy", l, k)] != nil; k++ {
-			energy := arrays[key("energy", l, k)].Clone()
-			for bin, exponent := range arrays[key("exponent_rest", l)].Data() {
-				energy.Data()[bin] *= math.Pow(factor, exponent)
-			}
-			arrays[key("energy", l, k)] = energy
-		}
-	}
-	held := m.Model(Anchor{m.Priors.With(priors.Set{Scattering: {Mean: factor * values[Scattering].Item()}}), arrays})
-	if from, err = held.complete(from); err != nil {
-		return nil, err
-	}
-	posterior, err := vi.Run(ctx, held.prior, held.Likelihood, vi.Options{Method: vi.MAP, Start: from, Iterations: 1, Tolerance: 4})
-	if err != nil {
-		return nil, err
-	}
-	start, err := ad.Eval(m.values, m.Start())
-	if err != nil {
-		return nil, err
-	}
-	if values, err = ad.Eval(held.values, posterior.Mean); err != nil {
-		return nil, err
-	}
-	for _, q := range m.Quantities {
-		value, _ := m.quantity(q, m.amountsAt(values, start))
-		quantities = append(quantities, value)
-	}
-	return quantities, nil
-}
-
 // CentreMua returns the first light's μa at the centre of the prior.
 func (m *Model) CentreMua() []float64 {
 	logs := make([][]float64, len(m.Components))
@@ -279,8 +254,8 @@ func groupMeans(value []float64, weight func(voxel int) float64, groups []int, c
 	return sums
 }
 
-// withGrain adds the grain's variances to those of the samples.
-func (m *Model) withGrain(q Quantity, onVoxels, overGroups *moments, groups []int) Map {
+// withGrain adds the variances of the grain and of a held unit to those of the samples.
+func (m *Model) withGrain(q Quantity, onVoxels, overGroups *moments, groups []int, unitError []float64) Map {
 	v, j := m.Scene.Voxels, 0
 	if q.Scale == 0 {
 		j = 1
@@ -297,6 +272,12 @@ func (m *Model) withGrain(q Quantity, onVoxels, overGroups *moments, groups []in
 		})
 	}
 	common := deviation("common")
+	for i, more := range unitError {
+		if q.Scale != 0 {
+			more *= out.Mean[i]
+		}
+		common[i] = math.Hypot(common[i], more)
+	}
 	out.Patch, out.Noise = deviation("patch"), deviation("noise")
 	out.Shared = v.Map(func(i int) float64 { return math.Hypot(onVoxels.estimate(i).Std, common[i]) })
 	out.Told = v.Map(func(i int) float64 {
