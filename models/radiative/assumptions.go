@@ -16,7 +16,7 @@ import (
 // assumptions lists what a map of absorbers rests on, besides the data.
 func (in modelInput) assumptions(m *absorbers.Model) (all []string) {
 	add := func(format string, args ...any) { all = append(all, fmt.Sprintf(format, args...)) }
-	share := func(name string) float64 { return 100 * m.Priors[name].Std / m.Priors[name].Mean }
+	share := func(name string) float64 { return 100 * m.Uncertainty(name) }
 	sc, first := m.Scene, in.data.Illuminations[0]
 	body := floats.Sum(sc.Map(sc.InBody))
 
@@ -28,9 +28,9 @@ func (in modelInput) assumptions(m *absorbers.Model) (all []string) {
 		add("The data are the share of the beam that each voxel absorbs, as a simulation gives them, since they agree with that. If they are not, say that their unit is unknown.")
 	case m.Given[absorbers.Unit].Mean != 0:
 		add("The data's unit is as given, to %.2g%%.", share(absorbers.Unit))
-	case m.HeldUnitError() > 0:
+	case m.Held(absorbers.Unit) > 0:
 		add("The data's unit is unknown, and the body is too uneven to tell it. It is held near where the body absorbs as much light as the prior's centre would. "+
-			"The uncertainties allow for a factor of %.2g in it.", math.Exp(m.HeldUnitError()))
+			"The uncertainties allow for a factor of %.2g in it.", math.Exp(m.Held(absorbers.Unit)))
 	default:
 		add("The data's unit is unknown. It follows from how the light fades within even regions, and from the priors.")
 	}
@@ -44,7 +44,7 @@ func (in modelInput) assumptions(m *absorbers.Model) (all []string) {
 		levels = append(levels, fmt.Sprintf("%.3g", floats.Sum(sc.Map(l.Scattering))/body))
 	}
 	add("The scattering is as given, with a mean μs′ of %s /cm, times a level of %.3g, within %.2g%%.",
-		strings.Join(slices.Compact(levels), ", "), m.Priors[absorbers.Scattering].Mean, 100*m.ScatteringError())
+		strings.Join(slices.Compact(levels), ", "), m.Priors[absorbers.Scattering].Mean, share(absorbers.Scattering))
 	if in.Infer.definition().spectral {
 		var wavelengths []string
 		for _, light := range in.data.Illuminations {

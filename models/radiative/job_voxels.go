@@ -29,8 +29,8 @@ var sharedParameters = []string{
 	absorbers.Cutoff, absorbers.Slope, absorbers.Unit, absorbers.Pulse, absorbers.Power, absorbers.Scattering, absorbers.Noise, absorbers.Offset,
 }
 
-// coarseEnergyTolerance is small, since the coarse model's scalars move the whole map.
-const coarseEnergyTolerance = 12
+// coarseEnergyTolerance suits the coarse model, whose size hardly depends on the data's.
+const coarseEnergyTolerance = 20
 
 // absorbersJob is for a medium whose absorbers are inferred.
 func absorbersJob(ctx context.Context, in modelInput) (j job, err error) {

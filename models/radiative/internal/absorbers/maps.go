@@ -31,7 +31,7 @@ func (f *fit) storeVoxels() {
 	arrays["labels"] = vectorOf(f.labels)
 	light := make([]float64, v.Count())
 	for l := range f.lights {
-		variance, rest, scattering := f.fluenceVariance(l), arrays[key("exponent_rest", l)].Data(), f.model.ScatteringError()
+		variance, rest, scattering := f.fluenceVariance(l), arrays[key("exponent_rest", l)].Data(), f.model.Uncertainty(Scattering)
 		for i, bin := range arrays["bin"].Data() {
 			light[i] += (variance[i] + math.Pow(rest[int(bin)]*scattering, 2)) / float64(len(f.lights))
 		}
@@ -44,6 +44,7 @@ func (f *fit) storeVoxels() {
 		floats.Mul(response, f.response[l])
 		store(response, "response", l)
 	}
+	pulses := math.Pow(f.model.Held(Pulse), 2) / float64(len(f.Lights))
 	for j, g := range f.grains {
 		store(f.amounts[j], "amount", j)
 		// The grain's variances are in terms of the pooled total, and are stored in those of the voxel's.
@@ -60,7 +61,7 @@ func (f *fit) storeVoxels() {
 				return math.Sqrt(commonError*commonError + light[i])
 			}
 			// The lights' errors partly cancel in a share, and the rest acts as noise does.
-			return math.Sqrt((commonError*commonError + light[i]) / 3 * (f.images[0].Weight[i] + 1) / (f.images[1].Weight[i] + 1))
+			return math.Sqrt(((commonError*commonError+light[i])/3 + pulses) * (f.images[0].Weight[i] + 1) / (f.images[1].Weight[i] + 1))
 		}), "common", j)
 	}
 }

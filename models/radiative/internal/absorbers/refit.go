@@ -28,17 +28,13 @@ func (m *Model) WithScattering(ctx context.Context, factor float64, from tensor.
 			arrays[key("energy", l, k)] = energy
 		}
 	}
-	set := priors.Set{Scattering: {Mean: factor * values[Scattering].Item()}}
-	if m.HeldUnitError() > 0 { // the body keeps its absorption, and so the share of the light that it absorbs falls
-		set[Unit] = priors.LogNormal{Mean: m.Priors[Unit].Mean * math.Sqrt(factor)}
-	}
-	return m.refit(ctx, Anchor{m.Priors.With(set), arrays}, from)
+	return m.refit(ctx, Anchor{m.Priors.With(priors.Set{Scattering: {Mean: factor * values[Scattering].Item()}}), arrays}, from)
 }
 
 // heldUnitErrors returns, for each quantity, how far one deviation of a held unit and scattering moves it.
 // That is relative for an amount, and nil if the unit is not held.
 func (m *Model) heldUnitErrors(ctx context.Context, from tensor.Set) (errors [][]float64, err error) {
-	if m.HeldUnitError() == 0 {
+	if m.Held(Unit) == 0 {
 		return nil, nil
 	}
 	held, err := m.refit(ctx, m.Anchor, from)
@@ -46,8 +42,8 @@ func (m *Model) heldUnitErrors(ctx context.Context, from tensor.Set) (errors [][
 		return nil, err
 	}
 	// Upwards, since under a smaller unit no absorption may explain the data.
-	raised, err := m.refit(ctx, Anchor{m.Priors.With(priors.Set{Unit: {Mean: m.Priors[Unit].Mean * math.Exp(m.HeldUnitError())}}), m.Arrays}, from)
-	scattering := m.ScatteringError()
+	raised, err := m.refit(ctx, Anchor{m.Priors.With(priors.Set{Unit: {Mean: m.Priors[Unit].Mean * math.Exp(m.Held(Unit))}}), m.Arrays}, from)
+	scattering := m.Uncertainty(Scattering)
 	for i := 0; err == nil && i < len(m.Quantities); i++ {
 		errors = append(errors, m.Scene.Map(func(voxel int) float64 {
 			if m.Quantities[i].Scale == 0 || !m.Scene.Body[voxel] {

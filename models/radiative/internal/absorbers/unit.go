@@ -60,9 +60,14 @@ func (f *fit) settleUnit(ctx context.Context) (changed bool, err error) {
 		f.priors = exact.With(priors.Set{Unit: priors.About(1, simulatedUnit)})
 	case uneven:
 		// The fit errs upwards, and under too small a unit no absorption explains the data.
-		// The scattering would take up the drift, so it is held too.
-		unit := f.centreUnit * min(max(math.Sqrt(f.values[Unit].Item()/f.centreUnit), 1), 2)
-		f.priors = f.priors.With(priors.Set{Unit: {Mean: unit}, Scattering: {Mean: f.priors[Scattering].Mean}}.Rounded())
+		held := priors.Set{Unit: {Mean: f.centreUnit * min(max(math.Sqrt(f.values[Unit].Item()/f.centreUnit), 1), 2)}}
+		// What else only the fading tells would take up the drift: the scattering,
+		// and the pulses unless there are more images than absorbers.
+		held[Scattering] = priors.LogNormal{Mean: f.priors[Scattering].Mean}
+		for l := 0; l < len(f.Lights) && len(f.Lights) == len(f.Reference) && len(f.Lights) > 1; l++ {
+			held[model.Numbered(Pulse, l)] = priors.LogNormal{Mean: f.priors[model.Numbered(Pulse, l)].Mean}
+		}
+		f.priors = f.priors.With(held.Rounded())
 	default:
 		return false, nil
 	}
@@ -89,21 +94,22 @@ func (f *fit) unitMayBeOne(ctx context.Context, set priors.Set, start tensor.Set
 // Simulated reports whether the data were taken as shares of the beam.
 func (m *Model) Simulated() bool { return m.Priors[Unit] == priors.About(1, simulatedUnit) }
 
-// HeldUnitError returns the log deviation of a unit that is held, and otherwise 0.
-// The energy that a body absorbs goes about as the root of its μa, and its unevenness adds a fifth.
-func (m *Model) HeldUnitError() float64 {
-	if unit := m.Priors[Unit]; unit.Mean == 0 || unit.Std > 0 {
+// Held returns the relative deviation of a scalar that is held although it is
+// uncertain, and otherwise 0. The maps' deviations allow for it.
+func (m *Model) Held(name string) float64 {
+	prior := m.defaultPriors()[name]
+	switch {
+	case m.Priors[name].Std > 0 || prior.Std == 0:
 		return 0
+	case name != Unit:
+		return prior.Std / prior.Mean
 	}
+	// The energy that a body absorbs goes about as the root of its μa, and its unevenness adds a fifth.
 	level := m.Priors[m.Components[0].Level]
 	return math.Hypot(math.Sqrt(math.Log1p(math.Pow(level.Std/level.Mean, 2)))/2, 0.2)
 }
 
-// ScatteringError returns the relative prior deviation of the scattering, also where that is held.
-func (m *Model) ScatteringError() float64 {
-	prior := m.Priors[Scattering]
-	if prior.Std == 0 {
-		prior = m.defaultPriors()[Scattering]
-	}
-	return prior.Std / prior.Mean
+// Uncertainty returns a scalar's relative prior deviation, whether it is held or not.
+func (m *Model) Uncertainty(name string) float64 {
+	return max(m.Held(name), m.Priors[name].Std/m.Priors[name].Mean)
 }

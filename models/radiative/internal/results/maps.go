@@ -35,9 +35,10 @@ func CollectMaps(ctx context.Context, m *absorbers.Model, posterior *vi.Posterio
 	if r.Mean, r.Std, err = posterior.MomentsOf(scalars); err != nil {
 		return r, err
 	}
-	if held := m.HeldUnitError(); held > 0 && o.Method != vi.MAP {
-		r.Std[absorbers.Unit] = tensor.Scalar(held * r.Mean[absorbers.Unit].Item())
-		r.Std[absorbers.Scattering] = tensor.Scalar(m.ScatteringError() * r.Mean[absorbers.Scattering].Item())
+	for name := range m.Priors {
+		if held := m.Held(name); held > 0 && o.Method != vi.MAP {
+			r.Std[name] = tensor.Scalar(held * r.Mean[name].Item())
+		}
 	}
 	count := posterior.Len()
 	if o.Method == vi.NUTS {

@@ -12,7 +12,7 @@ import (
 
 // findOutline returns 1 inside the one body that stands out from the rim of
 // the images, and 0 around it, or nil if none does. Its surface lies where the
-// blurred signal is half of that just below the skin.
+// blurred signal is two fifths of that just below the skin.
 func findOutline(v grid.Voxels, images []Image) []float64 {
 	sum := make([]float64, v.Count())
 	for _, image := range images {
@@ -32,7 +32,7 @@ func findOutline(v grid.Voxels, images []Image) []float64 {
 	if len(skin) == 0 {
 		return nil
 	}
-	threshold := max(median(skin)/2, least)
+	threshold := max(0.4*median(skin), least)
 	// An offset is no plane, so the surroundings of a first outline level it again.
 	outside, wide := apartFrom(v, solidAbove(v, signal, threshold)), v.Blurring(6*blur)
 	weight := wide.ByAxes(outside, v.Shape)
