@@ -15,7 +15,7 @@ import (
 )
 
 var (
-	firstPhantom = flag.Uint64("phantom", 21, "seed of the benchmarks' first phantom; the constants were chosen on 1, 2 and 11 to 13")
+	firstPhantom = flag.Uint64("phantom", 31, "seed of the benchmarks' first phantom; the constants were chosen on lower ones")
 	phantomCount = flag.Uint64("phantoms", 3, "how many phantoms of each kind the benchmarks take")
 )
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/light"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -136,7 +137,7 @@ func (p *Problem) binLight(arrays tensor.Set, b *bins, l int, d detail, v view, 
 		if !image.Fitted[i] {
 			return 0
 		}
-		return 1 / (math.Pow(v.noise*image.Sigma[i], 2) + math.Pow(pooled[i]*response[i], 2)*d.grains[0].excess[i])
+		return 1 / (number.Square(v.noise*image.Sigma[i]) + number.Square(pooled[i]*response[i])*d.grains[0].excess[i])
 	})
 	total := b.sum(func(i int) float64 { return weight[i] })
 	mean := func(value func(voxel int) float64) []float64 {
@@ -183,7 +184,7 @@ func (p *Problem) binLight(arrays tensor.Set, b *bins, l int, d detail, v view, 
 	var sum, weights float64
 	for bin, s := range sigma {
 		if s > 0 {
-			sum, weights = sum+exponent[bin]*math.Pow(energy[bin]/s, 2), weights+math.Pow(energy[bin]/s, 2)
+			sum, weights = sum+exponent[bin]*number.Square(energy[bin]/s), weights+number.Square(energy[bin]/s)
 		}
 	}
 	floats.AddConst(-sum/weights, exponent)
@@ -197,7 +198,7 @@ func correlation(data, energy, offset, precision []float64) float64 {
 	var sum, count float64
 	for bin, p := range precision {
 		if p > 0 {
-			sum, count = sum+p*math.Pow(data[bin]-energy[bin]-offset[bin], 2), count+1
+			sum, count = sum+p*number.Square(data[bin]-energy[bin]-offset[bin]), count+1
 		}
 	}
 	return max(sum/count, 1)

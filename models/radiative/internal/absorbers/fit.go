@@ -5,14 +5,15 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/light"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/priors"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/regions"
-	"github.com/tapegrid/tapegrid/models/radiative/transport"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/vi"
 )
@@ -68,8 +69,11 @@ func (p *Problem) Fit(ctx context.Context) (Anchor, error) {
 			return Anchor{}, err
 		}
 	}
-	if err := f.run(ctx, stage{"refining the light", false, p.Photons, 2, 6, 0.005, 0.07}); err != nil {
-		return Anchor{}, err
+	// The correction of a strong absorber depends on its μa, so the last one needs a map that is nearly right.
+	for _, photons := range slices.Compact([]int{(p.Photons + 2) / 3, p.Photons}) {
+		if err := f.run(ctx, stage{"refining the light", false, photons, 2, 6, 0.005, math.Inf(1)}); err != nil {
+			return Anchor{}, err
+		}
 	}
 	f.last = true
 	if err := f.anchor(ctx, false, 0); err != nil {
@@ -148,6 +152,9 @@ func (f *fit) run(ctx context.Context, s stage) error {
 			return err
 		}
 		change := f.changeOf(before, f.fluences())
+		if !s.segment { // a vessel that shades itself settles last
+			change = max(change, f.largestChange(before, f.fluences()))
+		}
 		if s.segment && round+1 >= s.least && f.unitIsOpen() && f.spread() > max(unevenSpread, 0.9*spread) {
 			break // before the unit drifts far
 		}
@@ -156,26 +163,6 @@ func (f *fit) run(ctx context.Context, s stage) error {
 		}
 	}
 	return nil
-}
-
-func (f *fit) fluences() (all [][]float64) {
-	for _, l := range f.lights {
-		all = append(all, l.Fluence)
-	}
-	return all
-}
-
-// changeOf returns the rms change in the log of the lights' fields, where the data are clear.
-func (f *fit) changeOf(before, after [][]float64) float64 {
-	var sum, total float64
-	for voxel, weight := range f.images[0].Weight {
-		for l := 0; l < len(before) && weight > 9; l++ {
-			if before[l][voxel] > 0 && after[l][voxel] > 0 {
-				sum, total = sum+math.Pow(math.Log(after[l][voxel]/before[l][voxel]), 2), total+1
-			}
-		}
-	}
-	return math.Sqrt(sum / max(total, 1))
 }
 
 // anchor maps the voxels in the present light, and builds the coarse model about that map.
@@ -291,83 +278,6 @@ func (f *fit) moveTo(theta tensor.Set) error {
 	return nil
 }
 
-// illuminate solves for each light in the present map. With photons it renews transport's correction.
-func (f *fit) illuminate(ctx context.Context, photons int) (err error) {
-	scattering := f.values[Scattering].Item()
-	if photons > 0 {
-		f.corrections, f.corrected = nil, nil
-	}
-	for l, source := range f.Lights {
-		mua, fine := f.mua(f.amounts, l), &f.lights[l]
-		if fine.Diffusion, err = source.Diffuse(ctx, mua, scattering); err != nil {
-			return err
-		}
-		if photons > 0 {
-			// All lights take the same paths, so that their noise cancels between wavelengths. No simulation starts from this seed by chance.
-			correction, err := source.Correct(ctx, mua, fine.Fluence, scattering, f.labels, transport.Options{Photons: photons, Seed: f.Seed ^ 0x636f7272656374})
-			if err != nil {
-				return err
-			}
-			f.corrections, f.corrected = append(f.corrections, correction), append(f.corrected, fine.Fluence)
-		}
-	}
-	f.updateView()
-	return nil
-}
-
-// findExponents solves with more scattering and less absorption.
-func (f *fit) findExponents(ctx context.Context) error {
-	const step = 1.1
-	for l, source := range f.Lights {
-		mua, fine := f.mua(f.amounts, l), &f.lights[l]
-		floats.Scale(1/step, mua)
-		raised, err := source.Diffuse(ctx, mua, f.values[Scattering].Item()*step)
-		if err != nil {
-			return err
-		}
-		fine.exponent = f.Scene.Map(func(i int) float64 {
-			return min(max(math.Log((raised.Fluence[i]+1e-300)/(fine.Fluence[i]+1e-300))/math.Log(step), -2), 2)
-		})
-	}
-	return nil
-}
-
-const (
-	// diffusionError is the relative one of a fluence that transport has not corrected.
-	diffusionError = 0.05
-	// staleShare of the change in the fluence since a correction is taken as that correction's error.
-	staleShare = 0.25
-)
-
-func (f *fit) fluenceVariance(l int) []float64 {
-	return f.Scene.Map(func(i int) float64 {
-		if f.corrections == nil || !f.Scene.Body[i] {
-			return diffusionError * diffusionError
-		}
-		return f.corrections[l].Variance[i] + math.Pow(staleShare*math.Log(f.lights[l].Fluence[i]/f.corrected[l][i]), 2)
-	})
-}
-
-// updateView brings the view up to the lights and the parameters.
-func (f *fit) updateView() {
-	f.view = view{noise: 1}
-	if f.InferNoise {
-		f.noise = f.values[Noise].Item()
-	}
-	for l, fine := range f.lights {
-		gain := f.values[key("gain", l)].Item()
-		if f.hasBeams() {
-			gain *= f.VoxelVolume
-		}
-		f.response, f.offset = append(f.response, f.Scene.Map(func(i int) float64 {
-			if f.corrections == nil {
-				return gain * fine.Fluence[i]
-			}
-			return gain * fine.Fluence[i] * f.corrections[l].Ratio[i]
-		})), append(f.offset, f.offsetOnVoxels(f.values, l))
-	}
-}
-
 // measureNoise returns the log of the factor on the deviations that fits the
 // scatter about the regions and the smooth field, and its error from so many independent patches.
 func (f *fit) measureNoise(patches int) (level, deviation *tensor.Tensor) {
@@ -375,7 +285,7 @@ func (f *fit) measureNoise(patches int) (level, deviation *tensor.Tensor) {
 	for l, image := range f.Scene.Images {
 		for voxel, mua := range f.mua(f.pooled, l) {
 			if image.Fitted[voxel] {
-				squares = append(squares, math.Pow((image.Data[voxel]-f.offset[l][voxel]-mua*f.response[l][voxel])/image.Sigma[voxel], 2))
+				squares = append(squares, number.Square((image.Data[voxel]-f.offset[l][voxel]-mua*f.response[l][voxel])/image.Sigma[voxel]))
 			}
 		}
 	}

@@ -3,6 +3,7 @@ package absorbers
 import (
 	"math"
 
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/regions"
 )
 
@@ -127,7 +128,7 @@ func (p *Problem) addGrain(pooled [][]float64, labels []int32, v view, spread fl
 		prior.usual *= unevenness(spread)
 		d.grains, d.amounts = append(d.grains, p.findGrain(image, labels, prior, jumps[j], implied)), append(d.amounts, make([]float64, len(labels)))
 		for voxel, added := range d.grains[0].mean { // what is added to a voxel may be of any kind
-			implied[voxel] = math.Pow(grainPriors[1].unseen*added, 2)
+			implied[voxel] = number.Square(grainPriors[1].unseen * added)
 		}
 	}
 	p.Scene.Each(func(voxel int, _ [3]int) {

@@ -10,6 +10,7 @@ import (
 	"github.com/tapegrid/tapegrid/internal/fft"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/priors"
 	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
@@ -84,7 +85,7 @@ func vague(median float64) priors.LogNormal { return priors.About(math.Sqrt(10)*
 
 // standardised returns the parameter at which a scalar has a value.
 func standardised(prior priors.LogNormal, value float64) *tensor.Tensor {
-	variance := math.Log1p(math.Pow(prior.Std/prior.Mean, 2))
+	variance := math.Log1p(number.Square(prior.Std / prior.Mean))
 	return tensor.Scalar((math.Log(value/prior.Mean) + variance/2) / math.Sqrt(variance))
 }
 

@@ -3,6 +3,7 @@ package absorbers
 import (
 	"math"
 
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/regions"
 )
 
@@ -48,7 +49,7 @@ func (p *Problem) segment(base [][]float64, v view, spread float64) (labels []in
 	contrasts = make([][]float64, len(p.Components))
 	for _, m := range means {
 		// The 10 is a weak prior on the share.
-		changes := [2]float64{m.changes[0] / m.weights[0], m.changes[1] / (m.weights[1] + 10/math.Pow(1+math.Abs(m.changes[0]/m.weights[0]), 2))}
+		changes := [2]float64{m.changes[0] / m.weights[0], m.changes[1] / (m.weights[1] + 10/number.Square(1+math.Abs(m.changes[0]/m.weights[0])))}
 		after := moved(m.amounts, len(base), changes, m.leak/m.weights[0])
 		total := math.Log(after[0] / m.amounts[0])
 		if len(base) > 1 {

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -37,7 +38,7 @@ func (m *Model) spectrum(shape []int, cutoff, slope float64) []float64 {
 	power := tensor.FromFunc(func(index []int) float64 {
 		squared := 0.0
 		for i, axis := range cells.Axes() {
-			squared += math.Pow(float64(min(index[i], shape[i]-index[i]))/(float64(shape[i])*cells.Spacing()[axis]*cutoff), 2)
+			squared += number.Square(float64(min(index[i], shape[i]-index[i])) / (float64(shape[i]) * cells.Spacing()[axis] * cutoff))
 		}
 		return math.Pow(1+squared, -slope/2)
 	}, shape...).Data()

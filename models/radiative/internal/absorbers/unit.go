@@ -7,6 +7,7 @@ import (
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/priors"
 	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
@@ -106,7 +107,7 @@ func (m *Model) Held(name string) float64 {
 	}
 	// The energy that a body absorbs goes about as the root of its μa, and its unevenness adds a fifth.
 	level := m.Priors[m.Components[0].Level]
-	return math.Hypot(math.Sqrt(math.Log1p(math.Pow(level.Std/level.Mean, 2)))/2, 0.2)
+	return math.Hypot(math.Sqrt(math.Log1p(number.Square(level.Std/level.Mean)))/2, 0.2)
 }
 
 // Uncertainty returns a scalar's relative prior deviation, whether it is held or not.

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/models/radiative/transport"
 )
 
@@ -15,6 +16,8 @@ const (
 	// expectedDetail is how much the ratio is taken to change from one scale to
 	// the next: at the finest, and at most.
 	expectedDetail, largestDetail = 0.02, 0.08
+	// absorbingDetail times μa/μs′ adds to it, since diffusion errs more in an absorber.
+	absorbingDetail = 0.25
 	// A larger change is believed if its square exceeds this many variances.
 	clearDetail = 8
 )
@@ -30,7 +33,7 @@ type Correction struct {
 // photons, and gap how far half of them differ from that.
 type scale struct {
 	grid.Voxels
-	transported, gap, diffused, scattering []float64
+	transported, gap, diffused, scattering, mua []float64
 }
 
 // Correct runs the transport for a μa whose diffusion is known. regions labels
@@ -50,7 +53,7 @@ func (l *Light) Correct(ctx context.Context, mua, diffused []float64, factor flo
 			return (halves[0][i] + sign*halves[1][i]) / 2
 		})
 	}
-	fine, photons := scale{l.Voxels, combined(1), combined(-1), diffused, l.Voxels.Map(l.Scattering)}, float64(o.Photons)
+	fine, photons := scale{l.Voxels, combined(1), combined(-1), diffused, l.Voxels.Map(l.Scattering), mua}, float64(o.Photons)
 	// Diffusion errs most on either side of an edge, in a layer that no scale
 	// resolves. So the rim and the core of each region get factors of their own.
 	parts := rimsAndCores(l.Voxels, regions)
@@ -72,12 +75,12 @@ func (l *Light) smoothRatio(finest scale, photons float64) Correction {
 			coarse.Shape[axis] = (n + 1) / 2
 		}
 		mean := func(values []float64) []float64 { return coarse.Averaging(fine.Shape).ByAxes(values, fine.Shape) }
-		scales = append(scales, scale{coarse, mean(fine.transported), mean(fine.gap), mean(fine.diffused), mean(fine.scattering)})
+		scales = append(scales, scale{coarse, mean(fine.transported), mean(fine.gap), mean(fine.diffused), mean(fine.scattering), mean(fine.mua)})
 	}
 	last := scales[len(scales)-1]
 	c, shape := Correction{Ratio: []float64{last.transported[0] / last.diffused[0]}, Variance: []float64{0}}, last.Shape
 	for level, s := range slices.Backward(scales[:len(scales)-1]) {
-		finer, usual := s.Interpolating(shape), math.Pow(min(expectedDetail*math.Pow(1.6, float64(level)), largestDetail), 2)
+		finer, usual := s.Interpolating(shape), number.Square(min(expectedDetail*math.Pow(1.6, float64(level)), largestDetail))
 		c, shape = Correction{finer.ByAxes(c.Ratio, shape), finer.ByAxes(c.Variance, shape)}, s.Shape
 		noise := l.noise(s, c.Ratio, photons)
 		s.Each(func(voxel int, _ [3]int) {
@@ -85,7 +88,7 @@ func (l *Light) smoothRatio(finest scale, photons float64) Correction {
 			if !(expected > 0) {
 				return
 			}
-			change, detail := s.transported[voxel]/expected-1, usual
+			change, detail := s.transported[voxel]/expected-1, usual+number.Square(absorbingDetail*min(s.mua[voxel]/s.scattering[voxel], 1))
 			if noise[voxel] < 0.03 { // with fewer photons, large changes come by chance
 				detail += max(change*change-clearDetail*noise[voxel], 0)
 			}
@@ -108,7 +111,7 @@ func (l *Light) noise(s scale, ratio []float64, photons float64) []float64 {
 		if s.diffused[i] == 0 {
 			return 1
 		}
-		return min(math.Pow(s.gap[i]/(ratio[i]*s.diffused[i]), 2)/noise[i], 10)
+		return min(number.Square(s.gap[i]/(ratio[i]*s.diffused[i]))/noise[i], 10)
 	}), s.Shape)
 	for i := range noise {
 		noise[i] *= max(shown[i], 0.03)

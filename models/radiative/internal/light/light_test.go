@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/models/radiative/transport"
 	"github.com/tapegrid/tapegrid/multigrid"
 	"github.com/tapegrid/tapegrid/tensor"
@@ -78,7 +79,7 @@ func TestCorrectionKnowsItsNoise(t *testing.T) {
 	var chi2, count float64
 	for voxel, region := range regions {
 		if region >= 0 {
-			chi2, count = chi2+math.Pow(few.Ratio[voxel]/many.Ratio[voxel]-1, 2)/(few.Variance[voxel]+many.Variance[voxel]), count+1
+			chi2, count = chi2+number.Square(few.Ratio[voxel]/many.Ratio[voxel]-1)/(few.Variance[voxel]+many.Variance[voxel]), count+1
 		}
 	}
 	if chi2 /= count; chi2 < 0.3 || chi2 > 2.5 {

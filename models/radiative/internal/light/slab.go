@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/models/radiative/transport"
 )
 
@@ -52,7 +53,7 @@ func newSlab(v grid.Voxels, beam *transport.Beam) slab {
 	layer := max(width/3, thinnestLayer)
 	s.offset = int(math.Ceil((width/2+beyondLight)/layer - 0.5))
 	s.Shape[axis], s.Size[axis] = 2*s.offset+1, float64(2*s.offset+1)*layer
-	s.leak = math.Pow(math.Pi/(width+beyondLight), 2)
+	s.leak = number.Square(math.Pi / (width + beyondLight))
 	if beam.Profile == transport.Even {
 		s.beam.Axis = axis
 	} else {

@@ -21,3 +21,6 @@ func Round(x float64, digits int) float64 {
 // SixDigits rounds off what float32 and a change of unit do to a number, so
 // that the same medium gives the same bits however it was stored.
 func SixDigits(x float64) float64 { return Round(x, 6) }
+
+// Square returns x².
+func Square(x float64) float64 { return x * x }

@@ -12,6 +12,7 @@ import (
 	"github.com/tapegrid/tapegrid/models/radiative/internal/absorbers"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/model"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 	"github.com/tapegrid/tapegrid/models/radiative/internal/scene"
 	"github.com/tapegrid/tapegrid/tensor"
 	"github.com/tapegrid/tapegrid/vi"
@@ -123,7 +124,7 @@ func (n nodes) weighted(values, weights []float64) *tensor.Tensor {
 func (r *Results) addMap(n nodes, q absorbers.Map, uncertain bool) {
 	together := n.Map(func(i int) float64 { return math.Hypot(q.Shared[i], q.Patch[i]) })
 	std, onVoxels := n.weighted(together, q.Weight), n.Map(func(i int) float64 { return n.InBody(i) * math.Hypot(together[i], q.Noise[i]) })
-	noise := n.linear.Squared().ByAxes(n.Map(func(i int) float64 { return math.Pow(q.Weight[i]*q.Noise[i], 2) }), n.Shape)
+	noise := n.linear.Squared().ByAxes(n.Map(func(i int) float64 { return number.Square(q.Weight[i] * q.Noise[i]) }), n.Shape)
 	known := n.weighted(q.Told, q.Weight)
 	for node, weight := range n.linear.ByAxes(q.Weight, n.Shape) {
 		std.Data()[node] = n.body.Data()[node] * math.Hypot(std.Data()[node], math.Sqrt(noise[node])/cmp.Or(weight, 1))
