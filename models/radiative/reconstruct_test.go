@@ -107,7 +107,7 @@ func TestSolvesAreCounted(t *testing.T) {
 	light := Illumination{Absorbed: data.Illuminations[0].Absorbed, Source: onNodes(s.fine(), s.source), SourceScale: 1}
 	data.Illuminations, options.Infer, options.Method = []Illumination{light, light}, InferAbsorption, vi.MAP
 	options.Dir = filepath.Join(t.TempDir(), "run")
-	summary, passes := must(Reconstruct(t.Context(), data, options)).Summary, 2 // for the results: the anchor and the mode
+	summary, passes := must(Reconstruct(t.Context(), data, options)).Summary, 3 // for the results: recording, the anchor and the mode
 	first := must(rundir.ReadFirstFits(options.Dir, true)).Solves
 	for _, it := range summary.History {
 		passes += it.Evaluations + it.Replays
