@@ -41,15 +41,16 @@ func (m *Model) heldUnitErrors(ctx context.Context, from tensor.Set) (errors [][
 	if err != nil {
 		return nil, err
 	}
-	// Upwards, since under a smaller unit no absorption may explain the data.
-	raised, err := m.refit(ctx, Anchor{m.Priors.With(priors.Set{Unit: {Mean: m.Priors[Unit].Mean * math.Exp(m.Held(Unit))}}), m.Arrays}, from)
+	// An amount rises faster under a smaller unit than it falls under a larger
+	// one, so half of two deviations downwards keeps that side within the interval.
+	lowered, err := m.refit(ctx, Anchor{m.Priors.With(priors.Set{Unit: {Mean: m.Priors[Unit].Mean * math.Exp(-2*m.Held(Unit))}}), m.Arrays}, from)
 	scattering := m.Uncertainty(Scattering)
 	for i := 0; err == nil && i < len(m.Quantities); i++ {
 		errors = append(errors, m.Scene.Map(func(voxel int) float64 {
 			if m.Quantities[i].Scale == 0 || !m.Scene.Body[voxel] {
-				return math.Abs(held[i][voxel] - raised[i][voxel])
+				return math.Abs(lowered[i][voxel]-held[i][voxel]) / 2
 			}
-			return math.Hypot(held[i][voxel]/raised[i][voxel]-1, scattering)
+			return math.Hypot((lowered[i][voxel]/held[i][voxel]-1)/2, scattering)
 		}))
 	}
 	return errors, err
