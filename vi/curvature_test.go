@@ -154,7 +154,7 @@ func BenchmarkCurvatureCost(b *testing.B) {
 	}
 }
 
-// BenchmarkMethods gives the table in docs/methods.md.
+// BenchmarkMethods gives the table in docs/accuracy.md.
 func BenchmarkMethods(b *testing.B) {
 	for _, s := range []*specimen{decay.at(0.1), spectrum.at(0.1), groundwater.at(0.01)} {
 		exact := exactMoments(b, s)

@@ -1,6 +1,6 @@
 // Tank finds resistive and conductive objects in a disc of water, from the
 // voltages that currents cause at 32 electrodes on its rim. It reads the files
-// of the Kuopio Tomography Challenge 2023; docs/tank.md has the method and scores.
+// of the Kuopio Tomography Challenge 2023; docs/tank.md has the method.
 package main
 
 import (

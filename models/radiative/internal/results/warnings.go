@@ -91,6 +91,10 @@ func (r Results) mapWarnings(m *absorbers.Model, maps absorbers.Maps) (warnings 
 			warnings = append(warnings, "The data tell "+q.Name+" nowhere: its map shows the prior.")
 		}
 	}
+	if m.Held(absorbers.Unit) > 0 {
+		warnings = append(warnings, "The body is too uneven to tell the data's unit, so the level of "+maps.Quantities[0].Name+
+			" comes from the prior, and may be off several times over. If you know the unit, give its prior.")
+	}
 	if m.Lights[0].Beam != nil && m.Photons == 0 {
 		warnings = append(warnings, "No photon transport corrected the diffusion model. Expect errors of 10% and more in vessels and near the beam, beyond the uncertainties.")
 	}
