@@ -90,7 +90,8 @@ func compareMoments(t *testing.T, method Method) {
 	p.ask(t, method.String(), &want)
 	const pairs = 500
 	p.signal = func(x ad.Vars) ad.Value { return ops.Exp(p.field(x)) }
-	posterior := must(p.run(Options{Method: method, EarlySamples: []int{20, 20}, Samples: 2 * pairs}))
+	// The peer's tolerance: ours would let a weakly determined mean stop a third of a deviation short.
+	posterior := must(p.run(Options{Method: method, EarlySamples: []int{20, 20}, Samples: 2 * pairs, Tolerance: 1e-3}))
 	var mean, std []float64
 	for _, name := range []string{"", "strength", "cutoff", "slope"} {
 		q := func(x ad.Vars) ad.Value { return x[name] }
