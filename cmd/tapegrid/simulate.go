@@ -215,9 +215,9 @@ func (f *simulateFlags) print(w io.Writer, d *study.Dataset) {
 	}
 	file := func(name string) string { return filename.Quote(filename.Join(f.out, name+f.format.Extension())) }
 	known := fmt.Sprintf("--mus %s --g %s --spacing %s %s --add-noise --out RUN", file("mus"), file("g"), joinNumbers(d.Spacing[:], ","), f.beam.flagsOf(d.Beam))
-	if d.Wavelengths != nil {
-		fmt.Fprintf(w, "To reconstruct its oxygenation:\n  tapegrid reconstruct --infer oxygenation --wavelengths %s", joinNumbers(d.Wavelengths, ","))
-		for _, nm := range d.Wavelengths {
+	if f.wavelengths != nil {
+		fmt.Fprintf(w, "To reconstruct its oxygenation:\n  tapegrid reconstruct --infer oxygenation --wavelengths %s", joinNumbers(f.wavelengths, ","))
+		for _, nm := range f.wavelengths {
 			fmt.Fprint(w, " --data ", file(fmt.Sprint("absorbed_", nm)))
 		}
 		fmt.Fprintln(w, "", known)

@@ -59,7 +59,7 @@ func SimulateBlood(ctx context.Context, dir string, s Simulation, blood phantom.
 		fields[fmt.Sprint("absorbed_", nm)], fields[fmt.Sprint("fluence_", nm)] = result.Absorbed, result.Fluence
 	}
 	record := s.record(results...)
-	if record.Wavelengths = wavelengths; dir == "" {
+	if dir == "" {
 		return record, results, nil
 	}
 	if err := atomicfile.Dir(dir, func(staging string) error { return s.write(staging, record, fields) }); err != nil {

@@ -55,8 +55,6 @@ type Dataset struct {
 	Beam          transport.Beam `json:"beam"`
 	Photons       int            `json:"photons"`
 	Seed          uint64         `json:"seed"`
-	// Wavelengths are those of [SimulateBlood], in nm.
-	Wavelengths []float64 `json:"wavelengths,omitempty"`
 
 	// The fractions of the launched energy, as in [transport.Result].
 	Absorbed    float64 `json:"absorbed"`
