@@ -143,36 +143,3 @@ func (g *grid) oneByOne(f func(ad.Value) ad.Value) func(ad.Value) ad.Value {
 		return ops.Stack(0, fields...)
 	}
 }
-
-// allAfloat is [grid.afloat] for a solve that takes batches too.
-func (g *grid) allAfloat(solve func(ad.Value) ad.Value) func(ad.Value) ad.Value {
-	return func(q ad.Value) ad.Value {
-		if g.floating == nil || len(q.Shape()) == len(g.shape) {
-			return g.afloat(solve)(q)
-		}
-		balanced := guarded(q, func(batch []float64) error { return g.eachField(batch, g.checkBalance) })
-		return g.withoutAllMeans(solve(g.withoutAllMeans(balanced, false)), false)
-	}
-}
-
-func (g *grid) withoutAllMeans(v ad.Value, transposed bool) ad.Value {
-	op := &ad.Op{
-		Name: opName,
-		Eval: func(out *tensor.Tensor, args []*tensor.Tensor) error {
-			g.copyWithoutMeans(out.Data(), args[0].Data(), transposed)
-			return nil
-		},
-		Transpose: func(cotangent ad.Value, _ []ad.Value, _ int) ad.Value {
-			return g.withoutAllMeans(cotangent, !transposed)
-		},
-	}
-	return op.Apply(v)
-}
-
-// copyWithoutMeans is [grid.removeMeans] for a field or a batch. dst may be src.
-func (g *grid) copyWithoutMeans(dst, src []float64, transposed bool) {
-	par.For(len(dst), stencil.Size(g.Shape), func(lo, hi int) {
-		copy(dst[lo:hi], src[lo:hi])
-		g.removeMeans(dst[lo:hi], transposed)
-	})
-}

@@ -38,7 +38,7 @@ func (s *Solver) Apply(q ad.Value) ad.Value {
 		}}
 		solve = func(q ad.Value) ad.Value { return hand.apply(q, coefficients{}.keyed()) }
 	}
-	if solve = s.grid.allAfloat(solve); len(s.lifted)+len(s.fixed) == 0 {
+	if solve = s.grid.afloat(solve); len(s.lifted)+len(s.fixed) == 0 {
 		return solve(q)
 	}
 	lifted, fixed := tensor.Zeros(s.grid.shape...), tensor.Zeros(s.grid.shape...)
@@ -69,7 +69,7 @@ func Solve(q ad.Value, f Fields, p Problem, o Options) ad.Value {
 	if d.mostSources = 1; len(q.Shape()) > len(g.shape) {
 		d.mostSources = q.Shape()[0]
 	}
-	solve := g.allAfloat(d.solveFunc(g.anchored(c), o))
+	solve := g.afloat(d.solveFunc(g.anchored(c), o))
 	if closed := solve; !inflow.IsZero() {
 		solve = func(q ad.Value) ad.Value { return closed(ops.Add(q, inflow)) }
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/multigrid/internal/cycle"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
 	"github.com/tapegrid/tapegrid/ops"
@@ -150,12 +151,19 @@ func (g *grid) removeMeans(v []float64, transposed bool) {
 	}
 }
 
+// copyWithoutMeans is [grid.removeMeans] for a field or a batch. dst may be src.
+func (g *grid) copyWithoutMeans(dst, src []float64, transposed bool) {
+	par.For(len(dst), stencil.Size(g.Shape), func(lo, hi int) {
+		copy(dst[lo:hi], src[lo:hi])
+		g.removeMeans(dst[lo:hi], transposed)
+	})
+}
+
 func (g *grid) withoutMeans(v ad.Value, transposed bool) ad.Value {
 	op := &ad.Op{
 		Name: opName,
 		Eval: func(out *tensor.Tensor, args []*tensor.Tensor) error {
-			copy(out.Data(), args[0].Data())
-			g.removeMeans(out.Data(), transposed)
+			g.copyWithoutMeans(out.Data(), args[0].Data(), transposed)
 			return nil
 		},
 		Transpose: func(cotangent ad.Value, _ []ad.Value, _ int) ad.Value { return g.withoutMeans(cotangent, !transposed) },
@@ -163,13 +171,14 @@ func (g *grid) withoutMeans(v ad.Value, transposed bool) ad.Value {
 	return op.Apply(v)
 }
 
-// afloat turns a solve with the anchors into one without them.
+// afloat turns a solve with the anchors into one without them, for a field or a batch.
 func (g *grid) afloat(solve func(ad.Value) ad.Value) func(ad.Value) ad.Value {
 	if g.floating == nil {
 		return solve
 	}
 	return func(q ad.Value) ad.Value {
-		return g.withoutMeans(solve(g.withoutMeans(guarded(q, g.checkBalance), false)), false)
+		balanced := guarded(q, func(batch []float64) error { return g.eachField(batch, g.checkBalance) })
+		return g.withoutMeans(solve(g.withoutMeans(balanced, false)), false)
 	}
 }
 
