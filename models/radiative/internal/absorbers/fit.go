@@ -110,7 +110,10 @@ func (f *fit) begin(ctx context.Context) (err error) {
 	}
 	if _, given := f.Given[Unit]; f.hasBeams() && !given {
 		f.centreUnit, f.absorbed = f.values[Unit].Item()*measured/predicted, measured/float64(len(f.Lights))
-		return f.setScalar(Unit, vague(f.centreUnit), f.centreUnit)
+		if err := f.setScalar(Unit, vague(f.centreUnit), f.centreUnit); err != nil {
+			return err
+		}
+		f.updateView()
 	}
 	return nil
 }
@@ -167,7 +170,6 @@ func (f *fit) run(ctx context.Context, s stage) error {
 
 // anchor maps the voxels in the present light, and builds the coarse model about that map.
 func (f *fit) anchor(ctx context.Context, segment bool, photons int) error {
-	f.updateView()
 	if segment {
 		if err := f.findRegions(); err != nil {
 			return err

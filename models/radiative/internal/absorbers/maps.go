@@ -99,7 +99,7 @@ func (m *Model) Maps(ctx context.Context, samples []tensor.Set, groups []int, co
 			}
 		}
 	}
-	unitErrors, err := m.heldUnitErrors(ctx, m.Start())
+	unitErrors, err := m.heldUnitErrors(ctx)
 	if err != nil {
 		return out, err
 	}
@@ -117,7 +117,7 @@ func (m *Model) Maps(ctx context.Context, samples []tensor.Set, groups []int, co
 			out.Offsets = append(out.Offsets, m.Scene.Map(func(i int) float64 { return offsets[l].estimate(i).Mean }))
 		}
 	}
-	out.Regions = m.Scene.Map(func(i int) float64 { return m.Arrays["labels"].Data()[i] + 1 })
+	out.Regions = m.Scene.Map(func(i int) float64 { return float64(m.labels[i] + 1) })
 	return out, nil
 }
 
@@ -137,15 +137,7 @@ func (m *Model) amountsAt(values, start tensor.Set) [][]float64 {
 			floats.Sub(changes[name].Data(), start[name].Data())
 		}
 	}
-	return m.scaled(m.anchorAmounts(), m.logs(changes, m.labels()))
-}
-
-func (m *Model) labels() []int32 {
-	labels := make([]int32, m.Scene.Count())
-	for voxel, label := range m.Arrays["labels"].Data() {
-		labels[voxel] = int32(label)
-	}
-	return labels
+	return m.scaled(m.anchorAmounts(), m.logs(changes, m.labels))
 }
 
 // PriorSample returns the first quantity for a draw of the regions' levels and the smooth fields.
@@ -158,7 +150,7 @@ func (m *Model) PriorSample(seed uint64) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	sample, _ := m.quantity(m.Quantities[0], m.scaled(m.reference(), m.logs(values, m.labels())))
+	sample, _ := m.quantity(m.Quantities[0], m.scaled(m.reference(), m.logs(values, m.labels)))
 	return sample, nil
 }
 

@@ -34,6 +34,8 @@ type Model struct {
 	parameters
 	nodes        light.Padded
 	node, region []int
+	// labels are the voxels' regions, which only a finished anchor holds.
+	labels []int32
 }
 
 // Model builds it.
@@ -42,6 +44,11 @@ func (p *Problem) Model(a Anchor) *Model {
 	m.parameters = p.declare(a.Priors, a.Arrays["shares"])
 	for _, cell := range indices(a.Arrays["cell"]) {
 		m.node = append(m.node, m.nodes.Node(grid.Unflatten(cell, p.cells().Shape)))
+	}
+	if labels := a.Arrays["labels"]; labels != nil {
+		for _, label := range labels.Data() {
+			m.labels = append(m.labels, int32(label))
+		}
 	}
 	return m
 }

@@ -33,10 +33,11 @@ func (m *Model) WithScattering(ctx context.Context, factor float64, from tensor.
 
 // heldUnitErrors returns, for each quantity, how far one deviation of a held unit and scattering moves it.
 // That is relative for an amount, and nil if the unit is not held.
-func (m *Model) heldUnitErrors(ctx context.Context, from tensor.Set) (errors [][]float64, err error) {
+func (m *Model) heldUnitErrors(ctx context.Context) (errors [][]float64, err error) {
 	if m.Held(Unit) == 0 {
 		return nil, nil
 	}
+	from := m.Start()
 	held, err := m.refit(ctx, m.Anchor, from)
 	if err != nil {
 		return nil, err

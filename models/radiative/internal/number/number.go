@@ -1,7 +1,10 @@
 // Package number checks and rounds the values that users give.
 package number
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // Finite reports whether x is neither NaN nor infinite.
 func Finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
@@ -24,3 +27,11 @@ func SixDigits(x float64) float64 { return Round(x, 6) }
 
 // Square returns x².
 func Square(x float64) float64 { return x * x }
+
+// Median sorts the values and returns the upper middle one, or 0 if there is none.
+func Median(values []float64) float64 {
+	if slices.Sort(values); len(values) == 0 {
+		return 0
+	}
+	return values[len(values)/2]
+}

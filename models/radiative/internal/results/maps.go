@@ -175,16 +175,32 @@ type Shift struct {
 
 // sensitivity refits the coarse model with half and twice the scattering.
 func sensitivity(ctx context.Context, m *absorbers.Model, quantities []absorbers.Map, mean tensor.Set) (shifts []Shift, err error) {
-	medians := map[float64][]float64{}
-	for _, factor := range []float64{1, 0.5, 2} {
+	refitted := func(factor float64) (medians []float64, err error) {
 		maps, err := m.WithScattering(ctx, factor, mean)
 		if err != nil {
 			return nil, fmt.Errorf("refitting with %g times the scattering: %w", factor, err)
 		}
 		for i, q := range quantities {
-			medians[factor] = append(medians[factor], medianWhere(maps[i], q.Told))
-			if median := medianWhere(q.Mean, q.Told); factor != 1 && median > 0 {
-				shifts = append(shifts, Shift{q.Name, factor, median, median * medians[factor][i] / medians[1][i]})
+			medians = append(medians, medianWhere(maps[i], q.Told))
+		}
+		return medians, nil
+	}
+	unchanged, err := refitted(1)
+	if err != nil {
+		return nil, err
+	}
+	var reported []float64
+	for _, q := range quantities {
+		reported = append(reported, medianWhere(q.Mean, q.Told))
+	}
+	for _, factor := range []float64{0.5, 2} {
+		changed, err := refitted(factor)
+		if err != nil {
+			return nil, err
+		}
+		for i, median := range reported {
+			if median > 0 {
+				shifts = append(shifts, Shift{quantities[i].Name, factor, median, median * changed[i] / unchanged[i]})
 			}
 		}
 	}
@@ -198,8 +214,5 @@ func medianWhere(values, told []float64) float64 {
 			kept = append(kept, value)
 		}
 	}
-	if slices.Sort(kept); len(kept) == 0 {
-		return 0
-	}
-	return kept[len(kept)/2]
+	return number.Median(kept)
 }

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/tapegrid/tapegrid/models/radiative/internal/grid"
+	"github.com/tapegrid/tapegrid/models/radiative/internal/number"
 )
 
 // findOutline returns 1 inside the one body that stands out from the rim of
@@ -32,7 +33,7 @@ func findOutline(v grid.Voxels, images []Image) []float64 {
 	if len(skin) == 0 {
 		return nil
 	}
-	threshold := max(0.4*median(skin), least)
+	threshold := max(0.4*number.Median(skin), least)
 	// An offset is no plane, so the surroundings of a first outline level it again.
 	outside, wide := apartFrom(v, solidAbove(v, signal, threshold)), v.Blurring(6*blur)
 	weight := wide.ByAxes(outside, v.Shape)
@@ -61,11 +62,6 @@ func closed(v grid.Voxels, body []float64, width float64) []float64 {
 	return v.Map(func(i int) float64 { return max(body[i], indicator(grown[i] > 0.85)) })
 }
 
-func median(values []float64) float64 {
-	slices.Sort(values)
-	return values[len(values)/2]
-}
-
 func onRim(v grid.Voxels, at [3]int) bool {
 	return slices.ContainsFunc(v.Axes(), func(axis int) bool { return at[axis] == 0 || at[axis] == v.Shape[axis]-1 })
 }
@@ -89,12 +85,12 @@ func levelRim(v grid.Voxels, signal []float64) (scatter float64) {
 		}
 	}
 	plane := mat.NewVecDense(len(axes)+1, nil)
-	plane.SetVec(0, median(misses))
+	plane.SetVec(0, number.Median(misses))
 	for range 5 {
 		for i, voxel := range rim {
 			misses[i] = math.Abs(signal[voxel] - floats.Dot(terms(voxel), plane.RawVector().Data))
 		}
-		scatter = 1.48 * median(slices.Clone(misses))
+		scatter = 1.48 * number.Median(slices.Clone(misses))
 		var rows, values []float64
 		for i, voxel := range rim {
 			if misses[i] <= 2*scatter {
