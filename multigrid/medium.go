@@ -131,5 +131,5 @@ func (m *medium) plan() []stencil.Step {
 func (m *medium) survey() cycle.Survey {
 	// Up to this ratio of D the geometric cycle needs no trial.
 	const harmless = 30
-	return cycle.Survey{Largest: m.largest, Contrasting: m.contrast > harmless && !m.brief}
+	return cycle.Survey{Largest: m.largest, Contrasting: m.contrast > harmless && !m.brief, Uniform: m.contrast == 1}
 }

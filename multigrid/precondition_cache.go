@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/multigrid/internal/cycle"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
 	"github.com/tapegrid/tapegrid/tensor"
@@ -24,8 +25,13 @@ var fingerprintOp = &ad.Op{
 	Eval: func(out *tensor.Tensor, args []*tensor.Tensor) error {
 		var sum uint64
 		for _, arg := range args {
-			bytes := unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(arg.Data()))), 8*arg.Size())
-			sum = maphash.Comparable(fingerprintSeed, [2]uint64{sum, maphash.Bytes(fingerprintSeed, bytes)})
+			parts := make([]uint64, arg.Size()/scanGrain+1)
+			par.For(arg.Size(), scanGrain, func(lo, hi int) {
+				parts[lo/scanGrain] = maphash.Bytes(fingerprintSeed, unsafe.Slice((*byte)(unsafe.Pointer(&arg.Data()[lo])), 8*(hi-lo)))
+			})
+			for _, part := range parts {
+				sum = maphash.Comparable(fingerprintSeed, [2]uint64{sum, part})
+			}
 		}
 		out.Data()[0], out.Data()[1] = float64(sum>>32), float64(uint32(sum))
 		return nil

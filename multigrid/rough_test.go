@@ -64,13 +64,24 @@ func TestOneRoughCycleDoesForVessels(t *testing.T) {
 	}
 }
 
-func TestSourcesBeyondSinglePrecisionAreSolvedExactly(t *testing.T) {
+func TestRoughSolvesScaleBeyondSinglePrecision(t *testing.T) {
+	s := box(rand.New(rand.NewPCG(1, 22)), 2, 9, 7)
+	ones := tensor.Full(1, s.shape...)
+	want, _, _ := roughProducts(t, s.Problem, ones, ones)
+	for _, size := range []float64{0x1p-700, 0x1p700} {
+		q := tensor.Full(size, s.shape...)
+		got, _, _ := roughProducts(t, s.Problem, q, q)
+		if floats.Scale(1/size, got.Data()); !floats.Equal(got.Data(), want.Data()) {
+			t.Errorf("%g: got %v, want %v", size, got, want)
+		}
+	}
+}
+
+func TestSourcesWithoutAScaleAreSolvedExactly(t *testing.T) {
 	s := box(rand.New(rand.NewPCG(1, 22)), 2, 9, 7)
 	unread := tensor.Full(1, s.shape...)
 	unread.Data()[0] = math.NaN()
-	for name, q := range map[string]*tensor.Tensor{
-		"tiny": tensor.Full(1e-200, s.shape...), "huge": tensor.Full(1e200, s.shape...), "zero": tensor.Zeros(s.shape...), "NaN on a fixed node": unread,
-	} {
+	for name, q := range map[string]*tensor.Tensor{"zero": tensor.Zeros(s.shape...), "NaN on a fixed node": unread} {
 		got, _, _ := roughProducts(t, s.Problem, q, q)
 		want, _ := run(t, mustNew(t, s.Problem, iterating(1e-9)), q, false)
 		if !floats.Equal(got.Data(), want.Data()) {

@@ -50,6 +50,14 @@ func (m smoother) symmetric() schedule {
 	return s
 }
 
+// repeated returns the schedule that keeps the order of the colours after the
+// correction. It converges faster, but does not suit conjugate gradients.
+func (m smoother) repeated() schedule {
+	s := m.symmetric()
+	s.post = s.pre
+	return s
+}
+
 func newConjugateGradient[T kernel.Float](l *level[T], finest smoother, workers int) *conjugateGradient[T] {
 	g := &conjugateGradient[T]{grid: newGrid(l, workers), order: finest.symmetric(), coarseOrder: coarseSmoother.symmetric(), operatorScale: 1}
 	// With no residual on red, its first relaxation would only give zero.

@@ -17,20 +17,17 @@ import (
 // faster by far where it works. The algebraic one works on any medium, and
 // takes over where the geometric one is slow.
 type Krylov struct {
+	*singleCycles // its geometric level is nil if the medium defeats it
+
 	exact  *level[float64]
-	cells  *cells
 	plan   []stencil.Step
 	family kernel.Family
-	scale  float64 // brings the operator into the range of single precision
 
-	geometric  *level[float32] // nil if the medium defeats it
 	algebraic  func() (*aggregates, error)
 	aggregated atomic.Pointer[aggregates] // those, once they are built
 	spares     par.Stock[*krylovWork]
 	bytes      float64 // as [Bytes] estimates them
-
-	roughPlan   func() roughPlan
-	roughSpares par.Stock[*roughWork]
+	roughPlan  func() singlePlan
 }
 
 type krylovWork struct {
@@ -44,12 +41,15 @@ type krylovWork struct {
 type Survey struct {
 	Largest     float64 // size of the operator's largest diagonal entry
 	Contrasting bool    // D varies so much that the geometric cycle may fail
+	Uniform     bool    // D is the same everywhere
 }
 
 // NewKrylov builds the hierarchy. It keeps no reference to the medium.
 func NewKrylov(m *stencil.Medium, plan []stencil.Step, survey Survey, family kernel.Family) (*Krylov, error) {
-	k := &Krylov{exact: newLevel(m.Shape, kernel.For[float64](family)), geometric: newLevel(m.Shape, kernel.For[float32](family)), plan: plan, family: family}
-	k.cells, k.bytes = newCells(&m.Geometry, k.exact), Bytes(&m.Geometry, plan, true)
+	k := &Krylov{
+		singleCycles: newSingleCycles(&m.Geometry, family), exact: newLevel(m.Shape, kernel.For[float64](family)),
+		plan: plan, family: family, bytes: Bytes(&m.Geometry, plan, true),
+	}
 	return k, k.Rebuild(m, survey)
 }
 
@@ -61,8 +61,7 @@ func (k *Krylov) Suits(plan []stencil.Step, family kernel.Family) bool {
 // Rebuild makes k the solver of another medium that it suits, in the same
 // memory. Its results are those of a new one. No solve may be running.
 func (k *Krylov) Rebuild(m *stencil.Medium, survey Survey) error {
-	k.scale = powerOfTwo(1 / survey.Largest)
-	k.geometric.build(m, recipe{plan: k.plan, scale: k.scale, exact: k.exact})
+	k.build(m, survey, recipe{plan: k.plan, exact: k.exact})
 	if k.aggregated.Swap(nil) != nil {
 		k.spares = par.Stock[*krylovWork]{}
 	}

@@ -22,6 +22,7 @@ type GMRES struct {
 	// basis is the residual and then stored vectors. It is not normalised.
 	basis vectors
 	norms []float64
+	skew  float64 // bounds the cosine between two of its vectors
 }
 
 const (
@@ -96,6 +97,7 @@ func (g *GMRES) iterate(x, b []float64, norm float64, a System, stop Stop, verif
 func (g *GMRES) cycle(residual []float64, norm, goal float64, a System, length int, stop Stop) (weights []float64, left float64, err error) {
 	n := len(residual)
 	g.basis, g.norms = append(g.basis[:0], residual), append(g.norms[:0], norm)
+	g.skew = 1e-12
 	if !(norm > 1e-20 && norm < 1e20) { // a product with it might leave the range of numbers
 		g.basis[0], g.norms[0] = g.stored.at(0, n), 1
 		par.For(n, grain, func(lo, hi int) { vec.Scale(g.basis[0][lo:hi], residual[lo:hi], 1/norm) })
@@ -134,9 +136,9 @@ func (g *GMRES) cycle(residual []float64, norm, goal float64, a System, length i
 // second finds that rounding has left an overlap. The first alone will do if
 // its coordinates end the cycle.
 func (g *GMRES) orthogonalise(k int, ends func(column []float64) bool) []float64 {
-	const negligible = 1e-9
+	const negligible = 1e-6 // the least residual is then missed by about that share
 	overlaps, norm := g.subtract(k, nil, 1)
-	if share := floats.Norm(overlaps, 2) / norm; 1-share*share > 1e3*negligible {
+	if share := floats.Norm(overlaps, 2) / norm; 1-share*share > 1e3*g.skew {
 		if column := append(slices.Clone(overlaps), norm*math.Sqrt(1-share*share)); ends(column) {
 			return column
 		}
@@ -151,7 +153,9 @@ func (g *GMRES) orthogonalise(k int, ends func(column []float64) bool) []float64
 		overlaps, norm = g.subtract(k, overlaps, 1/rest)
 		unit *= rest
 	}
-	column[k] = unit * norm
+	if column[k] = unit * norm; norm > 0 {
+		g.skew = max(g.skew, floats.Norm(overlaps, 2)/norm)
+	}
 	g.norms = append(g.norms, norm)
 	return column
 }
