@@ -23,8 +23,8 @@ type Step struct {
 	ZeroWins bool
 }
 
-// formulaWidth is how many running values the assembly holds in registers.
-const formulaWidth = 32
+// These are how many running values the assembly holds in registers.
+const formulaWidth, wideFormulaWidth = 32, 64
 
 // Formula runs a Start and at least one more step, and stores the outcome in
 // dst, which must overlap no operand. It reads all operands side by side, which
@@ -43,8 +43,14 @@ func Formula(dst []float64, steps []Step) {
 		zeroWins = zeroWins || step.ZeroWins
 	}
 	if useAVX2 && len(dst) >= formulaWidth {
+		var madeNaN bool
+		if useAVX512 && len(dst) >= 2*wideFormulaWidth { // less would repeat much in its last group
+			madeNaN = formulaAVX512(dst, steps)
+		} else {
+			madeNaN = formulaAVX2(dst, steps)
+		}
 		// ZeroWins matters only where plain arithmetic gives NaN.
-		if madeNaN := formulaAVX2(dst, steps); !madeNaN || !zeroWins {
+		if !madeNaN || !zeroWins {
 			return
 		}
 	}

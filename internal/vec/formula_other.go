@@ -2,4 +2,5 @@
 
 package vec
 
-func formulaAVX2([]float64, []Step) bool { panic(noAssembly) }
+func formulaAVX2([]float64, []Step) bool   { panic(noAssembly) }
+func formulaAVX512([]float64, []Step) bool { panic(noAssembly) }

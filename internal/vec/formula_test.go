@@ -33,7 +33,7 @@ func formulaAt(steps []Step, i int) float64 {
 func TestFormulaAtEveryLength(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for trial := range 600 {
-		n := trial % 100
+		n := trial % 200
 		// Small whole numbers keep the arithmetic exact.
 		number := func() float64 {
 			if trial%3 == 0 && random.IntN(30) == 0 {
