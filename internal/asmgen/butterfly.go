@@ -17,15 +17,18 @@ const (
 )
 
 func fftKernels() {
-	stage(2, radix2)
-	stage(3, smallOddRadix)
-	stage(4, radix4)
-	stage(5, smallOddRadix)
+	widest = avx512
+	for _, family = range []instructionSet{avx512, avx2} {
+		stage(2, radix2)
+		stage(3, smallOddRadix)
+		stage(4, radix4)
+		stage(5, smallOddRadix)
+		separate()
+		loadRows()
+		storeRows()
+	}
 	oddButterfly()
 	multiply()
-	separate()
-	loadRows()
-	storeRows()
 	loadColumns()
 	storeColumns()
 	writeConstants()
@@ -34,13 +37,19 @@ func fftKernels() {
 // number is a complex value, in registers or in memory.
 type number struct{ re, im lanes }
 
-// halfCell addresses four of the eight lines of the cell at m.
-func halfCell(m operand.Mem, half int) number {
-	return number{lanes{m.Offset(32 * half)}, lanes{m.Offset(32*half + imagOffset)}}
+// partOfCell addresses as many lines of the cell at m as a register holds.
+func partOfCell(m operand.Mem, part int) number {
+	whole := wholeCell(m)
+	return number{whole.re[part : part+1], whole.im[part : part+1]}
 }
 
-func wholeCell(m operand.Mem) number {
-	return number{lanes{m, m.Offset(32)}, lanes{m.Offset(imagOffset), m.Offset(imagOffset + 32)}}
+func wholeCell(m operand.Mem) number { return number{eight(m), eight(m.Offset(imagOffset))} }
+
+func eight(m operand.Mem) (v lanes) {
+	for offset := 0; offset < imagOffset; offset += family.bytes {
+		v = append(v, m.Offset(offset))
+	}
+	return v
 }
 
 func at(pointer reg.Register) operand.Mem { return operand.Mem{Base: pointer} }
@@ -83,10 +92,10 @@ func stage(radix int, transform butterfly) {
 	repeat(groups, func() {
 		w := integer("twiddles")
 		repeat(integer("span"), func() {
-			for half := range 2 {
+			for part := range imagOffset / family.bytes {
 				var cells []number
 				for _, leg := range legs[:radix] {
-					cells = append(cells, halfCell(leg, half))
+					cells = append(cells, partOfCell(leg, part))
 				}
 				transform(cells, func(k int, y number) { cells[k].set(y.times(at(w).Offset(complexBytes * (k - 1)))) })
 			}

@@ -44,8 +44,6 @@ func separate() {
 	finish()
 }
 
-func eight(m operand.Mem) lanes { return lanes{m, m.Offset(32)} }
-
 // prefetchNextStrip helps the processor, which does not foresee a walk down
 // columns. The first-level cache could not hold rows a power of two apart.
 func prefetchNextStrip(re, im reg.Register) {

@@ -17,11 +17,25 @@ type lanes []operand.Op
 
 func (v lanes) at(i int) operand.Op { return v[i%len(v)] }
 
+// An instructionSet is what kernels are written for.
+type instructionSet struct {
+	name     string
+	bytes    int // of a register
+	register func() reg.VecVirtual
+}
+
+var (
+	avx2   = instructionSet{"AVX2", 32, build.YMM}
+	avx512 = instructionSet{"AVX512", 64, build.ZMM}
+	// family is that of the kernels being written, and widest that of any in the file.
+	family, widest = avx2, avx2
+)
+
 // emit applies an instruction to args, in assembler order, into new registers.
 func emit(instruction func(...operand.Op), args ...lanes) lanes {
 	out := make(lanes, width(args))
 	for i := range out {
-		out[i] = build.YMM()
+		out[i] = family.register()
 		var operands []operand.Op
 		for _, arg := range args {
 			operands = append(operands, arg.at(i))
@@ -97,7 +111,7 @@ func constant(value float64) lanes { return bitPattern(math.Float64bits(value)) 
 
 var constants []uint64
 
-// bitPattern returns a memory operand that holds bits four times.
+// bitPattern returns a memory operand that repeats bits across a register.
 func bitPattern(bits uint64) lanes {
 	index := 0
 	for index < len(constants) && constants[index] != bits {
@@ -106,14 +120,15 @@ func bitPattern(bits uint64) lanes {
 	if index == len(constants) {
 		constants = append(constants, bits)
 	}
-	return lanes{operand.NewDataAddr(operand.NewStaticSymbol("constants"), 32*index)}
+	return lanes{operand.NewDataAddr(operand.NewStaticSymbol("constants"), widest.bytes*index)}
 }
 
 // writeConstants ends a file with the table behind [bitPattern].
 func writeConstants() {
 	build.GLOBL("constants", attr.RODATA|attr.NOPTR)
-	for i := range 4 * len(constants) {
-		build.DATA(8*i, operand.U64(constants[i/4]))
+	repeats := widest.bytes / 8
+	for i := range repeats * len(constants) {
+		build.DATA(8*i, operand.U64(constants[i/repeats]))
 	}
 }
 
@@ -147,7 +162,7 @@ func repeat(count reg.Register, body func()) {
 }
 
 func kernel(name, parameters string) {
-	build.TEXT(name+"AVX2", attr.NOSPLIT, "func("+parameters+")")
+	build.TEXT(name+family.name, attr.NOSPLIT, "func("+parameters+")")
 	build.Pragma("noescape")
 }
 

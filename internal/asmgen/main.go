@@ -1,4 +1,4 @@
-// Command asmgen writes the AVX2 kernels of the packages vec and fft.
+// Command asmgen writes the kernels of the packages vec and fft.
 //
 // It is a module of its own, so that users need not download avo. Run it with
 // "go generate ./..." and commit the output.

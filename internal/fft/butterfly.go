@@ -5,6 +5,9 @@ func (s *stage) run(block, spare []cell) {
 	length := s.radix * s.span
 	if useAVX2 && s.radix <= 5 {
 		kernel := [...]func(*float64, *complex128, int, int){2: radix2AVX2, 3: radix3AVX2, 4: radix4AVX2, 5: radix5AVX2}[s.radix]
+		if useAVX512 {
+			kernel = [...]func(*float64, *complex128, int, int){2: radix2AVX512, 3: radix3AVX512, 4: radix4AVX512, 5: radix5AVX512}[s.radix]
+		}
 		kernel(&block[0].re[0], &s.twiddles[0], len(block)/length, s.span)
 		return
 	}

@@ -17,6 +17,10 @@ func multiply(dst, src []cell, order []int, factors []complex128) {
 // separate turns the FFT of a + i·b into the Hartley transforms of a at k and
 // of b at −k. order covers the frequencies up to n/2.
 func separate(block []cell, order, mirrored []int) {
+	if useAVX512 {
+		separateAVX512(&block[0].re[0], &order[0], &mirrored[0], len(order))
+		return
+	}
 	if useAVX2 {
 		separateAVX2(&block[0].re[0], &order[0], &mirrored[0], len(order))
 		return
@@ -34,6 +38,10 @@ func separate(block []cell, order, mirrored []int) {
 
 // loadRows fills the first count lanes of block from rows that lie stride apart.
 func loadRows(block []cell, re, im []float64, stride, count int) {
+	if useAVX512 && count == lanes {
+		loadRowsAVX512(&block[0].re[0], &re[0], &im[0], stride, len(block))
+		return
+	}
 	if useAVX2 && count == lanes {
 		loadRowsAVX2(&block[0].re[0], &re[0], &im[0], stride, len(block))
 		return
@@ -49,6 +57,10 @@ func loadRows(block []cell, re, im []float64, stride, count int) {
 // storeRows undoes loadRows, taking row k of re and im from the cells
 // reOrder[k] and imOrder[k].
 func storeRows(re, im []float64, block []cell, reOrder, imOrder []int, stride, count int) {
+	if useAVX512 && count == lanes {
+		storeRowsAVX512(&re[0], &im[0], &block[0].re[0], &reOrder[0], &imOrder[0], stride, len(reOrder))
+		return
+	}
 	if useAVX2 && count == lanes {
 		storeRowsAVX2(&re[0], &im[0], &block[0].re[0], &reOrder[0], &imOrder[0], stride, len(reOrder))
 		return

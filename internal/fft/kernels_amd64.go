@@ -5,6 +5,27 @@
 package fft
 
 //go:noescape
+func radix2AVX512(block *float64, twiddles *complex128, groups int, span int)
+
+//go:noescape
+func radix3AVX512(block *float64, twiddles *complex128, groups int, span int)
+
+//go:noescape
+func radix4AVX512(block *float64, twiddles *complex128, groups int, span int)
+
+//go:noescape
+func radix5AVX512(block *float64, twiddles *complex128, groups int, span int)
+
+//go:noescape
+func separateAVX512(block *float64, order *int, mirrored *int, n int)
+
+//go:noescape
+func loadRowsAVX512(block *float64, re *float64, im *float64, stride int, n int)
+
+//go:noescape
+func storeRowsAVX512(re *float64, im *float64, block *float64, order *int, mirrored *int, stride int, n int)
+
+//go:noescape
 func radix2AVX2(block *float64, twiddles *complex128, groups int, span int)
 
 //go:noescape
@@ -17,12 +38,6 @@ func radix4AVX2(block *float64, twiddles *complex128, groups int, span int)
 func radix5AVX2(block *float64, twiddles *complex128, groups int, span int)
 
 //go:noescape
-func oddButterflyAVX2(x *float64, spare *float64, roots *complex128, twiddles *complex128, span int, half int)
-
-//go:noescape
-func multiplyAVX2(dst *float64, src *float64, order *int, factors *complex128, n int)
-
-//go:noescape
 func separateAVX2(block *float64, order *int, mirrored *int, n int)
 
 //go:noescape
@@ -30,6 +45,12 @@ func loadRowsAVX2(block *float64, re *float64, im *float64, stride int, n int)
 
 //go:noescape
 func storeRowsAVX2(re *float64, im *float64, block *float64, order *int, mirrored *int, stride int, n int)
+
+//go:noescape
+func oddButterflyAVX2(x *float64, spare *float64, roots *complex128, twiddles *complex128, span int, half int)
+
+//go:noescape
+func multiplyAVX2(dst *float64, src *float64, order *int, factors *complex128, n int)
 
 //go:noescape
 func loadColumnsAVX2(block *float64, data *float64, starts *int, n int)

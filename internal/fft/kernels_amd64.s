@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func radix2AVX2(block *float64, twiddles *complex128, groups int, span int)
-// Requires: AVX, FMA3
-TEXT ·radix2AVX2(SB), NOSPLIT, $0-32
+// func radix2AVX512(block *float64, twiddles *complex128, groups int, span int)
+// Requires: AVX, AVX512F
+TEXT ·radix2AVX512(SB), NOSPLIT, $0-32
 	MOVQ   block+0(FP), AX
 	MOVQ   groups+16(FP), CX
 	MOVQ   span+24(FP), DX
@@ -18,6 +18,386 @@ repeat1:
 	MOVQ span+24(FP), SI
 
 repeat2:
+	VMOVUPD      (AX), Z0
+	VMOVUPD      64(AX), Z1
+	VMOVUPD      (AX)(DX*1), Z2
+	VMOVUPD      64(AX)(DX*1), Z3
+	VADDPD       Z2, Z0, Z4
+	VADDPD       Z3, Z1, Z5
+	VMOVUPD      Z4, (AX)
+	VMOVUPD      Z5, 64(AX)
+	VSUBPD       Z2, Z0, Z0
+	VSUBPD       Z3, Z1, Z1
+	VBROADCASTSD (BX), Z2
+	VMULPD       Z2, Z0, Z3
+	VMULPD       Z2, Z1, Z2
+	VBROADCASTSD 8(BX), Z4
+	VFNMADD231PD Z4, Z1, Z3
+	VFMADD231PD  Z4, Z0, Z2
+	VMOVUPD      Z3, (AX)(DX*1)
+	VMOVUPD      Z2, 64(AX)(DX*1)
+	ADDQ         $+128, AX
+	ADDQ         $+16, BX
+	DECQ         SI
+	JG           repeat2
+	LEAQ         (AX)(DX*1), AX
+	DECQ         CX
+	JG           repeat1
+	VZEROUPPER
+	RET
+
+// func radix3AVX512(block *float64, twiddles *complex128, groups int, span int)
+// Requires: AVX, AVX512F
+TEXT ·radix3AVX512(SB), NOSPLIT, $0-32
+	MOVQ   block+0(FP), AX
+	MOVQ   groups+16(FP), CX
+	MOVQ   span+24(FP), DX
+	IMUL3Q $0x00000080, DX, DX
+	LEAQ   (DX)(DX*2), BX
+
+repeat3:
+	MOVQ twiddles+8(FP), BX
+	MOVQ span+24(FP), SI
+
+repeat4:
+	VMOVUPD      (AX), Z0
+	VMOVUPD      (AX)(DX*1), Z1
+	VMOVUPD      (AX)(DX*2), Z2
+	VADDPD       Z2, Z1, Z3
+	VSUBPD       Z2, Z1, Z1
+	VADDPD       Z3, Z0, Z2
+	VMOVUPD      Z2, (AX)
+	VMOVUPD      Z0, Z0
+	VMULPD       constants<>+0(SB), Z1, Z1
+	VFMADD231PD  constants<>+64(SB), Z3, Z0
+	VMOVUPD      64(AX), Z2
+	VMOVUPD      64(AX)(DX*1), Z3
+	VMOVUPD      64(AX)(DX*2), Z4
+	VADDPD       Z4, Z3, Z5
+	VSUBPD       Z4, Z3, Z3
+	VADDPD       Z5, Z2, Z4
+	VMOVUPD      Z4, 64(AX)
+	VMOVUPD      Z2, Z2
+	VMULPD       constants<>+0(SB), Z3, Z3
+	VFMADD231PD  constants<>+64(SB), Z5, Z2
+	VADDPD       Z3, Z0, Z4
+	VSUBPD       Z1, Z2, Z5
+	VBROADCASTSD (BX), Z6
+	VMULPD       Z6, Z4, Z7
+	VMULPD       Z6, Z5, Z6
+	VBROADCASTSD 8(BX), Z8
+	VFNMADD231PD Z8, Z5, Z7
+	VFMADD231PD  Z8, Z4, Z6
+	VMOVUPD      Z7, (AX)(DX*1)
+	VMOVUPD      Z6, 64(AX)(DX*1)
+	VSUBPD       Z3, Z0, Z0
+	VADDPD       Z1, Z2, Z1
+	VBROADCASTSD 16(BX), Z2
+	VMULPD       Z2, Z0, Z3
+	VMULPD       Z2, Z1, Z2
+	VBROADCASTSD 24(BX), Z4
+	VFNMADD231PD Z4, Z1, Z3
+	VFMADD231PD  Z4, Z0, Z2
+	VMOVUPD      Z3, (AX)(DX*2)
+	VMOVUPD      Z2, 64(AX)(DX*2)
+	ADDQ         $+128, AX
+	ADDQ         $+32, BX
+	DECQ         SI
+	JG           repeat4
+	LEAQ         (AX)(DX*2), AX
+	DECQ         CX
+	JG           repeat3
+	VZEROUPPER
+	RET
+
+// func radix4AVX512(block *float64, twiddles *complex128, groups int, span int)
+// Requires: AVX, AVX512F
+TEXT ·radix4AVX512(SB), NOSPLIT, $0-32
+	MOVQ   block+0(FP), AX
+	MOVQ   groups+16(FP), CX
+	MOVQ   span+24(FP), DX
+	IMUL3Q $0x00000080, DX, DX
+	LEAQ   (DX)(DX*2), BX
+
+repeat5:
+	MOVQ twiddles+8(FP), SI
+	MOVQ span+24(FP), DI
+
+repeat6:
+	VMOVUPD      (AX), Z0
+	VMOVUPD      64(AX), Z1
+	VMOVUPD      (AX)(DX*2), Z2
+	VMOVUPD      64(AX)(DX*2), Z3
+	VADDPD       Z2, Z0, Z4
+	VADDPD       Z3, Z1, Z5
+	VSUBPD       Z2, Z0, Z0
+	VSUBPD       Z3, Z1, Z1
+	VMOVUPD      (AX)(DX*1), Z2
+	VMOVUPD      64(AX)(DX*1), Z3
+	VMOVUPD      (AX)(BX*1), Z6
+	VMOVUPD      64(AX)(BX*1), Z7
+	VADDPD       Z6, Z2, Z8
+	VADDPD       Z7, Z3, Z9
+	VSUBPD       Z6, Z2, Z2
+	VSUBPD       Z7, Z3, Z3
+	VADDPD       Z8, Z4, Z6
+	VADDPD       Z9, Z5, Z7
+	VMOVUPD      Z6, (AX)
+	VMOVUPD      Z7, 64(AX)
+	VSUBPD       Z8, Z4, Z4
+	VSUBPD       Z9, Z5, Z5
+	VBROADCASTSD 16(SI), Z6
+	VMULPD       Z6, Z4, Z7
+	VMULPD       Z6, Z5, Z6
+	VBROADCASTSD 24(SI), Z8
+	VFNMADD231PD Z8, Z5, Z7
+	VFMADD231PD  Z8, Z4, Z6
+	VMOVUPD      Z7, (AX)(DX*2)
+	VMOVUPD      Z6, 64(AX)(DX*2)
+	VADDPD       Z3, Z0, Z4
+	VSUBPD       Z2, Z1, Z5
+	VBROADCASTSD (SI), Z6
+	VMULPD       Z6, Z4, Z7
+	VMULPD       Z6, Z5, Z6
+	VBROADCASTSD 8(SI), Z8
+	VFNMADD231PD Z8, Z5, Z7
+	VFMADD231PD  Z8, Z4, Z6
+	VMOVUPD      Z7, (AX)(DX*1)
+	VMOVUPD      Z6, 64(AX)(DX*1)
+	VSUBPD       Z3, Z0, Z0
+	VADDPD       Z2, Z1, Z1
+	VBROADCASTSD 32(SI), Z2
+	VMULPD       Z2, Z0, Z3
+	VMULPD       Z2, Z1, Z2
+	VBROADCASTSD 40(SI), Z4
+	VFNMADD231PD Z4, Z1, Z3
+	VFMADD231PD  Z4, Z0, Z2
+	VMOVUPD      Z3, (AX)(BX*1)
+	VMOVUPD      Z2, 64(AX)(BX*1)
+	ADDQ         $+128, AX
+	ADDQ         $+48, SI
+	DECQ         DI
+	JG           repeat6
+	LEAQ         (AX)(BX*1), AX
+	DECQ         CX
+	JG           repeat5
+	VZEROUPPER
+	RET
+
+// func radix5AVX512(block *float64, twiddles *complex128, groups int, span int)
+// Requires: AVX, AVX512F
+TEXT ·radix5AVX512(SB), NOSPLIT, $0-32
+	MOVQ   block+0(FP), AX
+	MOVQ   groups+16(FP), CX
+	MOVQ   span+24(FP), DX
+	IMUL3Q $0x00000080, DX, DX
+	LEAQ   (DX)(DX*2), BX
+
+repeat7:
+	MOVQ twiddles+8(FP), SI
+	MOVQ span+24(FP), DI
+
+repeat8:
+	VMOVUPD      (AX), Z0
+	VMOVUPD      (AX)(DX*1), Z1
+	VMOVUPD      (AX)(DX*4), Z2
+	VADDPD       Z2, Z1, Z3
+	VSUBPD       Z2, Z1, Z1
+	VADDPD       Z3, Z0, Z2
+	VMOVUPD      (AX)(DX*2), Z4
+	VMOVUPD      (AX)(BX*1), Z5
+	VADDPD       Z5, Z4, Z6
+	VSUBPD       Z5, Z4, Z4
+	VADDPD       Z6, Z2, Z2
+	VMOVUPD      Z2, (AX)
+	VMOVUPD      Z0, Z2
+	VMULPD       constants<>+128(SB), Z1, Z5
+	VFMADD231PD  constants<>+192(SB), Z3, Z2
+	VFMADD231PD  constants<>+256(SB), Z6, Z2
+	VFMADD231PD  constants<>+320(SB), Z4, Z5
+	VMOVUPD      Z0, Z0
+	VMULPD       constants<>+320(SB), Z1, Z1
+	VFMADD231PD  constants<>+256(SB), Z3, Z0
+	VFMADD231PD  constants<>+384(SB), Z6, Z0
+	VFMADD231PD  constants<>+448(SB), Z4, Z1
+	VMOVUPD      64(AX), Z3
+	VMOVUPD      64(AX)(DX*1), Z4
+	VMOVUPD      64(AX)(DX*4), Z6
+	VADDPD       Z6, Z4, Z7
+	VSUBPD       Z6, Z4, Z4
+	VADDPD       Z7, Z3, Z6
+	VMOVUPD      64(AX)(DX*2), Z8
+	VMOVUPD      64(AX)(BX*1), Z9
+	VADDPD       Z9, Z8, Z10
+	VSUBPD       Z9, Z8, Z8
+	VADDPD       Z10, Z6, Z6
+	VMOVUPD      Z6, 64(AX)
+	VMOVUPD      Z3, Z6
+	VMULPD       constants<>+128(SB), Z4, Z9
+	VFMADD231PD  constants<>+192(SB), Z7, Z6
+	VFMADD231PD  constants<>+256(SB), Z10, Z6
+	VFMADD231PD  constants<>+320(SB), Z8, Z9
+	VMOVUPD      Z3, Z3
+	VMULPD       constants<>+320(SB), Z4, Z4
+	VFMADD231PD  constants<>+256(SB), Z7, Z3
+	VFMADD231PD  constants<>+384(SB), Z10, Z3
+	VFMADD231PD  constants<>+448(SB), Z8, Z4
+	VADDPD       Z9, Z2, Z7
+	VSUBPD       Z5, Z6, Z8
+	VBROADCASTSD (SI), Z10
+	VMULPD       Z10, Z7, Z11
+	VMULPD       Z10, Z8, Z10
+	VBROADCASTSD 8(SI), Z12
+	VFNMADD231PD Z12, Z8, Z11
+	VFMADD231PD  Z12, Z7, Z10
+	VMOVUPD      Z11, (AX)(DX*1)
+	VMOVUPD      Z10, 64(AX)(DX*1)
+	VSUBPD       Z9, Z2, Z2
+	VADDPD       Z5, Z6, Z5
+	VBROADCASTSD 48(SI), Z6
+	VMULPD       Z6, Z2, Z7
+	VMULPD       Z6, Z5, Z6
+	VBROADCASTSD 56(SI), Z8
+	VFNMADD231PD Z8, Z5, Z7
+	VFMADD231PD  Z8, Z2, Z6
+	VMOVUPD      Z7, (AX)(DX*4)
+	VMOVUPD      Z6, 64(AX)(DX*4)
+	VADDPD       Z4, Z0, Z2
+	VSUBPD       Z1, Z3, Z5
+	VBROADCASTSD 16(SI), Z6
+	VMULPD       Z6, Z2, Z7
+	VMULPD       Z6, Z5, Z6
+	VBROADCASTSD 24(SI), Z8
+	VFNMADD231PD Z8, Z5, Z7
+	VFMADD231PD  Z8, Z2, Z6
+	VMOVUPD      Z7, (AX)(DX*2)
+	VMOVUPD      Z6, 64(AX)(DX*2)
+	VSUBPD       Z4, Z0, Z0
+	VADDPD       Z1, Z3, Z1
+	VBROADCASTSD 32(SI), Z2
+	VMULPD       Z2, Z0, Z3
+	VMULPD       Z2, Z1, Z2
+	VBROADCASTSD 40(SI), Z4
+	VFNMADD231PD Z4, Z1, Z3
+	VFMADD231PD  Z4, Z0, Z2
+	VMOVUPD      Z3, (AX)(BX*1)
+	VMOVUPD      Z2, 64(AX)(BX*1)
+	ADDQ         $+128, AX
+	ADDQ         $+64, SI
+	DECQ         DI
+	JG           repeat8
+	LEAQ         (AX)(DX*4), AX
+	DECQ         CX
+	JG           repeat7
+	VZEROUPPER
+	RET
+
+// func separateAVX512(block *float64, order *int, mirrored *int, n int)
+// Requires: AVX, AVX512F
+TEXT ·separateAVX512(SB), NOSPLIT, $0-32
+	MOVQ    block+0(FP), AX
+	MOVQ    order+8(FP), CX
+	MOVQ    mirrored+16(FP), DX
+	VMOVUPD constants<>+512(SB), Z0
+	MOVQ    n+24(FP), BX
+
+repeat9:
+	IMUL3Q  $0x00000080, (CX), SI
+	IMUL3Q  $0x00000080, (DX), DI
+	VMOVUPD (AX)(SI*1), Z1
+	VMOVUPD 64(AX)(SI*1), Z2
+	VMOVUPD (AX)(DI*1), Z3
+	VMOVUPD 64(AX)(DI*1), Z4
+	VMULPD  Z0, Z1, Z1
+	VMULPD  Z0, Z2, Z2
+	VMULPD  Z0, Z3, Z3
+	VMULPD  Z0, Z4, Z4
+	VADDPD  Z3, Z1, Z5
+	VSUBPD  Z3, Z1, Z1
+	VADDPD  Z4, Z2, Z3
+	VSUBPD  Z4, Z2, Z2
+	VSUBPD  Z2, Z5, Z4
+	VSUBPD  Z1, Z3, Z6
+	VMOVUPD Z4, (AX)(SI*1)
+	VMOVUPD Z6, 64(AX)(SI*1)
+	VADDPD  Z2, Z5, Z2
+	VADDPD  Z1, Z3, Z1
+	VMOVUPD Z2, (AX)(DI*1)
+	VMOVUPD Z1, 64(AX)(DI*1)
+	ADDQ    $+8, CX
+	ADDQ    $+8, DX
+	DECQ    BX
+	JG      repeat9
+	VZEROUPPER
+	RET
+
+// func loadRowsAVX512(block *float64, re *float64, im *float64, stride int, n int)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·loadRowsAVX512(SB), NOSPLIT, $0-40
+	MOVQ block+0(FP), AX
+	MOVQ re+8(FP), CX
+	MOVQ im+16(FP), DX
+	MOVQ stride+24(FP), BX
+	MOVQ n+32(FP), SI
+
+repeat10:
+	VMOVUPD    (CX), Z0
+	VMOVUPD    (DX), Z1
+	VMOVUPD    Z0, (AX)
+	VMOVUPD    Z1, 64(AX)
+	PREFETCHT1 128(CX)
+	PREFETCHT1 128(DX)
+	ADDQ       $+128, AX
+	LEAQ       (CX)(BX*8), CX
+	LEAQ       (DX)(BX*8), DX
+	DECQ       SI
+	JG         repeat10
+	VZEROUPPER
+	RET
+
+// func storeRowsAVX512(re *float64, im *float64, block *float64, order *int, mirrored *int, stride int, n int)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·storeRowsAVX512(SB), NOSPLIT, $0-56
+	MOVQ re+0(FP), AX
+	MOVQ im+8(FP), CX
+	MOVQ block+16(FP), DX
+	MOVQ stride+40(FP), BX
+	MOVQ order+24(FP), SI
+	MOVQ mirrored+32(FP), DI
+	MOVQ n+48(FP), R8
+
+repeat11:
+	PREFETCHT1 128(AX)
+	PREFETCHT1 128(CX)
+	IMUL3Q     $0x00000080, (SI), R9
+	VMOVUPD    (DX)(R9*1), Z0
+	VMOVUPD    Z0, (AX)
+	IMUL3Q     $0x00000080, (DI), R9
+	VMOVUPD    64(DX)(R9*1), Z0
+	VMOVUPD    Z0, (CX)
+	LEAQ       (AX)(BX*8), AX
+	LEAQ       (CX)(BX*8), CX
+	ADDQ       $+8, SI
+	ADDQ       $+8, DI
+	DECQ       R8
+	JG         repeat11
+	VZEROUPPER
+	RET
+
+// func radix2AVX2(block *float64, twiddles *complex128, groups int, span int)
+// Requires: AVX, FMA3
+TEXT ·radix2AVX2(SB), NOSPLIT, $0-32
+	MOVQ   block+0(FP), AX
+	MOVQ   groups+16(FP), CX
+	MOVQ   span+24(FP), DX
+	IMUL3Q $0x00000080, DX, DX
+	LEAQ   (DX)(DX*2), BX
+
+repeat12:
+	MOVQ twiddles+8(FP), BX
+	MOVQ span+24(FP), SI
+
+repeat13:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      64(AX), Y1
 	VMOVUPD      (AX)(DX*1), Y2
@@ -57,10 +437,10 @@ repeat2:
 	ADDQ         $+128, AX
 	ADDQ         $+16, BX
 	DECQ         SI
-	JG           repeat2
+	JG           repeat13
 	LEAQ         (AX)(DX*1), AX
 	DECQ         CX
-	JG           repeat1
+	JG           repeat12
 	VZEROUPPER
 	RET
 
@@ -73,11 +453,11 @@ TEXT ·radix3AVX2(SB), NOSPLIT, $0-32
 	IMUL3Q $0x00000080, DX, DX
 	LEAQ   (DX)(DX*2), BX
 
-repeat3:
+repeat14:
 	MOVQ twiddles+8(FP), BX
 	MOVQ span+24(FP), SI
 
-repeat4:
+repeat15:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (AX)(DX*1), Y1
 	VMOVUPD      (AX)(DX*2), Y2
@@ -87,7 +467,7 @@ repeat4:
 	VMOVUPD      Y2, (AX)
 	VMOVUPD      Y0, Y0
 	VMULPD       constants<>+0(SB), Y1, Y1
-	VFMADD231PD  constants<>+32(SB), Y3, Y0
+	VFMADD231PD  constants<>+64(SB), Y3, Y0
 	VMOVUPD      64(AX), Y2
 	VMOVUPD      64(AX)(DX*1), Y3
 	VMOVUPD      64(AX)(DX*2), Y4
@@ -97,7 +477,7 @@ repeat4:
 	VMOVUPD      Y4, 64(AX)
 	VMOVUPD      Y2, Y2
 	VMULPD       constants<>+0(SB), Y3, Y3
-	VFMADD231PD  constants<>+32(SB), Y5, Y2
+	VFMADD231PD  constants<>+64(SB), Y5, Y2
 	VADDPD       Y3, Y0, Y4
 	VSUBPD       Y1, Y2, Y5
 	VBROADCASTSD (BX), Y6
@@ -127,7 +507,7 @@ repeat4:
 	VMOVUPD      Y2, 32(AX)
 	VMOVUPD      Y0, Y0
 	VMULPD       constants<>+0(SB), Y1, Y1
-	VFMADD231PD  constants<>+32(SB), Y3, Y0
+	VFMADD231PD  constants<>+64(SB), Y3, Y0
 	VMOVUPD      96(AX), Y2
 	VMOVUPD      96(AX)(DX*1), Y3
 	VMOVUPD      96(AX)(DX*2), Y4
@@ -137,7 +517,7 @@ repeat4:
 	VMOVUPD      Y4, 96(AX)
 	VMOVUPD      Y2, Y2
 	VMULPD       constants<>+0(SB), Y3, Y3
-	VFMADD231PD  constants<>+32(SB), Y5, Y2
+	VFMADD231PD  constants<>+64(SB), Y5, Y2
 	VADDPD       Y3, Y0, Y4
 	VSUBPD       Y1, Y2, Y5
 	VBROADCASTSD (BX), Y6
@@ -161,10 +541,10 @@ repeat4:
 	ADDQ         $+128, AX
 	ADDQ         $+32, BX
 	DECQ         SI
-	JG           repeat4
+	JG           repeat15
 	LEAQ         (AX)(DX*2), AX
 	DECQ         CX
-	JG           repeat3
+	JG           repeat14
 	VZEROUPPER
 	RET
 
@@ -177,11 +557,11 @@ TEXT ·radix4AVX2(SB), NOSPLIT, $0-32
 	IMUL3Q $0x00000080, DX, DX
 	LEAQ   (DX)(DX*2), BX
 
-repeat5:
+repeat16:
 	MOVQ twiddles+8(FP), SI
 	MOVQ span+24(FP), DI
 
-repeat6:
+repeat17:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      64(AX), Y1
 	VMOVUPD      (AX)(DX*2), Y2
@@ -285,10 +665,10 @@ repeat6:
 	ADDQ         $+128, AX
 	ADDQ         $+48, SI
 	DECQ         DI
-	JG           repeat6
+	JG           repeat17
 	LEAQ         (AX)(BX*1), AX
 	DECQ         CX
-	JG           repeat5
+	JG           repeat16
 	VZEROUPPER
 	RET
 
@@ -301,11 +681,11 @@ TEXT ·radix5AVX2(SB), NOSPLIT, $0-32
 	IMUL3Q $0x00000080, DX, DX
 	LEAQ   (DX)(DX*2), BX
 
-repeat7:
+repeat18:
 	MOVQ twiddles+8(FP), SI
 	MOVQ span+24(FP), DI
 
-repeat8:
+repeat19:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (AX)(DX*1), Y1
 	VMOVUPD      (AX)(DX*4), Y2
@@ -319,15 +699,15 @@ repeat8:
 	VADDPD       Y6, Y2, Y2
 	VMOVUPD      Y2, (AX)
 	VMOVUPD      Y0, Y2
-	VMULPD       constants<>+64(SB), Y1, Y5
-	VFMADD231PD  constants<>+96(SB), Y3, Y2
-	VFMADD231PD  constants<>+128(SB), Y6, Y2
-	VFMADD231PD  constants<>+160(SB), Y4, Y5
+	VMULPD       constants<>+128(SB), Y1, Y5
+	VFMADD231PD  constants<>+192(SB), Y3, Y2
+	VFMADD231PD  constants<>+256(SB), Y6, Y2
+	VFMADD231PD  constants<>+320(SB), Y4, Y5
 	VMOVUPD      Y0, Y0
-	VMULPD       constants<>+160(SB), Y1, Y1
-	VFMADD231PD  constants<>+128(SB), Y3, Y0
-	VFMADD231PD  constants<>+192(SB), Y6, Y0
-	VFMADD231PD  constants<>+224(SB), Y4, Y1
+	VMULPD       constants<>+320(SB), Y1, Y1
+	VFMADD231PD  constants<>+256(SB), Y3, Y0
+	VFMADD231PD  constants<>+384(SB), Y6, Y0
+	VFMADD231PD  constants<>+448(SB), Y4, Y1
 	VMOVUPD      64(AX), Y3
 	VMOVUPD      64(AX)(DX*1), Y4
 	VMOVUPD      64(AX)(DX*4), Y6
@@ -341,15 +721,15 @@ repeat8:
 	VADDPD       Y10, Y6, Y6
 	VMOVUPD      Y6, 64(AX)
 	VMOVUPD      Y3, Y6
-	VMULPD       constants<>+64(SB), Y4, Y9
-	VFMADD231PD  constants<>+96(SB), Y7, Y6
-	VFMADD231PD  constants<>+128(SB), Y10, Y6
-	VFMADD231PD  constants<>+160(SB), Y8, Y9
+	VMULPD       constants<>+128(SB), Y4, Y9
+	VFMADD231PD  constants<>+192(SB), Y7, Y6
+	VFMADD231PD  constants<>+256(SB), Y10, Y6
+	VFMADD231PD  constants<>+320(SB), Y8, Y9
 	VMOVUPD      Y3, Y3
-	VMULPD       constants<>+160(SB), Y4, Y4
-	VFMADD231PD  constants<>+128(SB), Y7, Y3
-	VFMADD231PD  constants<>+192(SB), Y10, Y3
-	VFMADD231PD  constants<>+224(SB), Y8, Y4
+	VMULPD       constants<>+320(SB), Y4, Y4
+	VFMADD231PD  constants<>+256(SB), Y7, Y3
+	VFMADD231PD  constants<>+384(SB), Y10, Y3
+	VFMADD231PD  constants<>+448(SB), Y8, Y4
 	VADDPD       Y9, Y2, Y7
 	VSUBPD       Y5, Y6, Y8
 	VBROADCASTSD (SI), Y10
@@ -403,15 +783,15 @@ repeat8:
 	VADDPD       Y6, Y2, Y2
 	VMOVUPD      Y2, 32(AX)
 	VMOVUPD      Y0, Y2
-	VMULPD       constants<>+64(SB), Y1, Y5
-	VFMADD231PD  constants<>+96(SB), Y3, Y2
-	VFMADD231PD  constants<>+128(SB), Y6, Y2
-	VFMADD231PD  constants<>+160(SB), Y4, Y5
+	VMULPD       constants<>+128(SB), Y1, Y5
+	VFMADD231PD  constants<>+192(SB), Y3, Y2
+	VFMADD231PD  constants<>+256(SB), Y6, Y2
+	VFMADD231PD  constants<>+320(SB), Y4, Y5
 	VMOVUPD      Y0, Y0
-	VMULPD       constants<>+160(SB), Y1, Y1
-	VFMADD231PD  constants<>+128(SB), Y3, Y0
-	VFMADD231PD  constants<>+192(SB), Y6, Y0
-	VFMADD231PD  constants<>+224(SB), Y4, Y1
+	VMULPD       constants<>+320(SB), Y1, Y1
+	VFMADD231PD  constants<>+256(SB), Y3, Y0
+	VFMADD231PD  constants<>+384(SB), Y6, Y0
+	VFMADD231PD  constants<>+448(SB), Y4, Y1
 	VMOVUPD      96(AX), Y3
 	VMOVUPD      96(AX)(DX*1), Y4
 	VMOVUPD      96(AX)(DX*4), Y6
@@ -425,15 +805,15 @@ repeat8:
 	VADDPD       Y10, Y6, Y6
 	VMOVUPD      Y6, 96(AX)
 	VMOVUPD      Y3, Y6
-	VMULPD       constants<>+64(SB), Y4, Y9
-	VFMADD231PD  constants<>+96(SB), Y7, Y6
-	VFMADD231PD  constants<>+128(SB), Y10, Y6
-	VFMADD231PD  constants<>+160(SB), Y8, Y9
+	VMULPD       constants<>+128(SB), Y4, Y9
+	VFMADD231PD  constants<>+192(SB), Y7, Y6
+	VFMADD231PD  constants<>+256(SB), Y10, Y6
+	VFMADD231PD  constants<>+320(SB), Y8, Y9
 	VMOVUPD      Y3, Y3
-	VMULPD       constants<>+160(SB), Y4, Y4
-	VFMADD231PD  constants<>+128(SB), Y7, Y3
-	VFMADD231PD  constants<>+192(SB), Y10, Y3
-	VFMADD231PD  constants<>+224(SB), Y8, Y4
+	VMULPD       constants<>+320(SB), Y4, Y4
+	VFMADD231PD  constants<>+256(SB), Y7, Y3
+	VFMADD231PD  constants<>+384(SB), Y10, Y3
+	VFMADD231PD  constants<>+448(SB), Y8, Y4
 	VADDPD       Y9, Y2, Y7
 	VSUBPD       Y5, Y6, Y8
 	VBROADCASTSD (SI), Y10
@@ -477,189 +857,10 @@ repeat8:
 	ADDQ         $+128, AX
 	ADDQ         $+64, SI
 	DECQ         DI
-	JG           repeat8
+	JG           repeat19
 	LEAQ         (AX)(DX*4), AX
 	DECQ         CX
-	JG           repeat7
-	VZEROUPPER
-	RET
-
-// func oddButterflyAVX2(x *float64, spare *float64, roots *complex128, twiddles *complex128, span int, half int)
-// Requires: AVX, FMA3
-TEXT ·oddButterflyAVX2(SB), NOSPLIT, $0-48
-	MOVQ    span+32(FP), AX
-	IMUL3Q  $0x00000080, AX, AX
-	MOVQ    x+0(FP), CX
-	MOVQ    spare+8(FP), DX
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD 64(CX), Y2
-	VMOVUPD 96(CX), Y3
-	MOVQ    x+0(FP), BX
-	MOVQ    half+40(FP), SI
-	IMULQ   AX, SI
-	LEAQ    (BX)(SI*2), SI
-	MOVQ    half+40(FP), DI
-
-repeat9:
-	ADDQ    AX, BX
-	VMOVUPD (BX), Y4
-	VMOVUPD 32(BX), Y5
-	VMOVUPD 64(BX), Y6
-	VMOVUPD 96(BX), Y7
-	VSUBPD  (SI), Y4, Y8
-	VSUBPD  32(SI), Y5, Y9
-	VSUBPD  64(SI), Y6, Y10
-	VSUBPD  96(SI), Y7, Y11
-	VMOVUPD Y8, 128(DX)
-	VMOVUPD Y9, 160(DX)
-	VMOVUPD Y10, 192(DX)
-	VMOVUPD Y11, 224(DX)
-	VADDPD  (SI), Y4, Y4
-	VADDPD  32(SI), Y5, Y5
-	VADDPD  64(SI), Y6, Y6
-	VADDPD  96(SI), Y7, Y7
-	VMOVUPD Y4, (DX)
-	VMOVUPD Y5, 32(DX)
-	VMOVUPD Y6, 64(DX)
-	VMOVUPD Y7, 96(DX)
-	VADDPD  Y4, Y0, Y0
-	VADDPD  Y5, Y1, Y1
-	VADDPD  Y6, Y2, Y2
-	VADDPD  Y7, Y3, Y3
-	ADDQ    $+256, DX
-	SUBQ    AX, SI
-	DECQ    DI
-	JG      repeat9
-	VMOVUPD Y0, (DX)
-	VMOVUPD Y1, 32(DX)
-	VMOVUPD Y2, 64(DX)
-	VMOVUPD Y3, 96(DX)
-	MOVQ    roots+16(FP), BX
-	MOVQ    twiddles+24(FP), SI
-	MOVQ    half+40(FP), DI
-	IMUL3Q  $0x00000020, DI, DI
-	ADDQ    SI, DI
-	MOVQ    x+0(FP), R8
-	MOVQ    half+40(FP), R9
-	IMULQ   AX, R9
-	LEAQ    (R8)(R9*2), R9
-	MOVQ    half+40(FP), R10
-
-repeat10:
-	ADDQ    AX, R8
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD 64(CX), Y2
-	VMOVUPD 96(CX), Y3
-	VMOVUPD constants<>+256(SB), Y4
-	VMOVUPD constants<>+256(SB), Y5
-	VMOVUPD constants<>+256(SB), Y6
-	VMOVUPD constants<>+256(SB), Y7
-	MOVQ    spare+8(FP), DX
-	MOVQ    half+40(FP), R11
-
-repeat11:
-	VBROADCASTSD (BX), Y8
-	VBROADCASTSD 8(BX), Y9
-	VFMADD231PD  (DX), Y8, Y0
-	VFMADD231PD  32(DX), Y8, Y1
-	VFMADD231PD  64(DX), Y8, Y2
-	VFMADD231PD  96(DX), Y8, Y3
-	VFMADD231PD  128(DX), Y9, Y4
-	VFMADD231PD  160(DX), Y9, Y5
-	VFMADD231PD  192(DX), Y9, Y6
-	VFMADD231PD  224(DX), Y9, Y7
-	ADDQ         $+256, DX
-	ADDQ         $+16, BX
-	DECQ         R11
-	JG           repeat11
-	ADDQ         $-16, DI
-	VADDPD       Y6, Y0, Y8
-	VADDPD       Y7, Y1, Y9
-	VSUBPD       Y4, Y2, Y10
-	VSUBPD       Y5, Y3, Y11
-	VSUBPD       Y6, Y0, Y0
-	VSUBPD       Y7, Y1, Y1
-	VADDPD       Y4, Y2, Y2
-	VADDPD       Y5, Y3, Y3
-	VBROADCASTSD (SI), Y4
-	VMULPD       Y4, Y8, Y5
-	VMULPD       Y4, Y9, Y6
-	VMULPD       Y4, Y10, Y7
-	VMULPD       Y4, Y11, Y4
-	VBROADCASTSD 8(SI), Y12
-	VFNMADD231PD Y12, Y10, Y5
-	VFNMADD231PD Y12, Y11, Y6
-	VFMADD231PD  Y12, Y8, Y7
-	VFMADD231PD  Y12, Y9, Y4
-	VMOVUPD      Y5, (R8)
-	VMOVUPD      Y6, 32(R8)
-	VMOVUPD      Y7, 64(R8)
-	VMOVUPD      Y4, 96(R8)
-	VBROADCASTSD (DI), Y4
-	VMULPD       Y4, Y0, Y5
-	VMULPD       Y4, Y1, Y6
-	VMULPD       Y4, Y2, Y7
-	VMULPD       Y4, Y3, Y4
-	VBROADCASTSD 8(DI), Y8
-	VFNMADD231PD Y8, Y2, Y5
-	VFNMADD231PD Y8, Y3, Y6
-	VFMADD231PD  Y8, Y0, Y7
-	VFMADD231PD  Y8, Y1, Y4
-	VMOVUPD      Y5, (R9)
-	VMOVUPD      Y6, 32(R9)
-	VMOVUPD      Y7, 64(R9)
-	VMOVUPD      Y4, 96(R9)
-	ADDQ         $+16, SI
-	SUBQ         AX, R9
-	DECQ         R10
-	JG           repeat10
-	VMOVUPD      (DX), Y0
-	VMOVUPD      32(DX), Y1
-	VMOVUPD      64(DX), Y2
-	VMOVUPD      96(DX), Y3
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y1, 32(CX)
-	VMOVUPD      Y2, 64(CX)
-	VMOVUPD      Y3, 96(CX)
-	VZEROUPPER
-	RET
-
-// func multiplyAVX2(dst *float64, src *float64, order *int, factors *complex128, n int)
-// Requires: AVX, FMA3
-TEXT ·multiplyAVX2(SB), NOSPLIT, $0-40
-	MOVQ dst+0(FP), AX
-	MOVQ src+8(FP), CX
-	MOVQ order+16(FP), DX
-	MOVQ factors+24(FP), BX
-	MOVQ n+32(FP), SI
-
-repeat12:
-	IMUL3Q       $0x00000080, (DX), DI
-	VMOVUPD      (CX)(DI*1), Y0
-	VMOVUPD      32(CX)(DI*1), Y1
-	VMOVUPD      64(CX)(DI*1), Y2
-	VMOVUPD      96(CX)(DI*1), Y3
-	VBROADCASTSD (BX), Y4
-	VMULPD       Y4, Y0, Y5
-	VMULPD       Y4, Y1, Y6
-	VMULPD       Y4, Y2, Y7
-	VMULPD       Y4, Y3, Y4
-	VBROADCASTSD 8(BX), Y8
-	VFNMADD231PD Y8, Y2, Y5
-	VFNMADD231PD Y8, Y3, Y6
-	VFMADD231PD  Y8, Y0, Y7
-	VFMADD231PD  Y8, Y1, Y4
-	VMOVUPD      Y5, (AX)
-	VMOVUPD      Y6, 32(AX)
-	VMOVUPD      Y7, 64(AX)
-	VMOVUPD      Y4, 96(AX)
-	ADDQ         $+128, AX
-	ADDQ         $+8, DX
-	ADDQ         $+16, BX
-	DECQ         SI
-	JG           repeat12
+	JG           repeat18
 	VZEROUPPER
 	RET
 
@@ -669,10 +870,10 @@ TEXT ·separateAVX2(SB), NOSPLIT, $0-32
 	MOVQ    block+0(FP), AX
 	MOVQ    order+8(FP), CX
 	MOVQ    mirrored+16(FP), DX
-	VMOVUPD constants<>+288(SB), Y0
+	VMOVUPD constants<>+512(SB), Y0
 	MOVQ    n+24(FP), BX
 
-repeat13:
+repeat20:
 	IMUL3Q  $0x00000080, (CX), SI
 	IMUL3Q  $0x00000080, (DX), DI
 	VMOVUPD (AX)(SI*1), Y1
@@ -718,7 +919,7 @@ repeat13:
 	ADDQ    $+8, CX
 	ADDQ    $+8, DX
 	DECQ    BX
-	JG      repeat13
+	JG      repeat20
 	VZEROUPPER
 	RET
 
@@ -731,7 +932,7 @@ TEXT ·loadRowsAVX2(SB), NOSPLIT, $0-40
 	MOVQ stride+24(FP), BX
 	MOVQ n+32(FP), SI
 
-repeat14:
+repeat21:
 	VMOVUPD    (CX), Y0
 	VMOVUPD    32(CX), Y1
 	VMOVUPD    (DX), Y2
@@ -746,7 +947,7 @@ repeat14:
 	LEAQ       (CX)(BX*8), CX
 	LEAQ       (DX)(BX*8), DX
 	DECQ       SI
-	JG         repeat14
+	JG         repeat21
 	VZEROUPPER
 	RET
 
@@ -761,7 +962,7 @@ TEXT ·storeRowsAVX2(SB), NOSPLIT, $0-56
 	MOVQ mirrored+32(FP), DI
 	MOVQ n+48(FP), R8
 
-repeat15:
+repeat22:
 	PREFETCHT1 128(AX)
 	PREFETCHT1 128(CX)
 	IMUL3Q     $0x00000080, (SI), R9
@@ -779,7 +980,186 @@ repeat15:
 	ADDQ       $+8, SI
 	ADDQ       $+8, DI
 	DECQ       R8
-	JG         repeat15
+	JG         repeat22
+	VZEROUPPER
+	RET
+
+// func oddButterflyAVX2(x *float64, spare *float64, roots *complex128, twiddles *complex128, span int, half int)
+// Requires: AVX, FMA3
+TEXT ·oddButterflyAVX2(SB), NOSPLIT, $0-48
+	MOVQ    span+32(FP), AX
+	IMUL3Q  $0x00000080, AX, AX
+	MOVQ    x+0(FP), CX
+	MOVQ    spare+8(FP), DX
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	MOVQ    x+0(FP), BX
+	MOVQ    half+40(FP), SI
+	IMULQ   AX, SI
+	LEAQ    (BX)(SI*2), SI
+	MOVQ    half+40(FP), DI
+
+repeat23:
+	ADDQ    AX, BX
+	VMOVUPD (BX), Y4
+	VMOVUPD 32(BX), Y5
+	VMOVUPD 64(BX), Y6
+	VMOVUPD 96(BX), Y7
+	VSUBPD  (SI), Y4, Y8
+	VSUBPD  32(SI), Y5, Y9
+	VSUBPD  64(SI), Y6, Y10
+	VSUBPD  96(SI), Y7, Y11
+	VMOVUPD Y8, 128(DX)
+	VMOVUPD Y9, 160(DX)
+	VMOVUPD Y10, 192(DX)
+	VMOVUPD Y11, 224(DX)
+	VADDPD  (SI), Y4, Y4
+	VADDPD  32(SI), Y5, Y5
+	VADDPD  64(SI), Y6, Y6
+	VADDPD  96(SI), Y7, Y7
+	VMOVUPD Y4, (DX)
+	VMOVUPD Y5, 32(DX)
+	VMOVUPD Y6, 64(DX)
+	VMOVUPD Y7, 96(DX)
+	VADDPD  Y4, Y0, Y0
+	VADDPD  Y5, Y1, Y1
+	VADDPD  Y6, Y2, Y2
+	VADDPD  Y7, Y3, Y3
+	ADDQ    $+256, DX
+	SUBQ    AX, SI
+	DECQ    DI
+	JG      repeat23
+	VMOVUPD Y0, (DX)
+	VMOVUPD Y1, 32(DX)
+	VMOVUPD Y2, 64(DX)
+	VMOVUPD Y3, 96(DX)
+	MOVQ    roots+16(FP), BX
+	MOVQ    twiddles+24(FP), SI
+	MOVQ    half+40(FP), DI
+	IMUL3Q  $0x00000020, DI, DI
+	ADDQ    SI, DI
+	MOVQ    x+0(FP), R8
+	MOVQ    half+40(FP), R9
+	IMULQ   AX, R9
+	LEAQ    (R8)(R9*2), R9
+	MOVQ    half+40(FP), R10
+
+repeat24:
+	ADDQ    AX, R8
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD constants<>+576(SB), Y4
+	VMOVUPD constants<>+576(SB), Y5
+	VMOVUPD constants<>+576(SB), Y6
+	VMOVUPD constants<>+576(SB), Y7
+	MOVQ    spare+8(FP), DX
+	MOVQ    half+40(FP), R11
+
+repeat25:
+	VBROADCASTSD (BX), Y8
+	VBROADCASTSD 8(BX), Y9
+	VFMADD231PD  (DX), Y8, Y0
+	VFMADD231PD  32(DX), Y8, Y1
+	VFMADD231PD  64(DX), Y8, Y2
+	VFMADD231PD  96(DX), Y8, Y3
+	VFMADD231PD  128(DX), Y9, Y4
+	VFMADD231PD  160(DX), Y9, Y5
+	VFMADD231PD  192(DX), Y9, Y6
+	VFMADD231PD  224(DX), Y9, Y7
+	ADDQ         $+256, DX
+	ADDQ         $+16, BX
+	DECQ         R11
+	JG           repeat25
+	ADDQ         $-16, DI
+	VADDPD       Y6, Y0, Y8
+	VADDPD       Y7, Y1, Y9
+	VSUBPD       Y4, Y2, Y10
+	VSUBPD       Y5, Y3, Y11
+	VSUBPD       Y6, Y0, Y0
+	VSUBPD       Y7, Y1, Y1
+	VADDPD       Y4, Y2, Y2
+	VADDPD       Y5, Y3, Y3
+	VBROADCASTSD (SI), Y4
+	VMULPD       Y4, Y8, Y5
+	VMULPD       Y4, Y9, Y6
+	VMULPD       Y4, Y10, Y7
+	VMULPD       Y4, Y11, Y4
+	VBROADCASTSD 8(SI), Y12
+	VFNMADD231PD Y12, Y10, Y5
+	VFNMADD231PD Y12, Y11, Y6
+	VFMADD231PD  Y12, Y8, Y7
+	VFMADD231PD  Y12, Y9, Y4
+	VMOVUPD      Y5, (R8)
+	VMOVUPD      Y6, 32(R8)
+	VMOVUPD      Y7, 64(R8)
+	VMOVUPD      Y4, 96(R8)
+	VBROADCASTSD (DI), Y4
+	VMULPD       Y4, Y0, Y5
+	VMULPD       Y4, Y1, Y6
+	VMULPD       Y4, Y2, Y7
+	VMULPD       Y4, Y3, Y4
+	VBROADCASTSD 8(DI), Y8
+	VFNMADD231PD Y8, Y2, Y5
+	VFNMADD231PD Y8, Y3, Y6
+	VFMADD231PD  Y8, Y0, Y7
+	VFMADD231PD  Y8, Y1, Y4
+	VMOVUPD      Y5, (R9)
+	VMOVUPD      Y6, 32(R9)
+	VMOVUPD      Y7, 64(R9)
+	VMOVUPD      Y4, 96(R9)
+	ADDQ         $+16, SI
+	SUBQ         AX, R9
+	DECQ         R10
+	JG           repeat24
+	VMOVUPD      (DX), Y0
+	VMOVUPD      32(DX), Y1
+	VMOVUPD      64(DX), Y2
+	VMOVUPD      96(DX), Y3
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	VZEROUPPER
+	RET
+
+// func multiplyAVX2(dst *float64, src *float64, order *int, factors *complex128, n int)
+// Requires: AVX, FMA3
+TEXT ·multiplyAVX2(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ src+8(FP), CX
+	MOVQ order+16(FP), DX
+	MOVQ factors+24(FP), BX
+	MOVQ n+32(FP), SI
+
+repeat26:
+	IMUL3Q       $0x00000080, (DX), DI
+	VMOVUPD      (CX)(DI*1), Y0
+	VMOVUPD      32(CX)(DI*1), Y1
+	VMOVUPD      64(CX)(DI*1), Y2
+	VMOVUPD      96(CX)(DI*1), Y3
+	VBROADCASTSD (BX), Y4
+	VMULPD       Y4, Y0, Y5
+	VMULPD       Y4, Y1, Y6
+	VMULPD       Y4, Y2, Y7
+	VMULPD       Y4, Y3, Y4
+	VBROADCASTSD 8(BX), Y8
+	VFNMADD231PD Y8, Y2, Y5
+	VFNMADD231PD Y8, Y3, Y6
+	VFMADD231PD  Y8, Y0, Y7
+	VFMADD231PD  Y8, Y1, Y4
+	VMOVUPD      Y5, (AX)
+	VMOVUPD      Y6, 32(AX)
+	VMOVUPD      Y7, 64(AX)
+	VMOVUPD      Y4, 96(AX)
+	ADDQ         $+128, AX
+	ADDQ         $+8, DX
+	ADDQ         $+16, BX
+	DECQ         SI
+	JG           repeat26
 	VZEROUPPER
 	RET
 
@@ -800,9 +1180,9 @@ TEXT ·loadColumnsAVX2(SB), NOSPLIT, $0-32
 	LEAQ (CX)(DX*8), DX
 	XORQ CX, CX
 	DECQ BX
-	JMP  test17
+	JMP  test28
 
-loop16:
+loop27:
 	IMUL3Q      $0x00000080, CX, R9
 	VMOVUPD     (SI)(CX*8), X0
 	VINSERTF128 $0x01, (R8)(CX*8), Y0, Y0
@@ -823,9 +1203,9 @@ loop16:
 	ADDQ        $0x04, CX
 	SUBQ        $0x04, BX
 
-test17:
+test28:
 	CMPQ        BX, $0x04
-	JGE         loop16
+	JGE         loop27
 	LEAQ        -3(CX)(BX*1), CX
 	IMUL3Q      $0x00000080, CX, BX
 	VMOVUPD     (SI)(CX*8), X8
@@ -865,9 +1245,9 @@ TEXT ·storeColumnsAVX2(SB), NOSPLIT, $0-40
 	LEAQ (DX)(BX*8), BX
 	XORQ DX, DX
 	DECQ SI
-	JMP  test19
+	JMP  test30
 
-loop18:
+loop29:
 	LEAQ        (CX)(DX*8), R10
 	IMUL3Q      $0x00000080, (R10), R11
 	IMUL3Q      $0x00000080, 8(R10), R12
@@ -892,9 +1272,9 @@ loop18:
 	ADDQ        $0x04, DX
 	SUBQ        $0x04, SI
 
-test19:
+test30:
 	CMPQ        SI, $0x04
-	JGE         loop18
+	JGE         loop29
 	LEAQ        -3(DX)(SI*1), DX
 	LEAQ        (CX)(DX*8), CX
 	IMUL3Q      $0x00000080, (CX), SI
@@ -924,40 +1304,80 @@ DATA constants<>+0(SB)/8, $0x3febb67ae8584cac
 DATA constants<>+8(SB)/8, $0x3febb67ae8584cac
 DATA constants<>+16(SB)/8, $0x3febb67ae8584cac
 DATA constants<>+24(SB)/8, $0x3febb67ae8584cac
-DATA constants<>+32(SB)/8, $0xbfdffffffffffffc
-DATA constants<>+40(SB)/8, $0xbfdffffffffffffc
-DATA constants<>+48(SB)/8, $0xbfdffffffffffffc
-DATA constants<>+56(SB)/8, $0xbfdffffffffffffc
-DATA constants<>+64(SB)/8, $0x3fee6f0e134454ff
-DATA constants<>+72(SB)/8, $0x3fee6f0e134454ff
-DATA constants<>+80(SB)/8, $0x3fee6f0e134454ff
-DATA constants<>+88(SB)/8, $0x3fee6f0e134454ff
-DATA constants<>+96(SB)/8, $0x3fd3c6ef372fe950
-DATA constants<>+104(SB)/8, $0x3fd3c6ef372fe950
-DATA constants<>+112(SB)/8, $0x3fd3c6ef372fe950
-DATA constants<>+120(SB)/8, $0x3fd3c6ef372fe950
-DATA constants<>+128(SB)/8, $0xbfe9e3779b97f4a8
-DATA constants<>+136(SB)/8, $0xbfe9e3779b97f4a8
-DATA constants<>+144(SB)/8, $0xbfe9e3779b97f4a8
-DATA constants<>+152(SB)/8, $0xbfe9e3779b97f4a8
-DATA constants<>+160(SB)/8, $0x3fe2cf2304755a5f
-DATA constants<>+168(SB)/8, $0x3fe2cf2304755a5f
-DATA constants<>+176(SB)/8, $0x3fe2cf2304755a5f
-DATA constants<>+184(SB)/8, $0x3fe2cf2304755a5f
-DATA constants<>+192(SB)/8, $0x3fd3c6ef372fe94c
-DATA constants<>+200(SB)/8, $0x3fd3c6ef372fe94c
-DATA constants<>+208(SB)/8, $0x3fd3c6ef372fe94c
-DATA constants<>+216(SB)/8, $0x3fd3c6ef372fe94c
-DATA constants<>+224(SB)/8, $0xbfee6f0e13445500
-DATA constants<>+232(SB)/8, $0xbfee6f0e13445500
-DATA constants<>+240(SB)/8, $0xbfee6f0e13445500
-DATA constants<>+248(SB)/8, $0xbfee6f0e13445500
-DATA constants<>+256(SB)/8, $0x0000000000000000
-DATA constants<>+264(SB)/8, $0x0000000000000000
-DATA constants<>+272(SB)/8, $0x0000000000000000
-DATA constants<>+280(SB)/8, $0x0000000000000000
-DATA constants<>+288(SB)/8, $0x3fe0000000000000
-DATA constants<>+296(SB)/8, $0x3fe0000000000000
-DATA constants<>+304(SB)/8, $0x3fe0000000000000
-DATA constants<>+312(SB)/8, $0x3fe0000000000000
-GLOBL constants<>(SB), RODATA|NOPTR, $320
+DATA constants<>+32(SB)/8, $0x3febb67ae8584cac
+DATA constants<>+40(SB)/8, $0x3febb67ae8584cac
+DATA constants<>+48(SB)/8, $0x3febb67ae8584cac
+DATA constants<>+56(SB)/8, $0x3febb67ae8584cac
+DATA constants<>+64(SB)/8, $0xbfdffffffffffffc
+DATA constants<>+72(SB)/8, $0xbfdffffffffffffc
+DATA constants<>+80(SB)/8, $0xbfdffffffffffffc
+DATA constants<>+88(SB)/8, $0xbfdffffffffffffc
+DATA constants<>+96(SB)/8, $0xbfdffffffffffffc
+DATA constants<>+104(SB)/8, $0xbfdffffffffffffc
+DATA constants<>+112(SB)/8, $0xbfdffffffffffffc
+DATA constants<>+120(SB)/8, $0xbfdffffffffffffc
+DATA constants<>+128(SB)/8, $0x3fee6f0e134454ff
+DATA constants<>+136(SB)/8, $0x3fee6f0e134454ff
+DATA constants<>+144(SB)/8, $0x3fee6f0e134454ff
+DATA constants<>+152(SB)/8, $0x3fee6f0e134454ff
+DATA constants<>+160(SB)/8, $0x3fee6f0e134454ff
+DATA constants<>+168(SB)/8, $0x3fee6f0e134454ff
+DATA constants<>+176(SB)/8, $0x3fee6f0e134454ff
+DATA constants<>+184(SB)/8, $0x3fee6f0e134454ff
+DATA constants<>+192(SB)/8, $0x3fd3c6ef372fe950
+DATA constants<>+200(SB)/8, $0x3fd3c6ef372fe950
+DATA constants<>+208(SB)/8, $0x3fd3c6ef372fe950
+DATA constants<>+216(SB)/8, $0x3fd3c6ef372fe950
+DATA constants<>+224(SB)/8, $0x3fd3c6ef372fe950
+DATA constants<>+232(SB)/8, $0x3fd3c6ef372fe950
+DATA constants<>+240(SB)/8, $0x3fd3c6ef372fe950
+DATA constants<>+248(SB)/8, $0x3fd3c6ef372fe950
+DATA constants<>+256(SB)/8, $0xbfe9e3779b97f4a8
+DATA constants<>+264(SB)/8, $0xbfe9e3779b97f4a8
+DATA constants<>+272(SB)/8, $0xbfe9e3779b97f4a8
+DATA constants<>+280(SB)/8, $0xbfe9e3779b97f4a8
+DATA constants<>+288(SB)/8, $0xbfe9e3779b97f4a8
+DATA constants<>+296(SB)/8, $0xbfe9e3779b97f4a8
+DATA constants<>+304(SB)/8, $0xbfe9e3779b97f4a8
+DATA constants<>+312(SB)/8, $0xbfe9e3779b97f4a8
+DATA constants<>+320(SB)/8, $0x3fe2cf2304755a5f
+DATA constants<>+328(SB)/8, $0x3fe2cf2304755a5f
+DATA constants<>+336(SB)/8, $0x3fe2cf2304755a5f
+DATA constants<>+344(SB)/8, $0x3fe2cf2304755a5f
+DATA constants<>+352(SB)/8, $0x3fe2cf2304755a5f
+DATA constants<>+360(SB)/8, $0x3fe2cf2304755a5f
+DATA constants<>+368(SB)/8, $0x3fe2cf2304755a5f
+DATA constants<>+376(SB)/8, $0x3fe2cf2304755a5f
+DATA constants<>+384(SB)/8, $0x3fd3c6ef372fe94c
+DATA constants<>+392(SB)/8, $0x3fd3c6ef372fe94c
+DATA constants<>+400(SB)/8, $0x3fd3c6ef372fe94c
+DATA constants<>+408(SB)/8, $0x3fd3c6ef372fe94c
+DATA constants<>+416(SB)/8, $0x3fd3c6ef372fe94c
+DATA constants<>+424(SB)/8, $0x3fd3c6ef372fe94c
+DATA constants<>+432(SB)/8, $0x3fd3c6ef372fe94c
+DATA constants<>+440(SB)/8, $0x3fd3c6ef372fe94c
+DATA constants<>+448(SB)/8, $0xbfee6f0e13445500
+DATA constants<>+456(SB)/8, $0xbfee6f0e13445500
+DATA constants<>+464(SB)/8, $0xbfee6f0e13445500
+DATA constants<>+472(SB)/8, $0xbfee6f0e13445500
+DATA constants<>+480(SB)/8, $0xbfee6f0e13445500
+DATA constants<>+488(SB)/8, $0xbfee6f0e13445500
+DATA constants<>+496(SB)/8, $0xbfee6f0e13445500
+DATA constants<>+504(SB)/8, $0xbfee6f0e13445500
+DATA constants<>+512(SB)/8, $0x3fe0000000000000
+DATA constants<>+520(SB)/8, $0x3fe0000000000000
+DATA constants<>+528(SB)/8, $0x3fe0000000000000
+DATA constants<>+536(SB)/8, $0x3fe0000000000000
+DATA constants<>+544(SB)/8, $0x3fe0000000000000
+DATA constants<>+552(SB)/8, $0x3fe0000000000000
+DATA constants<>+560(SB)/8, $0x3fe0000000000000
+DATA constants<>+568(SB)/8, $0x3fe0000000000000
+DATA constants<>+576(SB)/8, $0x0000000000000000
+DATA constants<>+584(SB)/8, $0x0000000000000000
+DATA constants<>+592(SB)/8, $0x0000000000000000
+DATA constants<>+600(SB)/8, $0x0000000000000000
+DATA constants<>+608(SB)/8, $0x0000000000000000
+DATA constants<>+616(SB)/8, $0x0000000000000000
+DATA constants<>+624(SB)/8, $0x0000000000000000
+DATA constants<>+632(SB)/8, $0x0000000000000000
+GLOBL constants<>(SB), RODATA|NOPTR, $640
