@@ -41,10 +41,9 @@ func (p *Prior) Matern(name string, field Matern) Quantity {
 	}
 }
 
-// amplitude returns the amplitude of every mode, with squares that add up to std².
+// amplitude returns that of each entry. Over all modes, the squares add up to std².
 func (m modes) amplitude(cutoff, slope, std ad.Value) ad.Value {
 	falloff := ops.Log1p(ops.Div(ad.Const(m.squared), ops.Mul(cutoff, cutoff)))
 	a := ops.Mul(ad.Const(m.kept), ops.Exp(ops.Mul(ops.Scale(slope, -0.25), falloff)))
-	a = ops.Mul(a, ops.Div(std, ops.Sqrt(ops.Sum(ops.Mul(ad.Const(m.count), ops.Mul(a, a))))))
-	return ops.GatherGrid(a, m.mirror...)
+	return ops.Mul(a, ops.Div(std, ops.Sqrt(ops.Sum(ops.Mul(ad.Const(m.count), ops.Mul(a, a))))))
 }

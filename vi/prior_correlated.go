@@ -169,5 +169,5 @@ func (s modeShells) unitAmplitude(logPower ad.Value) ad.Value {
 // spread gives every mode the amplitude of its shell.
 func (s modeShells) spread(atZero, amplitude ad.Value) ad.Value {
 	entries := ops.Gather(ops.Concatenate(0, ops.Reshape(atZero, 1), amplitude), 0, s.shell)
-	return ops.GatherGrid(ops.Reshape(entries, s.modes.squared.Shape()...), s.modes.mirror...)
+	return ops.Reshape(entries, s.modes.squared.Shape()...)
 }

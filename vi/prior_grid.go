@@ -6,6 +6,7 @@ import (
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
+	"github.com/tapegrid/tapegrid/vi/internal/octant"
 )
 
 // fieldGrid is the periodic grid of a Gaussian field, and the part that is kept.
@@ -40,9 +41,9 @@ func (p *Prior) requireField(name string, shape []int) {
 		name, "needs 1 to 3 axes and at least 2 nodes, got the shape %v", shape)
 }
 
-// synthesize adds up the modes, and cuts the padding off.
+// synthesize adds up the modes, and cuts the padding off. The amplitude is that of [modes].
 func (g fieldGrid) synthesize(amplitude, excitation ad.Value) ad.Value {
-	return leadingCorner(ops.Hartley(ops.Mul(amplitude, excitation)), g.shape)
+	return leadingCorner(ops.Hartley(octant.Mul(amplitude, excitation)), g.shape)
 }
 
 // leadingCorner cuts values down to a shape.
@@ -68,18 +69,10 @@ type modes struct {
 	squared *tensor.Tensor // |k|²
 	count   *tensor.Tensor // how many modes share an entry; 0 for k = 0
 	kept    *tensor.Tensor // 1, but 0 for k = 0
-	mirror  [][]int        // for each axis, the entry of each mode
 }
 
-func newModes(shape []int, spacing []float64) modes {
-	m := modes{mirror: make([][]int, len(shape))}
-	half := make([]int, len(shape))
-	for axis, n := range shape {
-		half[axis] = n/2 + 1
-		for i := range n {
-			m.mirror[axis] = append(m.mirror[axis], min(i, n-i))
-		}
-	}
+func newModes(shape []int, spacing []float64) (m modes) {
+	half := octant.Shape(shape)
 	m.squared = tensor.FromFunc(func(index []int) (squared float64) {
 		for axis, i := range index {
 			k := float64(i) / (float64(shape[axis]) * spacing[axis])
