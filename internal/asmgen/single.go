@@ -6,7 +6,7 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// singleKernels writes the kernels that read float32 and compute in float64.
+// singleKernels writes the kernels that keep float32 and compute in float64.
 // They take a multiple of 16 values.
 func singleKernels() {
 	kernel("widen", "dst []float64, x []float32, s float64")
@@ -15,8 +15,22 @@ func singleKernels() {
 	loop.while(16, func() { store(loop.memory(pointers[0], 4), mul(loop.widened(pointers[1], 4), s)) })
 	finish()
 
+	narrow()
 	addColumns()
 	dotColumns()
+}
+
+func narrow() {
+	kernel("narrow", "dst []float32, x []float64, s float64")
+	pointers, loop := bases("dst x"), newCounter("dst")
+	s := emit(build.VBROADCASTSD, lanes{build.Load(build.Param("s"), build.XMM())})
+	loop.while(16, func() {
+		for i, v := range mul(s, loop.memory(pointers[1], 4)) {
+			build.VCVTPD2PSY(v, lowHalf(v))
+			build.VMOVUPS(lowHalf(v), operand.Mem{Base: pointers[0], Index: loop.index, Scale: 4, Disp: 16 * i})
+		}
+	})
+	finish()
 }
 
 const fourColumns = "a []float64, w, x, y, z []float32, numbers *[4]float64"

@@ -29,6 +29,7 @@ func dotAVX2(a, b []float64) float64                                        { pa
 func copyRowsAVX2(dst, src []float64, rows, cols, dstStride, srcStride int) { panic(noAssembly) }
 func evensAVX2(dst, src []float64)                                          { panic(noAssembly) }
 func spreadAVX2(dst, src []float64)                                         { panic(noAssembly) }
+func narrowAVX2(dst []float32, x []float64, s float64)                      { panic(noAssembly) }
 func widenAVX2(dst []float64, x []float32, s float64)                       { panic(noAssembly) }
 func addColumnsAVX2(a []float64, w, x, y, z []float32, numbers *[4]float64) { panic(noAssembly) }
 func dotColumnsAVX2(a []float64, w, x, y, z []float32, numbers *[4]float64) { panic(noAssembly) }

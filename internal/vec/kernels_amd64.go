@@ -65,6 +65,9 @@ func dotAVX2(a []float64, b []float64) float64
 func widenAVX2(dst []float64, x []float32, s float64)
 
 //go:noescape
+func narrowAVX2(dst []float32, x []float64, s float64)
+
+//go:noescape
 func addColumnsAVX2(a []float64, w []float32, x []float32, y []float32, z []float32, numbers *[4]float64)
 
 //go:noescape

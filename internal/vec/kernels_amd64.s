@@ -1804,6 +1804,39 @@ test116:
 	VZEROUPPER
 	RET
 
+// func narrowAVX2(dst []float32, x []float64, s float64)
+// Requires: AVX, AVX2, SSE2
+TEXT ·narrowAVX2(SB), NOSPLIT, $0-56
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         x_base+24(FP), CX
+	MOVQ         dst_len+8(FP), BX
+	XORQ         DX, DX
+	MOVSD        s+48(FP), X0
+	VBROADCASTSD X0, Y0
+	JMP          test118
+
+loop117:
+	VMULPD     (CX)(DX*8), Y0, Y1
+	VMULPD     32(CX)(DX*8), Y0, Y2
+	VMULPD     64(CX)(DX*8), Y0, Y3
+	VMULPD     96(CX)(DX*8), Y0, Y4
+	VCVTPD2PSY Y1, X1
+	VMOVUPS    X1, (AX)(DX*4)
+	VCVTPD2PSY Y2, X2
+	VMOVUPS    X2, 16(AX)(DX*4)
+	VCVTPD2PSY Y3, X3
+	VMOVUPS    X3, 32(AX)(DX*4)
+	VCVTPD2PSY Y4, X4
+	VMOVUPS    X4, 48(AX)(DX*4)
+	ADDQ       $0x10, DX
+	SUBQ       $0x10, BX
+
+test118:
+	CMPQ BX, $0x10
+	JGE  loop117
+	VZEROUPPER
+	RET
+
 // func addColumnsAVX2(a []float64, w []float32, x []float32, y []float32, z []float32, numbers *[4]float64)
 // Requires: AVX, FMA3
 TEXT ·addColumnsAVX2(SB), NOSPLIT, $0-128
@@ -1819,9 +1852,9 @@ TEXT ·addColumnsAVX2(SB), NOSPLIT, $0-128
 	VBROADCASTSD 8(DI), Y1
 	VBROADCASTSD 16(DI), Y2
 	VBROADCASTSD 24(DI), Y3
-	JMP          test118
+	JMP          test120
 
-loop117:
+loop119:
 	VMOVUPD     (AX)(R8*8), Y4
 	VMOVUPD     32(AX)(R8*8), Y5
 	VMOVUPD     64(AX)(R8*8), Y6
@@ -1865,9 +1898,9 @@ loop117:
 	ADDQ        $0x10, R8
 	SUBQ        $0x10, R9
 
-test118:
+test120:
 	CMPQ R9, $0x10
-	JGE  loop117
+	JGE  loop119
 	VZEROUPPER
 	RET
 
@@ -1890,9 +1923,9 @@ TEXT ·dotColumnsAVX2(SB), NOSPLIT, $0-128
 	VMOVUPD constants<>+0(SB), Y5
 	VMOVUPD constants<>+0(SB), Y6
 	VMOVUPD constants<>+0(SB), Y7
-	JMP     test120
+	JMP     test122
 
-loop119:
+loop121:
 	VMOVUPD     (AX)(R8*8), Y8
 	VMOVUPD     32(AX)(R8*8), Y9
 	VCVTPS2PD   (CX)(R8*4), Y10
@@ -1914,9 +1947,9 @@ loop119:
 	ADDQ        $0x08, R8
 	SUBQ        $0x08, R9
 
-test120:
+test122:
 	CMPQ         R9, $0x08
-	JGE          loop119
+	JGE          loop121
 	VADDPD       Y1, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X0, X1, X1
@@ -1950,12 +1983,12 @@ TEXT ·copyRowsAVX2(SB), NOSPLIT, $0-80
 	MOVQ dstStride+64(FP), SI
 	MOVQ srcStride+72(FP), DI
 
-repeat121:
+repeat123:
 	XORQ R8, R8
 	MOVQ BX, R9
-	JMP  test123
+	JMP  test125
 
-loop122:
+loop124:
 	VMOVUPD (CX)(R8*8), Y0
 	VMOVUPD 32(CX)(R8*8), Y1
 	VMOVUPD 64(CX)(R8*8), Y2
@@ -1967,27 +2000,27 @@ loop122:
 	ADDQ    $0x10, R8
 	SUBQ    $0x10, R9
 
-test123:
+test125:
 	CMPQ R9, $0x10
-	JGE  loop122
-	JMP  test125
+	JGE  loop124
+	JMP  test127
 
-loop124:
+loop126:
 	VMOVUPD (CX)(R8*8), Y0
 	VMOVUPD Y0, (AX)(R8*8)
 	ADDQ    $0x04, R8
 	SUBQ    $0x04, R9
 
-test125:
+test127:
 	CMPQ    R9, $0x04
-	JGE     loop124
+	JGE     loop126
 	LEAQ    -4(R8)(R9*1), R8
 	VMOVUPD (CX)(R8*8), Y0
 	VMOVUPD Y0, (AX)(R8*8)
 	LEAQ    (AX)(SI*8), AX
 	LEAQ    (CX)(DI*8), CX
 	DECQ    DX
-	JG      repeat121
+	JG      repeat123
 	VZEROUPPER
 	RET
 
@@ -2001,13 +2034,13 @@ TEXT ·fillRowsAVX2(SB), NOSPLIT, $0-80
 	MOVQ dstStride+64(FP), SI
 	MOVQ srcStride+72(FP), DI
 
-repeat126:
+repeat128:
 	XORQ         R8, R8
 	MOVQ         BX, R9
 	VBROADCASTSD (CX), Y0
-	JMP          test128
+	JMP          test130
 
-loop127:
+loop129:
 	VMOVUPD Y0, (AX)(R8*8)
 	VMOVUPD Y0, 32(AX)(R8*8)
 	VMOVUPD Y0, 64(AX)(R8*8)
@@ -2015,25 +2048,25 @@ loop127:
 	ADDQ    $0x10, R8
 	SUBQ    $0x10, R9
 
-test128:
+test130:
 	CMPQ R9, $0x10
-	JGE  loop127
-	JMP  test130
+	JGE  loop129
+	JMP  test132
 
-loop129:
+loop131:
 	VMOVUPD Y0, (AX)(R8*8)
 	ADDQ    $0x04, R8
 	SUBQ    $0x04, R9
 
-test130:
+test132:
 	CMPQ    R9, $0x04
-	JGE     loop129
+	JGE     loop131
 	LEAQ    -4(R8)(R9*1), R8
 	VMOVUPD Y0, (AX)(R8*8)
 	LEAQ    (AX)(SI*8), AX
 	LEAQ    (CX)(DI*8), CX
 	DECQ    DX
-	JG      repeat126
+	JG      repeat128
 	VZEROUPPER
 	RET
 
@@ -2047,12 +2080,12 @@ TEXT ·addRowsAVX2(SB), NOSPLIT, $0-80
 	MOVQ dstStride+64(FP), SI
 	MOVQ srcStride+72(FP), DI
 
-repeat131:
+repeat133:
 	XORQ R8, R8
 	MOVQ BX, R9
-	JMP  test133
+	JMP  test135
 
-loop132:
+loop134:
 	VMOVUPD (AX)(R8*8), Y0
 	VMOVUPD 32(AX)(R8*8), Y1
 	VMOVUPD 64(AX)(R8*8), Y2
@@ -2068,37 +2101,37 @@ loop132:
 	ADDQ    $0x10, R8
 	SUBQ    $0x10, R9
 
-test133:
+test135:
 	CMPQ R9, $0x10
-	JGE  loop132
-	JMP  test135
+	JGE  loop134
+	JMP  test137
 
-loop134:
+loop136:
 	VMOVUPD (AX)(R8*8), Y0
 	VADDPD  (CX)(R8*8), Y0, Y0
 	VMOVUPD Y0, (AX)(R8*8)
 	ADDQ    $0x04, R8
 	SUBQ    $0x04, R9
 
-test135:
+test137:
 	CMPQ R9, $0x04
-	JGE  loop134
-	JMP  test137
+	JGE  loop136
+	JMP  test139
 
-loop136:
+loop138:
 	VMOVSD (AX)(R8*8), X0
 	VADDSD (CX)(R8*8), X0, X0
 	VMOVSD X0, (AX)(R8*8)
 	ADDQ   $0x01, R8
 	SUBQ   $0x01, R9
 
-test137:
+test139:
 	CMPQ R9, $0x01
-	JGE  loop136
+	JGE  loop138
 	LEAQ (AX)(SI*8), AX
 	LEAQ (CX)(DI*8), CX
 	DECQ DX
-	JG   repeat131
+	JG   repeat133
 	VZEROUPPER
 	RET
 
@@ -2112,43 +2145,43 @@ TEXT ·sumRowsAVX2(SB), NOSPLIT, $0-80
 	MOVQ dstStride+64(FP), SI
 	MOVQ srcStride+72(FP), DI
 
-repeat138:
+repeat140:
 	XORQ    R8, R8
 	MOVQ    BX, R9
 	VMOVUPD constants<>+0(SB), Y0
 	VMOVUPD constants<>+0(SB), Y1
-	JMP     test140
+	JMP     test142
 
-loop139:
+loop141:
 	VADDPD (CX)(R8*8), Y0, Y0
 	VADDPD 32(CX)(R8*8), Y1, Y1
 	ADDQ   $0x08, R8
 	SUBQ   $0x08, R9
 
-test140:
+test142:
 	CMPQ         R9, $0x08
-	JGE          loop139
+	JGE          loop141
 	VADDPD       Y1, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X0, X1, X1
 	VHADDPD      X1, X1, X1
-	JMP          test142
+	JMP          test144
 
-loop141:
+loop143:
 	VADDSD (CX)(R8*8), X1, X1
 	ADDQ   $0x01, R8
 	SUBQ   $0x01, R9
 
-test142:
+test144:
 	CMPQ   R9, $0x01
-	JGE    loop141
+	JGE    loop143
 	VMOVSD (AX), X0
 	VADDSD X1, X0, X0
 	VMOVSD X0, (AX)
 	LEAQ   (AX)(SI*8), AX
 	LEAQ   (CX)(DI*8), CX
 	DECQ   DX
-	JG     repeat138
+	JG     repeat140
 	VZEROUPPER
 	RET
 
@@ -2159,9 +2192,9 @@ TEXT ·evensAVX2(SB), NOSPLIT, $0-48
 	MOVQ src_base+24(FP), CX
 	MOVQ dst_len+8(FP), BX
 	XORQ DX, DX
-	JMP  test144
+	JMP  test146
 
-loop143:
+loop145:
 	VMOVUPD   (CX), Y0
 	VMOVUPD   32(CX), Y1
 	VUNPCKLPD Y1, Y0, Y0
@@ -2171,9 +2204,9 @@ loop143:
 	ADDQ      $0x04, DX
 	SUBQ      $0x04, BX
 
-test144:
+test146:
 	CMPQ BX, $0x04
-	JGE  loop143
+	JGE  loop145
 	VZEROUPPER
 	RET
 
@@ -2184,9 +2217,9 @@ TEXT ·spreadAVX2(SB), NOSPLIT, $0-48
 	MOVQ src_base+24(FP), CX
 	MOVQ src_len+32(FP), BX
 	XORQ DX, DX
-	JMP  test146
+	JMP  test148
 
-loop145:
+loop147:
 	VPERMPD   $0xd8, (CX)(DX*8), Y0
 	VUNPCKLPD constants<>+0(SB), Y0, Y1
 	VMOVUPD   Y1, (AX)
@@ -2196,9 +2229,9 @@ loop145:
 	ADDQ      $0x04, DX
 	SUBQ      $0x04, BX
 
-test146:
+test148:
 	CMPQ BX, $0x04
-	JGE  loop145
+	JGE  loop147
 	VZEROUPPER
 	RET
 

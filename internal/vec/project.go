@@ -58,11 +58,6 @@ func eachPiece(columns [][]float32, rows int, visit func(piece Columns, j, lo, h
 func Single(s float64, x []float64) []float32 {
 	rounded := make([]float32, len(x))
 	huge.Advise(rounded)
-	par.For(len(x), pieceRows, func(lo, hi int) {
-		out := rounded[lo:hi]
-		for i, value := range x[lo:hi] {
-			out[i] = float32(s * value)
-		}
-	})
+	par.For(len(x), pieceRows, func(lo, hi int) { narrow(rounded[lo:hi], x[lo:hi], s) })
 	return rounded
 }

@@ -1,6 +1,6 @@
 package vec
 
-// The kernels here read float32 and compute in float64.
+// The kernels here keep float32 and compute in float64.
 
 // vectorised returns how many of n values the assembly takes.
 func vectorised(n int) int {
@@ -18,6 +18,17 @@ func Widen(dst []float64, x []float32, s float64) {
 	}
 	for i := done; i < len(dst); i++ {
 		dst[i] = s * float64(x[i])
+	}
+}
+
+// narrow sets dst to s·x.
+func narrow(dst []float32, x []float64, s float64) {
+	x, done := x[:len(dst)], vectorised(len(dst))
+	if done > 0 {
+		narrowAVX2(dst[:done], x, s)
+	}
+	for i := done; i < len(dst); i++ {
+		dst[i] = float32(s * x[i])
 	}
 }
 

@@ -33,3 +33,18 @@ func TestSingleOperandsAtEveryLength(t *testing.T) {
 		}
 	}
 }
+
+func TestNarrowRoundsAsAConversionDoes(t *testing.T) {
+	for n := range 70 {
+		x, fenced := make([]float64, n), make([]float32, n+1)
+		for i := range x {
+			x[i] = 1 / float64(i-n)
+		}
+		narrow(fenced[:n], x, 0.3)
+		for i, value := range append(x, 0) {
+			if fenced[i] != float32(0.3*value) {
+				t.Fatalf("length %d, place %d: got %v, want %v", n, i, fenced[i], float32(0.3*value))
+			}
+		}
+	}
+}
