@@ -59,21 +59,24 @@ type Results struct {
 
 // Collect sums a posterior up.
 func Collect(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.Posterior, options Options) (r Results, err error) {
-	if r.Mean, r.Std, err = moments(ctx, sc, m, posterior, options); err != nil {
+	kept, visited := posterior.Len(), 0
+	if options.Chains {
+		kept = min(kept, MostDraws)
+	}
+	keep := func(values tensor.Set) { // evenly spaced
+		if m.KeepSamples && visited == len(r.Samples)*posterior.Len()/kept {
+			r.Samples = append(r.Samples, values[m.Name].Clone())
+		}
+		visited++
+	}
+	if r.Mean, r.Std, err = moments(ctx, sc, m, posterior, options, keep); err != nil {
 		return r, err
 	}
 	if r.Fields, err = fields(sc, m, r.Mean, r.Std, options.Seed); err != nil {
 		return r, err
 	}
-	kept := posterior.Len()
 	if options.Chains {
 		if r.Chains, err = posterior.Summary(m.ScalarValues); err != nil {
-			return r, err
-		}
-		kept = min(kept, MostDraws)
-	}
-	if m.KeepSamples {
-		if r.Samples, err = samplesOf(m.Field, posterior, kept); err != nil {
 			return r, err
 		}
 	}
@@ -89,16 +92,6 @@ func Collect(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.P
 	r.ExpectedChi2 = r.NoiseChi2
 	r.Warnings = slices.Concat(r.fitWarning(data), r.diffusionWarning(sc), sc.Warnings, inferenceWarnings(posterior))
 	return r, nil
-}
-
-// samplesOf returns the field at so many samples, evenly spaced.
-func samplesOf(field vi.Quantity, posterior *vi.Posterior, count int) (samples []*tensor.Tensor, err error) {
-	tape, err := ad.Record(field, posterior.Mean)
-	for i := 0; err == nil && i < count; i++ {
-		values := tape.NewOutputs()
-		samples, err = append(samples, values[ad.Out]), tape.Eval(values, posterior.Sample(i*posterior.Len()/count))
-	}
-	return samples, err
 }
 
 func fields(sc scene.Scene, m model.Model, mean, std tensor.Set, seed uint64) (tensor.Set, error) {

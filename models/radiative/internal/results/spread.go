@@ -15,17 +15,22 @@ import (
 	"github.com/tapegrid/tapegrid/vi"
 )
 
-// moments returns the mean and deviation of the model's quantities.
-func moments(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.Posterior, options Options) (mean, std tensor.Set, err error) {
-	if !options.Linearised {
-		return posterior.MomentsOf(m.Quantities)
+// moments returns the mean and deviation of the model's quantities, and shows see those of each sample.
+func moments(ctx context.Context, sc scene.Scene, m model.Model, posterior *vi.Posterior, options Options, see func(tensor.Set)) (mean, std tensor.Set, err error) {
+	var s *spread
+	if options.Linearised {
+		if s, err = newSpread(ctx, sc, m, posterior); err != nil {
+			return nil, nil, err
+		}
 	}
-	s, err := newSpread(ctx, sc, m, posterior)
-	if err != nil {
-		return nil, nil, err
-	}
-	if mean, std, err = posterior.MomentsVisiting(m.Quantities, s.add); err != nil {
-		return nil, nil, err
+	mean, std, err = posterior.MomentsVisiting(m.Quantities, func(sample, values tensor.Set) error {
+		if see(values); s == nil {
+			return ctx.Err()
+		}
+		return s.add(sample, values)
+	})
+	if err != nil || s == nil {
+		return mean, std, err
 	}
 	for name, linear := range s.std() {
 		std[name] = withErrorOfMean(linear, std[name], options.MovingSamples, posterior.Len())

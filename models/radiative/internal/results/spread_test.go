@@ -50,7 +50,7 @@ func TestResponseStdIsThatOfTheDensePosterior(t *testing.T) {
 	m.Field = m.Prior.Normal("x", 0, 1, parameters, 1)
 	posterior := must(vi.Run(t.Context(), m.Prior, m.Likelihood(sc.Observations), vi.Options{Samples: 34}))
 	m.Name = "x"
-	_, std, err := moments(t.Context(), sc, m, posterior, Options{Linearised: true, MovingSamples: posterior.Len()})
+	_, std, err := moments(t.Context(), sc, m, posterior, Options{Linearised: true, MovingSamples: posterior.Len()}, func(tensor.Set) {})
 	got := must(std, err)["response"]
 
 	j := mat.NewDense(nodes, parameters, jacobian.Data())
