@@ -19,18 +19,17 @@ func inside(low, high float64) func(y float64) float64 {
 // exponential maps u to factor·exp(power·u), a positive and finite number.
 func exponential(factor, power float64) Transform {
 	hold := inside(0, math.Inf(1))
-	value := func(u float64) float64 {
-		root := math.Exp(power / 2 * u) // its square may be out of range where the result is not
-		return factor * root * root
-	}
-	slope := elementwise("exponential_slope", func(u float64) float64 {
-		if y := value(u); !math.IsInf(y, 1) {
-			return power * y
+	most := hold(math.Inf(1))
+	slope := elementwise("exponential_slope", func(y float64) float64 {
+		if y == most {
+			return 0 // the value is held
 		}
-		return 0 // the value is held
-	}, func(_, slope ad.Value) ad.Value { return ops.Scale(slope, power) })
-	return elementwise("exponential", func(u float64) float64 { return hold(value(u)) },
-		func(u, _ ad.Value) ad.Value { return slope(u) })
+		return power * y
+	}, func(y, _ ad.Value) ad.Value { return ops.BroadcastTo(ad.Scalar(power), y.Shape()...) })
+	return elementwise("exponential", func(u float64) float64 {
+		root := math.Exp(power / 2 * u) // its square may be out of range where the result is not
+		return hold(factor * root * root)
+	}, func(_, y ad.Value) ad.Value { return slope(y) })
 }
 
 // interval is the range from −below to above. Its coordinate u is the logit

@@ -22,9 +22,9 @@ type table struct {
 }
 
 type panel struct {
-	fitted sync.Once
-	series *[2]series // of u and of its slope; nil if the halves hold them
-	halves *[2]panel
+	fitted      sync.Once
+	polynomials *[2]polynomial // of u and of its slope; nil if the halves hold them
+	halves      *[2]panel
 }
 
 func (t *table) position(x float64) float64 { return t.at(x, 0) }
@@ -48,8 +48,8 @@ func (t *table) at(x float64, order int) float64 {
 	}
 	for depth := 0; ; depth++ {
 		p.fitted.Do(func() { p.fit(t.exact, centre, radius, depth) })
-		if p.series != nil {
-			return p.series[order].at(place)
+		if p.polynomials != nil {
+			return p.polynomials[order].at(place)
 		}
 		radius /= 2
 		if place < 0 {
@@ -74,7 +74,7 @@ func (p *panel) fit(exact func(float64) (float64, float64), centre, radius float
 		p.halves = new([2]panel)
 		return
 	}
-	p.series = &fitted
+	p.polynomials = &[2]polynomial{fitted[0].expanded(), fitted[1].expanded()}
 }
 
 // series holds the coefficients of Chebyshev polynomials.
@@ -98,11 +98,33 @@ func interpolate(values [terms]float64) (c series) {
 
 func (c *series) remainder() float64 { return max(math.Abs(c[terms-2]), math.Abs(c[terms-1])) }
 
-// at sums the series by Clenshaw's recurrence.
-func (c *series) at(x float64) float64 {
-	var next, after float64
-	for degree := terms - 1; degree > 0; degree-- {
-		next, after = (c[degree]-after)+2*x*next, next
+// polynomial holds the coefficients of powers.
+type polynomial [terms]float64
+
+// expanded loses no digits, since the coefficients of a series that has
+// converged fall faster than those within its polynomials grow.
+func (c *series) expanded() (p polynomial) {
+	// From T₋₁ = x and T₀ = 1 on, Tₙ₊₁ = 2x·Tₙ − Tₙ₋₁.
+	before, current := polynomial{1: 1}, polynomial{0: 1}
+	for _, weight := range c {
+		var next polynomial
+		for power := range p {
+			p[power] += weight * current[power]
+			if next[power] = -before[power]; power > 0 {
+				next[power] += 2 * current[power-1]
+			}
+		}
+		before, current = current, next
 	}
-	return c[0] + (x*next - after)
+	return p
+}
+
+// at sums by Estrin's scheme, whose steps hardly wait for each other. The constant
+// comes last, so that it rounds once.
+func (p *polynomial) at(x float64) float64 {
+	x2 := x * x
+	x4 := x2 * x2
+	low := p[1]*x + x2*(p[2]+p[3]*x) + x4*((p[4]+p[5]*x)+x2*(p[6]+p[7]*x))
+	high := (p[8] + p[9]*x) + x2*(p[10]+p[11]*x) + x4*((p[12]+p[13]*x)+x2*(p[14]+p[15]*x))
+	return p[0] + (low + x4*x4*high)
 }
