@@ -10,6 +10,7 @@ import (
 	"unsafe"
 
 	"github.com/tapegrid/tapegrid/internal/fuse"
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -147,7 +148,7 @@ func (t *Tape) BindValueAndGrad(grad, at tensor.Set) (_ func() (float64, error),
 		grad, at := maps.Clone(grad), maps.Clone(at)
 		return func() (float64, error) { return t.ValueAndGrad(grad, at) }, nil
 	}
-	value := make([]float64, 1, 8) // a cache line
+	value := par.Apart[float64](1)
 	bound := p.code.Bind(slices.Concat(in, p.constants), append(out, value))
 	return func() (_ float64, err error) {
 		defer catch(&err)

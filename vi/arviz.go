@@ -19,13 +19,17 @@ import (
 // Chains that are longer than the others lose their last draw. The samples of
 // the variational methods are saved as one chain.
 func (p *Posterior) SaveDraws(path string, quantities func(ad.Vars) ad.Vars) error {
-	names, samples, err := p.tabulate(quantities)
+	names, table, err := p.tabulate(quantities)
 	if err != nil {
 		return err
 	}
-	chains := p.byChain(samples)
+	count := 1
+	if p.chains.count() > 0 {
+		count = p.chains.chainCount()
+	}
+	chains := byChain(table, p.Len(), count)
 	if len(chains[0]) == 0 {
-		return fmt.Errorf("cannot save %d draws of %d chains: each chain needs one", len(samples), len(chains))
+		return fmt.Errorf("cannot save %d draws of %d chains: each chain needs one", p.Len(), len(chains))
 	}
 	return atomicfile.Write(path, func(file io.Writer) error {
 		w := bufio.NewWriter(file) // it keeps the first error for Flush
@@ -42,11 +46,20 @@ func (p *Posterior) SaveDraws(path string, quantities func(ad.Vars) ad.Vars) err
 	})
 }
 
+// byChain arranges the rows of a table as [chain][draw].
+func byChain(table []float64, rows, count int) [][][]float64 {
+	chains, width := make([][][]float64, count), len(table)/rows
+	for i := range rows / count * count {
+		chains[i%count] = append(chains[i%count], table[i*width:][:width])
+	}
+	return chains
+}
+
 // writeStatistics uses the names that ArviZ knows.
 func (c *chains) writeStatistics(w io.Writer) {
 	whole := func(v float64) string { return strconv.Itoa(int(v)) }
 	happened := func(v float64) string { return strconv.FormatBool(v > 0) }
-	rows := c.byChain(c.statisticsOf)
+	rows := byChain(c.statistics, c.count(), c.chainCount())
 	for i, s := range []struct {
 		name      string
 		statistic int

@@ -68,10 +68,6 @@ func (c *chains) position(chain int) []float64 { return c.positions[chain*c.size
 
 func (c *chains) row(i int) []float64 { return c.draws[i*c.size:][:c.size] }
 
-func (c *chains) statisticsOf(row int) []float64 {
-	return c.statistics[row*statisticCount:][:statisticCount]
-}
-
 // draw returns draw i, counting through one chain after another.
 func (c *chains) draw(i int) []float64 { return c.row(c.rowOf(i)) }
 
@@ -98,8 +94,10 @@ func (c *chains) mean() []float64 {
 	if len(rows) == 0 {
 		rows = c.positions
 	}
-	for row := range slices.Chunk(rows, c.size) {
-		vec.Add(mean, mean, row)
+	sum := vec.Combination{RowStride: c.size, Weights: []float64{1}}
+	for some := range slices.Chunk(rows, 16*c.size) {
+		sum.Rows, sum.Count = some, len(some)/c.size
+		sum.Add(mean, mean, 1)
 	}
 	vec.Scale(mean, mean, float64(c.size)/float64(len(rows)))
 	return mean

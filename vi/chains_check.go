@@ -18,18 +18,9 @@ const (
 	mostSaturated, mostDivergent = 0.05, 0.001
 )
 
-// byChain arranges rows as [chain][draw]. Chains that are longer than the
-// others lose their last draw.
-func (c *chains) byChain(row func(i int) []float64) [][][]float64 {
-	n := c.chainCount()
-	rows := make([][][]float64, n)
-	for chain := range rows {
-		rows[chain] = make([][]float64, c.count()/n)
-		for i := range rows[chain] {
-			rows[chain][i] = row(i*n + chain)
-		}
-	}
-	return rows
+// table takes rows of that size, in the order of the draws.
+func (c *chains) table(rows []float64, size int) diagnostics.Table {
+	return diagnostics.Table{Data: rows, Chains: c.chainCount(), Stride: size, Values: size}
 }
 
 // judgeChains returns the state and the record of an iteration. The fit to the data
@@ -99,12 +90,11 @@ func (c *chains) doubts(parameters layout, maxDepth int) (doubts []string) {
 		doubts = append(doubts, fmt.Sprintf("%.0f%% of the moves were cut off at the depth limit of %d, so the chains move slowly: "+
 			"raise that limit or the warm-up", 100*saturated, maxDepth))
 	}
-	summaries := diagnostics.CheckEach(c.byChain(c.row))
-	if len(c.statistics) > 0 {
-		summaries = append(summaries, diagnostics.CheckEach(c.byChain(func(i int) []float64 {
-			return c.statisticsOf(i)[statisticEnergy:][:1]
-		}))...)
+	tables := []diagnostics.Table{c.table(c.draws, c.size)}
+	if len(c.statistics) > 0 { // the energy is the first
+		tables = append(tables, diagnostics.Table{Data: c.statistics, Chains: c.chainCount(), Stride: statisticCount, Values: 1})
 	}
+	summaries := diagnostics.CheckEach(tables...)
 	if len(summaries) == 0 || math.IsNaN(summaries[0].BulkSize) {
 		return append(doubts, fmt.Sprintf("%d draws are too few to check the chains: draw at least 1000", c.count()))
 	}

@@ -47,6 +47,8 @@ func newEnergyTape(t *target) *energyTape {
 func (t term) energy() ad.Value {
 	halfSquares := func(v ad.Value) ad.Value { return ops.Scale(ops.Sum(ops.Square(v)), 0.5) }
 	switch flat := t.variants[global].coordinates; {
+	case t.total != nil:
+		return t.total()
 	case flat != nil && (t.kind == "GaussianUnknownNoise" || t.kind == "JointGaussian"):
 		return ops.Add(halfSquares(flat[0]), ops.Sum(flat[1]))
 	case t.kind == "Gaussian":
@@ -94,9 +96,8 @@ func (e *energyTape) borrow() samplerDensity {
 		return d
 	}
 	if e.recorded != nil {
-		const line = 8 // room to have its cache lines to itself
 		n := e.parameters.size()
-		d := &boundDensity{energyTape: e, x: make([]float64, n, n+line), gradient: make([]float64, n, n+line)}
+		d := &boundDensity{energyTape: e, x: par.Apart[float64](n), gradient: par.Apart[float64](n)}
 		var err error
 		if d.run, err = e.recorded.BindValueAndGrad(e.parameters.view(d.gradient), e.parameters.view(d.x)); err == nil {
 			return d
@@ -107,11 +108,12 @@ func (e *energyTape) borrow() samplerDensity {
 
 // boundDensity is an energyTape on vectors of its own.
 type boundDensity struct {
+	_ par.Gap
 	*energyTape
 	x, gradient []float64
 	run         func() (float64, error)
 	uncounted   int64 // the cores would fight over the meter
-	_           [64]byte
+	_           par.Gap
 }
 
 // energyOrInf leaves it to the sampler to notice a gradient that is not finite.

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/vec"
 	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
 )
@@ -45,7 +46,7 @@ func Poisson(rate ad.Value, counts *tensor.Tensor) Likelihood {
 func PoissonLog(logRate ad.Value, counts *tensor.Tensor) Likelihood {
 	return build("PoissonLog", logRate, counted(counts), func() term {
 		t := ops.Add(ops.Scale(ops.Exp(ops.Scale(logRate, 0.5)), 2), ops.Scale(logRate, leastSlope))
-		return term{predictor: ad.StopGradient(logRate), constant: countConstant(counts), form: weighted(t, func(n, _, logRate float64) datumFit {
+		return term{predictor: ad.StopGradient(logRate), constant: countConstant(counts), total: countTotal(logRate, counts), form: weighted(t, func(n, _, logRate float64) datumFit {
 			rate, slope := math.Exp(logRate), math.Exp(logRate/2)+leastSlope
 			v, curvature := countFit(n, rate, logRate)
 			v.dt, v.wt = (rate-n)/slope, max(curvature/(slope*slope), leastWeight)
@@ -70,6 +71,20 @@ func countFit(n, rate, logRate float64) (v datumFit, curvature float64) {
 	}
 	v.chi2, v.robustChi2 = min(v.chi2, largestChi2), 2*v.energy
 	return v, curvature
+}
+
+// countTotal sums the energies of countFit. It is nil for counts so large that its
+// rounding, of about 1e-16 for each one counted, would matter.
+func countTotal(logRate ad.Value, counts *tensor.Tensor) func() ad.Value {
+	if vec.Sum(counts.Data()) > 1e8 {
+		return nil
+	}
+	return func() ad.Value {
+		n := ad.Const(counts)
+		unit := ops.Where(n, n, ad.Scalar(1))
+		logRatio := ops.Sub(logRate, ops.Log(unit))
+		return ops.Sum(ops.Sub(ops.Mul(unit, ops.Exp(logRatio)), ops.Mul(n, ops.Shift(logRatio, 1))))
+	}
 }
 
 // countConstant is −log p of counts whose rates equal them.

@@ -32,6 +32,8 @@ type term struct {
 	whenRounded string         // the warning for a rounded datumFit
 	constant    func() float64 // what the energy lacks of −log p(data); nil for nothing
 	lacksChi2   bool
+	// total, unless nil, is the sum of the data's energies in ops, which a sampler runs faster.
+	total func() ad.Value
 }
 
 func (t term) data() *tensor.Tensor { return t.inputs[0].values }

@@ -144,6 +144,7 @@ func (m *noUTurn) draw(t *target, c *chains) error {
 
 // walker is a chain at work.
 type walker struct {
+	_ par.Gap
 	*nuts.Chain
 	number  int
 	seed    uint64
@@ -151,6 +152,7 @@ type walker struct {
 	density samplerDensity
 	source  rand.PCG
 	numbers *rand.Rand // from source
+	_       par.Gap
 }
 
 // random returns the numbers for one move. They do not depend on how the moves

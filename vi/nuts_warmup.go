@@ -138,10 +138,11 @@ func thinning(chains [][]nuts.Point, stepsPerMove float64) int {
 	if len(chains[0]) < fewestPoints {
 		return 1
 	}
-	draws := make([][][]float64, len(chains))
-	for i, chain := range chains {
-		for _, p := range chain {
-			draws[i] = append(draws[i], p.X)
+	size := len(chains[0][0].X)
+	draws := diagnostics.Table{Data: make([]float64, 0, len(chains)*len(chains[0])*size), Chains: len(chains), Stride: size, Values: size}
+	for i := range chains[0] {
+		for _, chain := range chains {
+			draws.Data = append(draws.Data, chain[i].X...)
 		}
 	}
 	time := 0.0 // the moves for an independent draw

@@ -57,7 +57,7 @@ type identity struct {
 
 // numericsVersion must rise when a release changes where an iterative solver stops
 // within its tolerance. That moves a model's energy by far more than rounding does.
-const numericsVersion = 1
+const numericsVersion = 2
 
 func (r *run) identify(prior *Prior) identity {
 	id := identity{

@@ -2,7 +2,6 @@ package vi
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/tapegrid/tapegrid/internal/par"
 )
@@ -21,6 +20,8 @@ type scheduler struct {
 	cluster *Cluster
 	workers int
 	buffers scratch
+	// handsOver lets collect keep its vector.
+	handsOver bool
 }
 
 // run runs n tasks. A task's owner fills a buffer of that length with
@@ -49,7 +50,9 @@ func (s *scheduler) run(n, length int, compute func(i int, out []float64) error,
 			if failure = cmp.Or(failure, err); failure == nil {
 				collect(first+i, out)
 			}
-			s.buffers.Give(out)
+			if !s.handsOver {
+				s.buffers.Give(out)
+			}
 		}
 	}
 	return failure
@@ -59,10 +62,11 @@ func (s *scheduler) run(n, length int, compute func(i int, out []float64) error,
 // and returns them all on every rank.
 func gather[R any](s *scheduler, n, length int, compute func(i int, out []float64) (R, error)) ([][]float64, []R, error) {
 	vectors, results := make([][]float64, n), make([]R, n)
+	s = &scheduler{cluster: s.cluster, workers: s.workers, handsOver: true}
 	err := s.run(n, length, func(i int, out []float64) (err error) {
 		results[i], err = compute(i, out)
 		return err
-	}, func(i int, out []float64) { vectors[i] = slices.Clone(out) })
+	}, func(i int, out []float64) { vectors[i] = out })
 	for i := 0; i < n && err == nil; i++ {
 		err = share(s.cluster, results[i:i+1], i%s.cluster.Size())
 	}

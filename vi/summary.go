@@ -51,22 +51,22 @@ func (p *Posterior) Divergences() int {
 
 // Summary describes the quantities, or the standardised parameters if they are nil.
 func (p *Posterior) Summary(quantities func(ad.Vars) ad.Vars) (Summary, error) {
-	names, samples, err := p.tabulate(quantities)
+	names, table, err := p.tabulate(quantities)
 	if err != nil {
 		return Summary{}, err
 	}
 	s := Summary{Samples: p.Len(), Divergences: p.Divergences()}
 	var judged []diagnostics.Summary
 	if p.chains.count() > 0 {
-		s.Chains, judged = p.chains.chainCount(), diagnostics.SummarizeEach(p.byChain(samples))
+		s.Chains, judged = p.chains.chainCount(), diagnostics.SummarizeEach(p.chains.table(table, names.size()))
 	}
-	nan, column := math.NaN(), make([]float64, len(samples))
+	nan, column := math.NaN(), make([]float64, p.Len())
 	for _, b := range names {
 		for j := b.lo; j < b.hi; j++ {
 			row := SummaryRow{Name: elementName(b.name, b.shape, j-b.lo), MeanError: nan, StdError: nan, BulkSize: nan, TailSize: nan, RHat: nan}
-			for i, sample := range samples {
-				column[i] = sample[j]
-				accumulate(&row.Mean, &row.Std, sample[j], i)
+			for i := range column {
+				column[i] = table[p.rowOf(i)*names.size()+j]
+				accumulate(&row.Mean, &row.Std, column[i], i)
 			}
 			slices.Sort(column)
 			row.Std, row.Low, row.Median, row.High = p.deviation(row.Std), quantile(column, 0.05), quantile(column, 0.5), quantile(column, 0.95)
@@ -108,8 +108,8 @@ func (s Summary) String() string {
 	return text.String()
 }
 
-// tabulate returns the quantities' values at each sample, and their places in such a row.
-func (p *Posterior) tabulate(quantities func(ad.Vars) ad.Vars) (names layout, rows [][]float64, err error) {
+// tabulate returns the quantities' values in a row for each sample, and their places in a row.
+func (p *Posterior) tabulate(quantities func(ad.Vars) ad.Vars) (names layout, table []float64, err error) {
 	if quantities == nil {
 		quantities = func(x ad.Vars) ad.Vars { return x }
 	}
@@ -126,25 +126,21 @@ func (p *Posterior) tabulate(quantities func(ad.Vars) ad.Vars) (names layout, ro
 			if err := memory.Check(8*float64(p.Len())*float64(names.size()), "holding the quantities at all samples"); err != nil {
 				return nil, nil, err
 			}
+			table = make([]float64, p.Len()*names.size())
 		}
 		row, err := names.flatten(values)
 		if err != nil {
 			return nil, nil, fmt.Errorf("sample %d: the quantities differ from those at sample 0: %w", i, err)
 		}
-		rows = append(rows, row)
+		copy(table[p.rowOf(i)*len(row):], row)
 	}
-	return names, rows, nil
+	return names, table, nil
 }
 
-// byChain arranges a row for each sample as [chain][draw]. Samples that come
-// from no chains count as one.
-func (p *Posterior) byChain(samples [][]float64) [][][]float64 {
+// rowOf returns the row of sample i in a table. Those of chains take turns.
+func (p *Posterior) rowOf(i int) int {
 	if p.chains.count() == 0 {
-		return [][][]float64{samples}
+		return i
 	}
-	rows := make([][]float64, len(samples))
-	for i, sample := range samples {
-		rows[p.chains.rowOf(i)] = sample
-	}
-	return p.chains.byChain(func(i int) []float64 { return rows[i] })
+	return p.chains.rowOf(i)
 }

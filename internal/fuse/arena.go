@@ -99,7 +99,7 @@ func (w *workspace) at(p place) []float64 {
 
 func grow[T any](s []T, length int) []T {
 	if len(s) < length {
-		return make([]T, length, length+64) // with room to have its cache lines to itself
+		return par.Apart[T](length)
 	}
 	return s
 }

@@ -3,6 +3,7 @@ package fuse
 import (
 	"slices"
 
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/internal/vec"
 )
 
@@ -105,7 +106,7 @@ func (in *instruction) bindFormula(dst []float64, values [][]float64) action {
 		}
 		return values[i]
 	}
-	steps, scales := make([]vec.Step, len(in.steps)), make([]*float64, len(in.steps))
+	steps, scales := par.Apart[vec.Step](len(in.steps)), make([]*float64, len(in.steps))
 	for i, s := range in.steps {
 		steps[i], scales[i] = vec.Step{Action: s.action, A: operand(s.a), B: operand(s.b), S: s.factor, ZeroWins: s.zeroWins}, &operand(s.s)[0]
 	}

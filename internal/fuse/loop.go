@@ -14,7 +14,7 @@ type worker struct {
 	steps   []vec.Step  // the formula that is running
 	outer   []int       // the block's place on the axes before the split
 	lo, hi  int         // its range on the split axis
-	_       [64]byte    // keeps two workers off one cache line
+	_       par.Gap
 }
 
 var (

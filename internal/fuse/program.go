@@ -115,7 +115,8 @@ func (p *Program) Run(pool *Pool, inputs, outputs [][]float64) error {
 func (p *Program) prepare(w *workspace, inputs, outputs [][]float64) {
 	if len(w.arena) < p.arena {
 		w.arena = nil // so that a collection now can free it
-		w.arena = huge.Floats(p.arena)
+		w.arena = par.Apart[float64](p.arena)
+		huge.Advise(w.arena)
 	}
 	w.externals = append(append(w.externals[:0], inputs...), outputs...)
 	p.hire(w)

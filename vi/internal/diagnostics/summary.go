@@ -36,32 +36,56 @@ func Summarize(draws [][]float64) Summary {
 	return newWorkspace(len(draws), length, normalScores(length/2*2*len(draws))).summarize(slices.Concat(draws...))
 }
 
-// SummarizeEach describes each value of draws[chain][draw][value], on all cores.
-func SummarizeEach(draws [][][]float64) []Summary { return each(draws, (*workspace).summarize) }
+// A Table holds some values of each draw. Those of draw i of a chain start at
+// Data[(i·Chains + chain)·Stride].
+type Table struct {
+	Data                   []float64
+	Chains, Stride, Values int
+}
 
-// CheckEach is [SummarizeEach] for the sizes and R-hat alone. Std is 0 if all
-// draws are equal, and the rest is NaN.
-func CheckEach(draws [][][]float64) []Summary { return each(draws, (*workspace).check) }
+func (t Table) length() int { return len(t.Data) / max(1, t.Chains*t.Stride) }
 
-func each(draws [][][]float64, describe func(*workspace, []float64) Summary) []Summary {
-	length, rows := commonLength(draws), slices.Concat(draws...)
-	summaries, scores := make([]Summary, commonLength(rows)), normalScores(length/2*2*len(draws))
+// SummarizeEach describes each value of a table, on all cores. Chains that are
+// longer than the others lose their last draw.
+func SummarizeEach(t Table) []Summary { return each([]Table{t}, (*workspace).summarize) }
+
+// CheckEach is [SummarizeEach] for the sizes and R-hat alone, and for tables of the
+// same draws. Std is 0 if all draws are equal, and the rest is NaN.
+func CheckEach(tables ...Table) []Summary { return each(tables, (*workspace).check) }
+
+func each(tables []Table, describe func(*workspace, []float64) Summary) []Summary {
+	type task struct {
+		Table
+		first, count, place int
+	}
 	// The values of a cache line are gathered together, unless that leaves cores idle.
-	group := min(max(len(summaries)/16, 1), 8)
+	group, total := min(max(tables[0].Values/16, 1), 8), 0
+	var tasks []task
+	for _, t := range tables {
+		for first := 0; first < t.Values; first += group {
+			tasks = append(tasks, task{t, first, min(group, t.Values-first), total + first})
+		}
+		total += t.Values
+	}
+	chains, length := tables[0].Chains, tables[0].length()
+	summaries, scores, draws := make([]Summary, total), normalScores(length/2*2*chains), chains*length
 	var idle par.Stock[*workspace]
-	par.For(len(summaries), group, func(lo, hi int) {
+	par.For(len(tasks), 1, func(index, _ int) {
 		w, ok := idle.Take()
 		if !ok {
-			w = newWorkspace(len(draws), length, scores)
-			w.columns = make([]float64, group*len(rows))
+			w = newWorkspace(chains, length, scores)
+			w.columns = make([]float64, group*draws)
 		}
-		for i, row := range rows {
-			for j, value := range row[lo:hi] {
-				w.columns[j*len(rows)+i] = value
+		t := tasks[index]
+		for i := range length {
+			for chain := range chains {
+				for j, value := range t.Data[(i*chains+chain)*t.Stride+t.first:][:t.count] {
+					w.columns[j*draws+chain*length+i] = value
+				}
 			}
 		}
-		for j := range hi - lo {
-			summaries[lo+j] = describe(w, w.columns[j*len(rows):][:len(rows)])
+		for j := range t.count {
+			summaries[t.place+j] = describe(w, w.columns[j*draws:][:draws])
 		}
 		idle.Give(w)
 	})

@@ -96,16 +96,14 @@ func TestDrawsThatCannotBeJudged(t *testing.T) {
 	wantFigures(t, "equal", Summarize(equal).figures(), []float64{0.1, 0, 0, nan, 30, 30, nan}, 0)
 }
 
-func field(chains, length, values int) (draws, columns [][][]float64) {
+func field(chains, length, values int) (draws Table, columns [][][]float64) {
 	for v := range values {
 		columns = append(columns, autoregressive(uint64(v), chains, length, float64(v)/float64(values)))
 	}
-	for c := range chains {
-		draws = append(draws, make([][]float64, length))
-		for i := range length {
-			for _, column := range columns {
-				draws[c][i] = append(draws[c][i], column[c][i])
-			}
+	draws = Table{Chains: chains, Stride: values, Values: values}
+	for row := range chains * length {
+		for _, column := range columns {
+			draws.Data = append(draws.Data, column[row%chains][row/chains])
 		}
 	}
 	return draws, columns

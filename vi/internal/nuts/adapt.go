@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/internal/vec"
 )
 
@@ -77,7 +78,14 @@ func (w *Window) Diagonal(m *Mass) (_ *Mass, divergence float64) {
 // It agrees with m in the directions that the draws have not explored.
 func (w *Window) Dense(m *Mass) *Mass {
 	n := len(m.Diagonal)
-	draws, gradients := scatter(w.draws, n, m.whiten), scatter(w.gradients, n, m.whitenGradient)
+	var draws, gradients *mat.SymDense
+	par.For(2, 1, func(part, _ int) {
+		if part == 0 {
+			draws = scatter(w.draws, n, m.whiten)
+		} else {
+			gradients = scatter(w.gradients, n, m.whitenGradient)
+		}
+	})
 	// With the scatters A and B, the covariance C solves C·B·C = A. So it is
 	// R·Rᵀ for R = F⁻ᵀ·V·Λ^¼, where B = F·Fᵀ and Fᵀ·A·F = V·Λ·Vᵀ.
 	var cholesky mat.Cholesky
@@ -135,12 +143,15 @@ func (w *Window) WithinDirections(m *Mass) *Mass {
 
 // scatter returns the sum of the whitened rows' outer products, and the prior's.
 func scatter(rows [][]float64, n int, whiten func(dst, x []float64)) *mat.SymDense {
-	sums, z := make([]float64, n*n), make([]float64, n)
-	for _, row := range rows {
-		whiten(z, row)
+	const batch = 32 // rows, which stay in the cache
+	sums, z := make([]float64, n*n), make([]float64, batch*n)
+	for some := range slices.Chunk(rows, batch) {
+		for i, row := range some {
+			whiten(z[i*n:][:n], row)
+		}
 		for i := range n {
 			upper := sums[i*n+i : (i+1)*n]
-			vec.Axpy(upper, z[i], z[i:], upper)
+			(&vec.Combination{Rows: z[i:], RowStride: n, Weights: z[i:], WeightStride: n, Count: len(some)}).Add(upper, upper, 1)
 		}
 	}
 	for i := range n {

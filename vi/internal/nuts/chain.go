@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/internal/vec"
 )
 
@@ -36,6 +37,7 @@ type Transition struct {
 
 // Chain is one Markov chain. Its momenta are whitened, so they are standard normal.
 type Chain struct {
+	_ par.Gap
 	Point
 	// Halvings is 0 for steps of one length, or else [Halvings].
 	Halvings int
@@ -56,6 +58,7 @@ type Chain struct {
 	candidateHamiltonian float64
 	weight               float64 // of those steps together
 	scratch              []float64
+	_                    par.Gap
 }
 
 // Vectors is the most vectors that a chain holds.
@@ -67,17 +70,22 @@ func NewChain(energy Energy, root *Root, x []float64, maxDepth int) *Chain {
 	c := &Chain{
 		Point: newPoint(n), energy: energy, root: root, maxDepth: maxDepth,
 		front: newPhase(n), back: newPhase(n), next: newPhase(n),
-		whole: newSpan(n), candidate: newPoint(n), scratch: make([]float64, 2*n),
+		whole: newSpan(n), candidate: newPoint(n), scratch: par.Apart[float64](2 * n),
+		spare: par.Apart[span](maxDepth)[:0],
 	}
 	copy(c.X, x)
 	c.Energy = energy(c.Gradient, c.X)
 	return c
 }
 
-func newPoint(n int) Point { return Point{X: make([]float64, n), Gradient: make([]float64, n)} }
+func newPoint(n int) Point {
+	all := par.Apart[float64](2 * n)
+	return Point{X: all[:n], Gradient: all[n:]}
+}
 
 func newSpan(n int) span {
-	return span{first: make([]float64, n), last: make([]float64, n), sum: make([]float64, n)}
+	all := par.Apart[float64](3 * n)
+	return span{first: all[:n], last: all[n : 2*n], sum: all[2*n:]}
 }
 
 func (p *Point) set(to *Point) {

@@ -3,6 +3,7 @@ package nuts
 import (
 	"math"
 
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/internal/vec"
 )
 
@@ -19,14 +20,16 @@ const (
 
 // phase is a point in phase space. force is the whitened gradient.
 type phase struct {
+	_ par.Gap
 	Point
 	momentum, force []float64
 	hamiltonian     float64
 	all             []float64 // the memory of the four vectors
+	_               par.Gap
 }
 
 func newPhase(n int) *phase {
-	all := make([]float64, 4*n)
+	all := par.Apart[float64](4 * n)
 	return &phase{Point: Point{X: all[:n], Gradient: all[n : 2*n]}, momentum: all[2*n : 3*n], force: all[3*n:], all: all}
 }
 

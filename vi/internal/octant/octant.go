@@ -28,7 +28,7 @@ func Mul(factors, field ad.Value) ad.Value { return newGrid(field.Shape()).produ
 // tangent has two such pairs, and so takes one pass.
 func (g *grid) products(pairs ...ad.Value) ad.Value {
 	return fuse.MarkOverwrites(&ad.Op{
-		Name:  "octant_mul",
+		Name: "octant_mul",
 		Shape: func(args [][]int) ([]int, error) {
 			if !slices.Equal(args[0], Shape(g.shape)) {
 				return nil, fmt.Errorf("a field of shape %v needs amplitudes of shape %v, got %v; the parameters of its spectrum must be scalars", g.shape, Shape(g.shape), args[0])
