@@ -125,7 +125,15 @@ func (p *Prior) failed(method string) Quantity {
 	return func(ad.Vars) ad.Value { ad.Fail("vi."+method, p.err); return ad.Value{} }
 }
 
-func affine(x ad.Value, scale, shift float64) ad.Value { return ops.Shift(ops.Scale(x, scale), shift) }
+func affine(x ad.Value, scale, shift float64) ad.Value {
+	if scale != 1 {
+		x = ops.Scale(x, scale)
+	}
+	if shift != 0 {
+		x = ops.Shift(x, shift)
+	}
+	return x
+}
 
 func finite(x float64) bool   { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 func positive(x float64) bool { return x > 0 && finite(x) }

@@ -216,27 +216,38 @@ func Log1p(dst, a []float64) {
 	}
 }
 
+// shortestSum is the length from which the assembly repays its call and its last additions.
+const shortestSum = 16
+
 // Sum returns the sum of a.
-func Sum(a []float64) (total float64) {
-	if useAVX2 {
+func Sum(a []float64) float64 {
+	if useAVX2 && len(a) >= shortestSum {
 		return sumAVX2(a)
 	}
-	for _, v := range a {
-		total += v
+	var even, odd float64
+	for ; len(a) > 1; a = a[2:] {
+		even, odd = even+a[0], odd+a[1]
 	}
-	return total
+	if len(a) > 0 {
+		even += a[0]
+	}
+	return even + odd
 }
 
 // Dot returns the sum of a·b.
-func Dot(a, b []float64) (total float64) {
+func Dot(a, b []float64) float64 {
 	b = fit(b, a)
-	if useAVX2 {
+	if useAVX2 && len(a) >= shortestSum {
 		return dotAVX2(a, b)
 	}
-	for i, v := range a {
-		total += v * b[i]
+	var even, odd float64
+	for i := 1; i < len(a); i += 2 {
+		even, odd = even+a[i-1]*b[i-1], odd+a[i]*b[i]
 	}
-	return total
+	if last := len(a) - 1; last%2 == 0 {
+		even += a[last] * b[last]
+	}
+	return even + odd
 }
 
 // exp mends math.Exp, which on amd64 overflows a little too early.
