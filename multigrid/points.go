@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/fuse"
@@ -59,6 +60,15 @@ type sampling struct {
 	spreads   bool    // from the points to the grid
 	perVolume bool    // each node's weight is divided by its cell's volume
 	slopes    [3]bool // the axes along which the weights are differentiated
+	// latest spares a replay the weights of points that have not moved.
+	latest *atomic.Pointer[placement]
+}
+
+// placement holds the weights of some points.
+type placement struct {
+	points  []float64
+	weights []stencil.Entry
+	starts  []int // of each point's, and the end
 }
 
 func newSampling(shape []int, points ad.Value, p Problem) sampling {
@@ -67,7 +77,7 @@ func newSampling(shape []int, points ad.Value, p Problem) sampling {
 	}
 	g, err := newGrid(shape, Problem{Spacing: p.Spacing, Mask: p.Mask})
 	must(err)
-	return sampling{grid: g}
+	return sampling{grid: g, latest: new(atomic.Pointer[placement])}
 }
 
 func (s sampling) apply(v, points ad.Value) ad.Value {
@@ -94,7 +104,8 @@ func (s sampling) jvp(_ ad.Value, args, tangents []ad.Value) (sum ad.Value) {
 			continue
 		}
 		slope, move := s, ops.Reshape(ops.Slice(tangents[1], 1, axis, axis+1, 1), args[1].Shape()[0])
-		if slope.slopes[axis] = true; s.spreads {
+		slope.slopes[axis], slope.latest = true, new(atomic.Pointer[placement])
+		if s.spreads {
 			sum = plus(sum, slope.apply(ops.Mul(move, args[0]), args[1]))
 		} else {
 			sum = plus(sum, ops.Mul(move, slope.apply(args[0], args[1])))
@@ -111,17 +122,18 @@ func (s sampling) transpose(cotangent ad.Value, args []ad.Value, arg int) ad.Val
 	return s.apply(cotangent, args[1])
 }
 
-func (s sampling) eval(out *tensor.Tensor, args []*tensor.Tensor) (err error) {
+func (s sampling) eval(out *tensor.Tensor, args []*tensor.Tensor) error {
 	fields, values := args[0].Data(), out.Data()
 	if s.spreads {
 		fields, values = values, fields
 	}
-	size, count, axes := stencil.Size(s.Shape), args[1].Shape()[0], len(s.shape)
-	weights := make([]stencil.Entry, 0, 8)
+	placed, err := s.place(args[1].Data())
+	if err != nil {
+		return err
+	}
+	size, count := stencil.Size(s.Shape), args[1].Shape()[0]
 	for i := range count {
-		if weights, err = s.weights(weights[:0], args[1].Data()[i*axes:][:axes]); err != nil {
-			return fmt.Errorf("point %d: %w", i, err)
-		}
+		weights := placed.weights[placed.starts[i]:placed.starts[i+1]]
 		for k := range len(values) / count {
 			field, value := fields[k*size:], &values[k*count+i]
 			for _, w := range weights {
@@ -134,6 +146,26 @@ func (s sampling) eval(out *tensor.Tensor, args []*tensor.Tensor) (err error) {
 		}
 	}
 	return nil
+}
+
+func (s sampling) place(points []float64) (*placement, error) {
+	if p := s.latest.Load(); p != nil && slices.Equal(p.points, points) {
+		return p, nil
+	}
+	axes := len(s.shape)
+	count := len(points) / axes
+	p := &placement{slices.Clone(points), make([]stencil.Entry, 0, count<<axes), make([]int, 1, count+1)}
+	for i := range count {
+		var room [8]stencil.Entry
+		weights, err := s.weights(room[:0], points[i*axes:][:axes])
+		if err != nil {
+			return nil, fmt.Errorf("point %d: %w", i, err)
+		}
+		p.weights = append(p.weights, weights...)
+		p.starts = append(p.starts, len(p.weights))
+	}
+	s.latest.Store(p)
+	return p, nil
 }
 
 // weights appends those of multilinear interpolation at a point. A corner of
