@@ -106,7 +106,7 @@ func (l *lowering) lower(n *node, o options) *fuse.Node {
 			eval = n.op.RoughEval
 		}
 		lowered.Call = func(out []float64, args [][]float64) func() error { return n.bind(eval, out, args) }
-		lowered.Overwrites = fuse.Overwrites(n.op)
+		lowered.Overwrites, lowered.InPlace = fuse.Overwrites(n.op), fuse.InPlace(n.op)
 	}
 	l.add(lowered)
 	if o.checkNaN && !n.isView() {

@@ -89,6 +89,7 @@ func (h handOps) solve(q, cycles ad.Value, c keyed, transposed bool) ad.Value {
 		op.RoughEval = func(out *tensor.Tensor, args []*tensor.Tensor) error {
 			return h.runRoughly(out.Data(), args[0], transposed)
 		}
+		fuse.MarkInPlace(op)
 	}
 	return fuse.MarkOverwrites(op).Apply(c.args(q, cycles)...)
 }
@@ -147,17 +148,17 @@ func (h handOps) runRoughly(dst []float64, q *tensor.Tensor, transposed bool) er
 			}
 		}
 		krylov, rough := b.(*cycle.Krylov)
-		cycles := 0
-		for at := 0; rough && at < len(dst); at += h.size {
-			cycles = krylov.Rough(dst[at:][:h.size], q.Data()[at:][:h.size], transposed)
-			rough = cycles > 0
-		}
-		if !rough {
+		if !rough || !krylov.SolvesRoughly() {
 			_, err = h.grid.solve(context.Background(), b, dst, q.Data(), transposed, h.options)
 			return err
 		}
-		for range sources {
-			h.options.report(Stats{Iterations: cycles})
+		for i := range sources {
+			rho, source := dst[i*h.size:][:h.size], q.Data()[i*h.size:][:h.size]
+			if cycles := krylov.Rough(rho, source, transposed); cycles > 0 {
+				h.options.report(Stats{Iterations: cycles})
+			} else if _, err := h.grid.solve(context.Background(), b, rho, source, transposed, h.options); err != nil {
+				return ofSource(i, sources, err)
+			}
 		}
 		return nil
 	})

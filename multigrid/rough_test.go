@@ -10,6 +10,7 @@ import (
 	"github.com/tapegrid/tapegrid/ad"
 	"github.com/tapegrid/tapegrid/internal/cases"
 	"github.com/tapegrid/tapegrid/multigrid"
+	"github.com/tapegrid/tapegrid/ops"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -86,6 +87,32 @@ func TestSourcesWithoutAScaleAreSolvedExactly(t *testing.T) {
 		want, _ := run(t, mustNew(t, s.Problem, iterating(1e-9)), q, false)
 		if !floats.Equal(got.Data(), want.Data()) {
 			t.Errorf("%s: got %v, want %v", name, got, want)
+		}
+	}
+}
+
+// The source's size is guessed from a sample of it, and a large one is solved for in place.
+func TestRoughSolvesInPlaceEqualThoseApart(t *testing.T) {
+	c := cases.Vessels(65, 33, 33)
+	solver := mustNew(t, problemOf(c), iterating(1e-9))
+	q := tensor.Full(1e-60, 3, 65, 33, 33)
+	q.SetAt(1, 0, 30, 16, 17)
+	q.SetAt(math.NaN(), 1, 0, 0, 0) // on a fixed node, but too much for a rough solve
+	var results [2]*tensor.Tensor
+	for i, around := range []func(ad.Value) ad.Value{func(v ad.Value) ad.Value { return v }, ops.Neg} {
+		linear, err := ad.Linearize(func(x ad.Vars) ad.Value { return around(solver.Apply(around(x["q"]))) }, tensor.Set{"q": tensor.Full(1, q.Shape()...)})
+		if results[i] = tensor.Zeros(q.Shape()...); err == nil {
+			err = linear.Rough().Apply(tensor.Set{ad.Out: results[i]}, tensor.Set{"q": q})
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	want, _ := run(t, solver, q, false)
+	for field := range 3 {
+		of := func(all *tensor.Tensor) []float64 { return all.Data()[field*q.Size()/3:][:q.Size()/3] }
+		if miss := floats.Distance(of(results[0]), of(want), 2) / floats.Norm(of(want), 2); !(miss < 0.3) || !floats.Equal(of(results[0]), of(results[1])) {
+			t.Errorf("source %d is off by %.3g, or differs in place", field, miss)
 		}
 	}
 }

@@ -23,7 +23,7 @@ func Hartley(a ad.Value, axes ...int) ad.Value {
 		return nil
 	}}
 	op.Transpose = func(cotangent ad.Value, _ []ad.Value, _ int) ad.Value { return op.Apply(cotangent) }
-	return fuse.MarkOverwrites(op).Apply(a)
+	return fuse.MarkInPlace(op).Apply(a)
 }
 
 // RFFT returns the real and imaginary parts of the Fourier transform of a along

@@ -75,6 +75,11 @@ func newLoop(s *step, arena *layout) *loop {
 			l.emit(t)
 		}
 	}
+	for _, t := range s.terms { // only now is the block no longer read that these overwrite
+		if t.store != nil && t.store.inPlace {
+			l.code = append(l.code, instruction{opcode: mapUnary, unary: copyMap.Unary, args: []int{t.value - 1}, stores: true, place: t.store.place()})
+		}
+	}
 	l.assignRegisters()
 	l.divide(arena)
 	l.planStreams()
@@ -141,7 +146,7 @@ func (l *loop) emit(t *term) {
 	default:
 		in = instruction{opcode: mapBinary, binary: m.Binary, args: l.operands(t.args)}
 	}
-	if t.store != nil {
+	if t.store != nil && !t.store.inPlace {
 		in.stores, in.place = true, t.store.place()
 	}
 	l.code = append(l.code, in)

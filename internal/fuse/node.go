@@ -16,6 +16,8 @@ type Node struct {
 	// any number of times. That finds out zeroed, unless it Overwrites all of it.
 	Call       func(out []float64, args [][]float64) func() error
 	Overwrites bool
+	// InPlace says that out may be the first argument.
+	InPlace bool
 	// Positive says that an input is one finite number above zero.
 	Positive bool
 

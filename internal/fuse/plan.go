@@ -19,6 +19,7 @@ type buffer struct {
 	writer   *step // nil for an input
 	term     *term // what the writer stores, if it is a loop
 	lastRead int   // position of a step
+	inPlace  bool  // it takes the memory of one that its writer reads
 }
 
 // step is one loop or one call.

@@ -1,6 +1,8 @@
 package fuse
 
 import (
+	"slices"
+
 	"github.com/tapegrid/tapegrid/internal/huge"
 	"github.com/tapegrid/tapegrid/internal/par"
 )
@@ -52,11 +54,18 @@ func (p *Program) addStages(steps []*step) {
 	dying := make([][]*buffer, len(steps))
 	for _, s := range steps {
 		for _, b := range s.writes() {
-			if !b.external {
-				b.index = arena.take(b.size)
-				last := max(b.lastRead, s.position)
-				dying[last] = append(dying[last], b)
+			if b.external {
+				continue
 			}
+			ending := dying[s.position]
+			if i := slices.IndexFunc(ending, func(old *buffer) bool { return s.mayOverwrite(old, b) }); i >= 0 {
+				b.index, b.inPlace = ending[i].index, true
+				dying[s.position] = slices.Delete(ending, i, i+1)
+			} else {
+				b.index = arena.take(b.size)
+			}
+			last := max(b.lastRead, s.position)
+			dying[last] = append(dying[last], b)
 		}
 		if s.call != nil {
 			p.stages = append(p.stages, newCall(s.call))
@@ -70,6 +79,23 @@ func (p *Program) addStages(steps []*step) {
 		}
 	}
 	p.arena = arena.size
+}
+
+// mayOverwrite reports whether s can store b over a buffer that it reads last. For
+// large arrays that saves fetching other memory only to write it.
+func (s *step) mayOverwrite(old, b *buffer) bool {
+	if old.size != b.size || b.size < leastStream || old.writer == s {
+		return false
+	}
+	if n := s.call; n != nil {
+		return n.InPlace && old == n.Args[0].buffer && !slices.ContainsFunc(n.Args[1:], func(arg *Node) bool { return arg.buffer == old })
+	}
+	for load := range s.loads {
+		if load.from.buffer == old && !load.plain() {
+			return false
+		}
+	}
+	return b.term != nil
 }
 
 func (s *step) reads() (buffers []*buffer) {

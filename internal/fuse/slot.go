@@ -7,6 +7,7 @@ type Slot struct {
 	sums       bool
 	summands   int
 	overwrites bool
+	inPlace    bool
 	adds       bool
 	role       Role
 }
@@ -33,6 +34,15 @@ func MarkOverwrites[H Holder](h H) H {
 
 // Overwrites returns what MarkOverwrites noted.
 func Overwrites(h Holder) bool { return h.slot().overwrites }
+
+// MarkInPlace is MarkOverwrites for an op whose output may also be its first argument.
+func MarkInPlace[H Holder](h H) H {
+	h.slot().inPlace = true
+	return MarkOverwrites(h)
+}
+
+// InPlace returns what MarkInPlace noted.
+func InPlace(h Holder) bool { return h.slot().inPlace }
 
 // MarkAdds notes that h adds its result to whatever its output holds, and returns h.
 func MarkAdds[H Holder](h H) H {

@@ -2,6 +2,7 @@ package cycle
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
@@ -54,7 +55,7 @@ func (p *Preconditioner) Apply(dst, q []float64, transposed bool) (err error) {
 	case p.krylov != nil:
 		_, err = p.krylov.Solve(context.Background(), dst, q, Request{Transposed: transposed, Limit: 30, Tolerance: 0.05})
 	case !p.single.run(dst, q, preconditioning, transposed):
-		err = ErrSource
+		err = fmt.Errorf("%w, or too large for this medium", ErrSource)
 	}
 	return err
 }

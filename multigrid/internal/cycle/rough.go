@@ -18,9 +18,12 @@ func roughCycles(cycles int, overcorrection float64) singlePlan {
 	return singlePlan{cycles, schedule{pre: []colour{red, black}, post: []colour{red, black}}, paper, overcorrection}
 }
 
-// Rough writes a solution that is good to about a tenth, and returns its
-// cycles. If the medium or the size of q does not allow that, it returns 0 and
-// dst, which is not q, is of no use.
+// SolvesRoughly reports whether the medium allows [Krylov.Rough].
+func (k *Krylov) SolvesRoughly() bool { return k.roughPlan().cycles > 0 }
+
+// Rough writes a solution that is good to about a tenth to dst, which may be q, and
+// returns its cycles. If the medium or the size of q does not allow that, it
+// returns 0, and dst is as it was or else not finite.
 func (k *Krylov) Rough(dst, q []float64, transposed bool) (cycles int) {
 	if plan := k.roughPlan(); plan.cycles > 0 && k.run(dst, q, plan, transposed) {
 		return plan.cycles

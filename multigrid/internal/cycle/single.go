@@ -40,34 +40,38 @@ func (s *singleCycles) build(m *stencil.Medium, survey Survey, r recipe) {
 	s.geometric.build(m, r)
 }
 
-// run writes dst, which is not q, and reports whether both are finite.
+// run writes dst, which may be q, and reports whether that has worked. If not, dst
+// is as it was or else not finite.
 func (s *singleCycles) run(dst, q []float64, plan singlePlan, transposed bool) bool {
+	if transposed {
+		plan.finest, plan.coarse = plan.finest.transposed(), plan.coarse.transposed()
+	}
 	w := reuse(&s.idle, s.newWork)
-	norm := w.norm(q)
-	switch {
-	case !finite(norm):
-		return false
-	case norm < 0x1p-990: // its scale would overflow
+	size := w.begin(q, plan.finest, !transposed)
+	if size < leastSize {
 		clear(dst)
 		s.idle.Give(w)
 		return true
-	case transposed:
-		plan.finest, plan.coarse = plan.finest.transposed(), plan.coarse.transposed()
 	}
-	scale := singleScale(norm)
-	pending := []stage{w.load(q, scale, !transposed)}
-	for cycle := range plan.cycles {
-		w.pass(append(pending, w.descend(plan.finest, cycle == 0)...)...)
+	unit := s.scale * plan.overcorrection / singleScale(size)
+	if !finite(size) || !(unit < 1e250) {
+		return false
+	}
+	for range plan.cycles - 1 {
 		w.correct(plan.coarse)
-		pending = w.ascend(plan.finest)
+		w.pass(append(w.ascend(plan.finest), w.descend(plan.finest, false)...)...)
 	}
-	w.pass(append(pending, w.store(dst, s.scale*plan.overcorrection/scale, transposed))...)
+	w.correct(plan.coarse)
+	w.pass(append(w.ascend(plan.finest), w.store(dst, unit, transposed))...)
 	if !finite(total(w.sums)) {
 		return false
 	}
 	s.idle.Give(w)
 	return true
 }
+
+// leastSize is that of a source whose scale would overflow.
+const leastSize = 0x1p-990
 
 // singleWork holds the vectors of one run.
 type singleWork struct {
@@ -93,6 +97,26 @@ func (s *singleCycles) newWork(workers int) *singleWork {
 	return w
 }
 
+// begin makes the first pass of a cycle, and returns the size that it has scaled
+// the source by. Single precision has range to spare, so a sample mostly tells that
+// well enough, which saves a pass.
+func (w *singleWork) begin(q []float64, order schedule, weighted bool) (size float64) {
+	const stride, slack = 1021, 1e12
+	for i := 0; i < len(q); i += stride {
+		size = max(size, math.Abs(q[i]))
+	}
+	if size > 1e-100 && size < 1e100 {
+		most := square(slack * size)
+		if w.pass(append([]stage{w.load(q, singleScale(size), most, weighted)}, w.descend(order, true)...)...); total(w.sums) <= most {
+			return size
+		}
+	}
+	if size = w.norm(q); size >= leastSize && finite(size) {
+		w.pass(append([]stage{w.load(q, singleScale(size), math.Inf(1), weighted)}, w.descend(order, true)...)...)
+	}
+	return size
+}
+
 func (w *singleWork) norm(q []float64) float64 {
 	w.pass(stage{whole: func(_, plane int) {
 		source := q[plane*w.area():][:w.area()]
@@ -104,10 +128,14 @@ func (w *singleWork) norm(q []float64) float64 {
 	return floats.Norm(q, 2)
 }
 
-// load takes the source, times the volumes of the cells if it is weighted.
-func (w *singleWork) load(q []float64, scale float64, weighted bool) stage {
+// load takes the source, times the volumes of the cells if it is weighted. It
+// leaves each plane's sum of squares, and skips a plane where that exceeds the most.
+func (w *singleWork) load(q []float64, scale, most float64, weighted bool) stage {
 	return stage{whole: func(worker, plane int) {
 		source, scale := q[plane*w.area():][:w.area()], scale
+		if w.sums[plane] = vec.Dot(source, source); !(w.sums[plane] <= most) {
+			return
+		}
 		if weighted && w.cells.section != nil {
 			vec.Mul(w.scratch[worker].double, source, w.cells.section)
 			source, scale = w.scratch[worker].double, scale*w.cells.width[plane]
