@@ -140,17 +140,54 @@ func (l *Linear) Rough() *Linear {
 // Apply computes J·tangent for the outputs that dst names, into dst. Names
 // missing from tangent are zero, and cost nothing.
 func (l *Linear) Apply(dst, tangent tensor.Set) error {
-	return l.replay("jvp", "tangent", l.tape.derivative.forward, l.tape.call, dst, tangent)
+	return l.replay("jvp", "tangent", l.tape.derivative.forward.restricted, l.tape.call, dst, tangent)
 }
 
 // ApplyTranspose computes J†·cotangent for the inputs that dst names, into
 // dst. Names missing from cotangent are zero, and cost nothing.
 func (l *Linear) ApplyTranspose(dst, cotangent tensor.Set) error {
-	return l.replay("vjp", "cotangent", l.tape.derivative.backward, call{l.tape.out, l.tape.in}, dst, cotangent)
+	return l.replay("vjp", "cotangent", l.tape.derivative.backward.restricted, call{l.tape.out, l.tape.in}, dst, cotangent)
 }
 
-// replay applies m, whose ends have the names and shapes of like.
-func (l *Linear) replay(op, role string, m linearMap, like call, dst, src tensor.Set) (err error) {
+// ApplyGram computes J†·J·tangent for the inputs that dst names, into dst. It is
+// Apply and ApplyTranspose in one, with fewer passes over memory.
+func (l *Linear) ApplyGram(dst, tangent tensor.Set) error {
+	return l.replay("gram", "tangent", l.tape.derivative.gram, call{l.tape.in, l.tape.in}, dst, tangent)
+}
+
+// restricted returns the outputs of m where all but some of its inputs are zero.
+func (m linearMap) restricted(given func(inputs []Value) []Value) (inputs, outputs []Value) {
+	if inputs = given(m.inputs); len(inputs) == len(m.inputs) {
+		return inputs, m.outputs
+	}
+	// A linear map is its own derivative, and that drops zero tangents.
+	return inputs, push(inputs, inputs, m.outputs)
+}
+
+// gram is restricted for the forward map followed by a copy of the backward one.
+func (d *derivative) gram(given func(inputs []Value) []Value) (inputs, outputs []Value) {
+	inputs, images := d.forward.restricted(given)
+	copies := map[*node]Value{}
+	for _, v := range d.kept {
+		copies[v.n] = v
+	}
+	for i, image := range orZeros(images, d.backward.inputs) {
+		copies[d.backward.inputs[i].n] = image
+	}
+	known := func(n *node) bool { return n.trace == nil || n.op == nil || !copies[n].IsZero() }
+	for _, n := range sorted(d.backward.outputs, known) {
+		if !known(n) {
+			derive(n, true, func() { copies[n] = n.op.Apply(lookUp(copies, n.args)...) })
+			copies[n].n.origin = n.origin
+		} else if copies[n].IsZero() {
+			copies[n] = Value{n}
+		}
+	}
+	return inputs, lookUp(copies, d.backward.outputs)
+}
+
+// replay applies a map whose ends have the names and shapes of like.
+func (l *Linear) replay(op, role string, restricted func(given func([]Value) []Value) (inputs, outputs []Value), like call, dst, src tensor.Set) (err error) {
 	defer catch(&err)
 	if !l.valid {
 		Fail(op, errors.New("the last MoveTo failed, so there is no point to differentiate at"))
@@ -166,12 +203,8 @@ func (l *Linear) replay(op, role string, m linearMap, like call, dst, src tensor
 		key = "rough " + key
 	}
 	p := t.programWith(o, key, func() ([]Value, []Value) {
-		inputs := pick(zip(namesOf(like.in), m.inputs), given)
-		outputs := pick(zip(namesOf(like.out), m.outputs), wanted)
-		if len(inputs) < len(m.inputs) {
-			// A linear map is its own derivative, and that drops zero tangents.
-			outputs = push(inputs, inputs, outputs)
-		}
+		inputs, outputs := restricted(func(all []Value) []Value { return pick(zip(namesOf(like.in), all), given) })
+		outputs = pick(zip(namesOf(like.out), outputs), wanted)
 		return append(inputs, t.derivative.kept...), t.audit.checked(orZeros(outputs, pick(like.out, wanted)))
 	})
 	return p.run(&t.pool, in, out)

@@ -249,7 +249,33 @@ func checkComposition(seed uint64, shape []int, order int) error {
 	if err := checkBound(f, at); err != nil {
 		return err
 	}
+	if err := checkGram(f, at, seed); err != nil {
+		return err
+	}
 	return ad.Check(f, at, ad.CheckOptions{Order: order, Seed: seed})
+}
+
+// checkGram compares ApplyGram with its two halves, for some of the inputs.
+func checkGram(f func(ad.Vars) ad.Vars, at tensor.Set, seed uint64) error {
+	var options []ad.Option
+	if seed%5 == 0 {
+		options = append(options, ad.CheckNaN())
+	}
+	j, err := ad.Linearize(f, at, options...)
+	if err != nil {
+		return err
+	}
+	tangent, image, got, want := maps.Clone(at), j.Value().ZerosLike(), at.ZerosLike(), at.ZerosLike()
+	delete(tangent, []string{"x", "y", "none"}[seed%3])
+	if err := errors.Join(j.Apply(image, tangent), j.ApplyTranspose(want, image), j.ApplyGram(got, tangent)); err != nil {
+		return err
+	}
+	for name, w := range want {
+		if floats.Distance(got[name].Data(), w.Data(), 2) > 1e-10*(1+floats.Norm(w.Data(), 2)) {
+			return fmt.Errorf("ApplyGram differs from its halves in %s", name)
+		}
+	}
+	return nil
 }
 
 // checkBound compares the two ways to run a gradient.
@@ -297,9 +323,10 @@ func TestRandomCompositionsToSecondOrder(t *testing.T) {
 	}
 }
 
-// These shapes take several blocks and several cores, cut along each axis.
+// These shapes take several blocks and several cores, cut along each axis. The last
+// is large enough for results to overwrite their arguments.
 func TestRandomCompositionsOfLargeArrays(t *testing.T) {
-	shapes := [][]int{{33, 65}, {2, 1700}, {20011}, {19, 33, 35}, {3, 2, 900}, {1300, 3, 2}}
+	shapes := [][]int{{33, 65}, {2, 1700}, {20011}, {19, 33, 35}, {3, 2, 900}, {1300, 3, 2}, {70, 1001}}
 	count := 60
 	if testing.Short() {
 		count = 2

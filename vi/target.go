@@ -253,6 +253,11 @@ func withoutZeros(tangent tensor.Set) tensor.Set {
 // vjp stores Jᵀ·w in dst, with zeros for the held parameters. A solve whose
 // right-hand side is zero there too leaves them alone.
 func (pt *point) vjp(dst, w []float64, held blocks) error {
+	return pt.pull(dst, held, pt.linear.ApplyTranspose, pt.coordinates.view(w))
+}
+
+// pull runs a replay that ends in Jᵀ.
+func (pt *point) pull(dst []float64, held blocks, replay func(dst, src tensor.Set) error, src tensor.Set) error {
 	if err := pt.ctx.Err(); err != nil {
 		return err
 	}
@@ -263,13 +268,17 @@ func (pt *point) vjp(dst, w []float64, held blocks) error {
 		delete(wanted, b.name)
 	}
 	held.clear(dst)
-	return pt.linear.ApplyTranspose(wanted, pt.coordinates.view(w))
+	return replay(wanted, src)
 }
 
 // fisher returns JᵀWJ′, where J′ is other's Jacobian and W are pt's weights, if
 // any. With other = pt, that is the metric without the prior's identity.
 func (pt *point) fisher(other *point, held blocks) krylov.Operator {
 	return func(dst, v []float64) error {
+		if other == pt && pt.weights == nil {
+			pt.meter.replays.Add(1)
+			return pt.pull(dst, held, pt.linear.ApplyGram, withoutZeros(pt.parameters.view(v)))
+		}
 		image := pt.coordinateScratch.borrow()
 		defer pt.coordinateScratch.Give(image)
 		if err := other.jvp(image, v); err != nil {
