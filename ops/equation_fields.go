@@ -131,3 +131,9 @@ func (f fixedEntries) clear(v []float64) {
 		clear(v[run[0]:run[1]])
 	}
 }
+
+func (f fixedEntries) areZero(v []float64) bool {
+	return !slices.ContainsFunc(f.runs, func(run [2]int) bool {
+		return slices.ContainsFunc(v[run[0]:run[1]], func(x float64) bool { return x != 0 })
+	})
+}

@@ -119,8 +119,11 @@ func (s *equationSolver) invertJacobian(x, b *tensor.Tensor, point []*tensor.Ten
 
 func (w *equationWork) solveLinear(x, b []float64, a iterative.System) (iterative.Stats, error) {
 	return w.balance.Solve(func() (iterative.Stats, error) {
-		source := w.unfixed(b)
-		w.balance.Weigh(source)
+		source := b
+		if len(w.starts) > 2 || !w.fixed.areZero(b) {
+			source = w.unfixed(b)
+			w.balance.Weigh(source)
+		}
 		return w.newton.GMRES.Solve(x, source, w.balance.Weighted(a), w.stop)
 	}, func(solution, residual []float64) error {
 		iterative.Copy(solution, x)

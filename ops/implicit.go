@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/tapegrid/tapegrid/ad"
+	"github.com/tapegrid/tapegrid/internal/fuse"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -20,7 +21,7 @@ type implicit struct {
 	context  context.Context
 	// A linear F is its own Jacobian, and a symmetric J its own transpose.
 	linear, symmetric bool
-	// invert sets x, which arrives as zeros, to J⁻¹b or J⁻ᵀb at a point: the
+	// invert sets x to J⁻¹b or J⁻ᵀb at a point: the
 	// params, after u unless F is linear.
 	invert func(x, b *tensor.Tensor, point []*tensor.Tensor, transposed bool) error
 }
@@ -110,7 +111,7 @@ func (f *implicit) solve(b ad.Value, point []ad.Value, transposed bool) ad.Value
 			return f.solve(cotangent, args[1:], !transposed && !f.symmetric)
 		},
 	}
-	return op.Apply(append([]ad.Value{b}, point...)...)
+	return fuse.MarkOverwrites(op).Apply(append([]ad.Value{b}, point...)...)
 }
 
 // product returns J·x or Jᵀ·x, with J at u.

@@ -24,8 +24,9 @@ func NewCG(n int, tolerance float64, limit int) *CG {
 	return &CG{tolerance: tolerance, limit: limit, residual: vector(), direction: vector(), product: vector()}
 }
 
-// Solve needs x to be zero. precondition may be nil.
+// Solve sets x. precondition may be nil.
 func (c *CG) Solve(x, b []float64, a, precondition Map) error {
+	clear(x)
 	scale := floats.Norm(b, 2)
 	switch {
 	case math.IsNaN(scale) || math.IsInf(scale, 0):
