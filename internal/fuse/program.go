@@ -91,7 +91,7 @@ func (s *step) mayOverwrite(old, b *buffer) bool {
 		return n.InPlace && old == n.Args[0].buffer && !slices.ContainsFunc(n.Args[1:], func(arg *Node) bool { return arg.buffer == old })
 	}
 	for load := range s.loads {
-		if load.from.buffer == old && !load.plain() {
+		if shift, steady := load.access.shiftIn(s.shape); load.from.buffer == old && !load.plain() && (shift != 0 || !steady) {
 			return false
 		}
 	}

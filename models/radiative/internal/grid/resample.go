@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/tensor"
 )
 
@@ -124,13 +125,13 @@ func (r Resampling) Apply(in *tensor.Tensor) *tensor.Tensor {
 func (r Resampling) Sample(shape [3]int, value func(flat int) float64) *tensor.Tensor {
 	out := tensor.Zeros(len(r[0]), len(r[1]), len(r[2]))
 	rows := map[int][]float64{} // of values along z, which neighbouring nodes share
-	var crossing [][]float64
+	crossing := make([][][]float64, len(r[1])) // the rows that each row of nodes takes
 	for i, xs := range r[0] {
 		maps.DeleteFunc(rows, func(first int, _ []float64) bool {
 			return !slices.ContainsFunc(xs, func(x tap) bool { return x.index == first/(shape[1]*shape[2]) })
 		})
 		for j, ys := range r[1] {
-			crossing = crossing[:0]
+			crossing[j] = crossing[j][:0]
 			for _, x := range xs {
 				for _, y := range ys {
 					first := (x.index*shape[1] + y.index) * shape[2]
@@ -142,13 +143,17 @@ func (r Resampling) Sample(shape [3]int, value func(flat int) float64) *tensor.T
 						}
 						rows[first] = row
 					}
-					crossing = append(crossing, row)
+					crossing[j] = append(crossing[j], row)
 				}
 			}
-			for k, zs := range r[2] {
-				out.Data()[(i*len(r[1])+j)*len(r[2])+k] = weightedSum(crossing, xs, ys, zs)
-			}
 		}
+		par.For(len(r[1]), 512/len(r[2]), func(lo, hi int) {
+			for j := lo; j < hi; j++ {
+				for k, zs := range r[2] {
+					out.Data()[(i*len(r[1])+j)*len(r[2])+k] = weightedSum(crossing[j], xs, r[1][j], zs)
+				}
+			}
+		})
 	}
 	return out
 }
