@@ -15,7 +15,7 @@ import (
 
 // BenchmarkLoopGradient compares a gradient through 1,000 steps, with sensors
 // read at each, to the run alone. It reports the median ratio of their times,
-// and the memory that the gradient's tape holds, in states.
+// and the memory that the gradient's tape holds, in states, and a run's alone.
 func BenchmarkLoopGradient(b *testing.B) {
 	const steps, dt = 1000, 0.1
 	p := multigrid.Problem{Spacing: []float64{1}}
@@ -25,8 +25,10 @@ func BenchmarkLoopGradient(b *testing.B) {
 	react := func(u, d ad.Value) ad.Value {
 		return ops.Add(diffuse(u, d), ops.Scale(ops.Sub(u, ops.Square(u)), dt/100))
 	}
-	implicit := func(u, d ad.Value) ad.Value {
-		return multigrid.Solve(u, multigrid.Fields{Diffusion: d, Absorption: ad.Scalar(1)}, p, multigrid.Options{Tolerance: 1e-8})
+	implicit := func(maxIterations int) func(u, d ad.Value) ad.Value {
+		return func(u, d ad.Value) ad.Value {
+			return multigrid.Solve(u, multigrid.Fields{Diffusion: d, Absorption: ad.Scalar(1)}, p, multigrid.Options{Tolerance: 1e-8, MaxIterations: maxIterations})
+		}
 	}
 	for _, c := range []struct {
 		name   string
@@ -37,7 +39,8 @@ func BenchmarkLoopGradient(b *testing.B) {
 		{"diffusion/start", diffuse, []string{"u"}, []int{129, 513}},
 		{"reaction/start", react, []string{"u"}, []int{129, 513}},
 		{"reaction/start+D", react, []string{"u", "D"}, []int{129, 513}},
-		{"implicit/start+D", implicit, []string{"u", "D"}, []int{129}},
+		{"direct/start+D", implicit(0), []string{"u", "D"}, []int{129}},
+		{"multigrid/start+D", implicit(100), []string{"u", "D"}, []int{129}},
 	} {
 		for _, n := range c.nodes {
 			b.Run(fmt.Sprintf("%s/%d", c.name, n), func(b *testing.B) {
@@ -55,16 +58,20 @@ func BenchmarkLoopGradient(b *testing.B) {
 					return ops.Sum(ops.Square(outputs["readings"]))
 				}, at))
 				gradient := func() error { _, err := tape.ValueAndGrad(grad, at); return err }
+				run := func() error { return tape.Eval(tape.NewOutputs(), at) }
+				seconds(b, run)
+				statesOfRun := (liveBytes() - before) / float64(8*n*n)
 				seconds(b, gradient)
 				states := (liveBytes() - before) / float64(8*n*n)
 				var runs, ratios []float64
 				for b.Loop() {
-					runs = append(runs, seconds(b, func() error { return tape.Eval(tape.NewOutputs(), at) }))
+					runs = append(runs, seconds(b, run))
 					ratios = append(ratios, seconds(b, gradient)/runs[len(runs)-1])
 				}
 				b.ReportMetric(1e3*median(runs), "ms/run")
 				b.ReportMetric(median(ratios), "runs/gradient")
 				b.ReportMetric(states, "states")
+				b.ReportMetric(statesOfRun, "states-of-run")
 			})
 		}
 	}
