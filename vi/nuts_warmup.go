@@ -108,7 +108,7 @@ func (m *noUTurn) pool(t *target, c *chains, s stage, windows [][]float64, resul
 		}
 		pooled, points = append(pooled, r), append(points, chain)
 	}
-	if c.StepSize = commonStepSize(pooled, s); !s.fitsMass {
+	if c.StepSize = commonStepSize(pooled, s, m.Thin == 0 && c.Thin > 1); !s.fitsMass {
 		return nil
 	}
 	if m.Thin == 0 && m.small() {
@@ -119,8 +119,13 @@ func (m *noUTurn) pool(t *target, c *chains, s stage, windows [][]float64, resul
 
 // commonStepSize leaves a margin in the end, if many moves had to halve a step: a
 // chain that is often at that limit lingers in the narrow parts of the posterior.
-func commonStepSize(results []stageResult, s stage) float64 {
-	const many, margin = 0.1, 0.8
+// One that is also slow is on a curved ridge, and would linger for hundreds of moves.
+func commonStepSize(results []stageResult, s stage, slow bool) float64 {
+	const many = 0.1
+	margin := 0.8
+	if slow {
+		margin = 0.6
+	}
 	logarithm, halved := 0.0, 0
 	for _, r := range results {
 		logarithm, halved = logarithm+math.Log(r.stepSize)/float64(len(results)), halved+r.halved
@@ -134,7 +139,7 @@ func commonStepSize(results []stageResult, s stage) float64 {
 // thinning returns the moves for each draw. Along a curved ridge the moves are
 // short, and a count of draws that suits other posteriors would not do.
 func thinning(chains [][]nuts.Point, stepsPerMove float64) int {
-	const brisk, mostMoves, mostSteps, fewestPoints = 3.5, 8, 256, 100
+	const brisk, mostMoves, mostSteps, fewestPoints = 3.5, 6, 256, 100
 	if len(chains[0]) < fewestPoints {
 		return 1
 	}
