@@ -155,27 +155,31 @@ func (l *Linear) ApplyGram(dst, tangent tensor.Set) error {
 	return l.replay("gram", "tangent", l.tape.derivative.gram, call{l.tape.in, l.tape.in}, dst, tangent)
 }
 
-// restricted returns the outputs of m where all but some of its inputs are zero.
-func (m linearMap) restricted(given func(inputs []Value) []Value) (inputs, outputs []Value) {
-	if inputs = given(m.inputs); len(inputs) == len(m.inputs) {
-		return inputs, m.outputs
+// A choice picks some of the inputs or outputs of a map.
+type choice func(all []Value) []Value
+
+// restricted returns some outputs of m, where all but the given inputs are zero.
+func (m linearMap) restricted(given, wanted choice) linearMap {
+	part := linearMap{given(m.inputs), wanted(m.outputs)}
+	if len(part.inputs) < len(m.inputs) {
+		// A linear map is its own derivative, and that drops zero tangents.
+		part.outputs = push(part.inputs, part.inputs, part.outputs)
 	}
-	// A linear map is its own derivative, and that drops zero tangents.
-	return inputs, push(inputs, inputs, m.outputs)
+	return part
 }
 
 // gram is restricted for the forward map followed by a copy of the backward one.
-func (d *derivative) gram(given func(inputs []Value) []Value) (inputs, outputs []Value) {
-	inputs, images := d.forward.restricted(given)
+func (d *derivative) gram(given, wanted choice) linearMap {
+	forward, outputs := d.forward.restricted(given, slices.Clone), wanted(d.backward.outputs)
 	copies := map[*node]Value{}
 	for _, v := range d.kept {
 		copies[v.n] = v
 	}
-	for i, image := range orZeros(images, d.backward.inputs) {
+	for i, image := range orZeros(forward.outputs, d.backward.inputs) {
 		copies[d.backward.inputs[i].n] = image
 	}
 	known := func(n *node) bool { return n.trace == nil || n.op == nil || !copies[n].IsZero() }
-	for _, n := range sorted(d.backward.outputs, known) {
+	for _, n := range sorted(outputs, known) {
 		if !known(n) {
 			derive(n, true, func() { copies[n] = n.op.Apply(lookUp(copies, n.args)...) })
 			copies[n].n.origin = n.origin
@@ -183,11 +187,11 @@ func (d *derivative) gram(given func(inputs []Value) []Value) (inputs, outputs [
 			copies[n] = Value{n}
 		}
 	}
-	return inputs, lookUp(copies, d.backward.outputs)
+	return linearMap{forward.inputs, lookUp(copies, outputs)}
 }
 
 // replay applies a map whose ends have the names and shapes of like.
-func (l *Linear) replay(op, role string, restricted func(given func([]Value) []Value) (inputs, outputs []Value), like call, dst, src tensor.Set) (err error) {
+func (l *Linear) replay(op, role string, restricted func(given, wanted choice) linearMap, like call, dst, src tensor.Set) (err error) {
 	defer catch(&err)
 	if !l.valid {
 		Fail(op, errors.New("the last MoveTo failed, so there is no point to differentiate at"))
@@ -203,9 +207,11 @@ func (l *Linear) replay(op, role string, restricted func(given func([]Value) []V
 		key = "rough " + key
 	}
 	p := t.programWith(o, key, func() ([]Value, []Value) {
-		inputs, outputs := restricted(func(all []Value) []Value { return pick(zip(namesOf(like.in), all), given) })
-		outputs = pick(zip(namesOf(like.out), outputs), wanted)
-		return append(inputs, t.derivative.kept...), t.audit.checked(orZeros(outputs, pick(like.out, wanted)))
+		named := func(ends Vars, names []string) choice {
+			return func(all []Value) []Value { return pick(zip(namesOf(ends), all), names) }
+		}
+		m := restricted(named(like.in, given), named(like.out, wanted))
+		return append(m.inputs, t.derivative.kept...), t.audit.checked(orZeros(m.outputs, pick(like.out, wanted)))
 	})
 	return p.run(&t.pool, in, out)
 }
