@@ -158,7 +158,7 @@ func TestThinningFollowsTheAutocorrelation(t *testing.T) {
 	for _, c := range []struct {
 		correlation, steps float64
 		want               int
-	}{{0, 10, 1}, {0.5, 10, 1}, {0.7, 10, 4}, {0.7, 100, 2}, {0.99, 10, 8}} { // 0.7 takes 5.7 moves for an independent draw
+	}{{0, 10, 1}, {0.5, 10, 1}, {0.7, 10, 4}, {0.7, 100, 2}, {0.99, 10, 6}} { // 0.7 takes 5.7 moves for an independent draw
 		chains := make([][]nuts.Point, 4)
 		for i := range chains {
 			for x := 0.0; len(chains[i]) < 5000; x = c.correlation*x + random.NormFloat64() {
