@@ -124,7 +124,7 @@ func (r Resampling) Apply(in *tensor.Tensor) *tensor.Tensor {
 // material gives its very value, which the solver then stores only once.
 func (r Resampling) Sample(shape [3]int, value func(flat int) float64) *tensor.Tensor {
 	out := tensor.Zeros(len(r[0]), len(r[1]), len(r[2]))
-	rows := map[int][]float64{} // of values along z, which neighbouring nodes share
+	rows := map[int][]float64{}                // of values along z, which neighbouring nodes share
 	crossing := make([][][]float64, len(r[1])) // the rows that each row of nodes takes
 	for i, xs := range r[0] {
 		maps.DeleteFunc(rows, func(first int, _ []float64) bool {
