@@ -21,8 +21,7 @@ type implicit struct {
 	context  context.Context
 	// A linear F is its own Jacobian, and a symmetric J its own transpose.
 	linear, symmetric bool
-	// invert sets x to J⁻¹b or J⁻ᵀb at a point: the
-	// params, after u unless F is linear.
+	// invert sets x to J⁻¹b or J⁻ᵀb at a point: the params, after u unless F is linear.
 	invert func(x, b *tensor.Tensor, point []*tensor.Tensor, transposed bool) error
 }
 

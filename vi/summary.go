@@ -61,11 +61,15 @@ func (p *Posterior) Summary(quantities func(ad.Vars) ad.Vars) (Summary, error) {
 		s.Chains, judged = p.chains.chainCount(), diagnostics.SummarizeEach(p.chains.table(table, names.size()))
 	}
 	nan, column := math.NaN(), make([]float64, p.Len())
+	starts := make([]int, p.Len())
+	for i := range starts {
+		starts[i] = p.rowOf(i) * names.size()
+	}
 	for _, b := range names {
 		for j := b.lo; j < b.hi; j++ {
 			row := SummaryRow{Name: elementName(b.name, b.shape, j-b.lo), MeanError: nan, StdError: nan, BulkSize: nan, TailSize: nan, RHat: nan}
-			for i := range column {
-				column[i] = table[p.rowOf(i)*names.size()+j]
+			for i, start := range starts {
+				column[i] = table[start+j]
 				accumulate(&row.Mean, &row.Std, column[i], i)
 			}
 			slices.Sort(column)

@@ -24,7 +24,7 @@ type worker struct {
 	body       func(rank, size int)
 	rank, size int
 	panicked   any
-	_          [64]byte // keeps two workers off one cache line
+	_          Gap
 }
 
 var pool = make([]worker, max(runtime.NumCPU(), 8)-1)

@@ -108,12 +108,8 @@ func earlierPrior(medium scene.Medium, given priors.Set) model.Model {
 	set := priors.Set{
 		"mua_level": priors.About(1, 0.3), "mua_spread": {Mean: 1}, "cutoff": {Mean: 0.1 / math.Cbrt(h[0]*h[1]*h[2])}, "slope": {Mean: 4},
 	}.Rounded().With(given)
-	m := model.Model{Prior: &vi.Prior{}, Priors: set, Scalars: priors.Scalars{}, Name: "mua"}
-	for _, name := range []string{"mua_level", "mua_spread", "cutoff", "slope"} {
-		if m.Scalars[name] = vi.Fixed(set[name].Mean); set[name].Std > 0 {
-			m.Scalars[name] = m.Prior.LogNormal(name, set[name].Mean, set[name].Std)
-		}
-	}
+	m := model.Model{Prior: &vi.Prior{}, Priors: set, Name: "mua"}
+	m.Scalars = set.DeclareOrFix(m.Prior, "mua_level", "mua_spread", "cutoff", "slope")
 	phi := matern(m.Prior, medium.Grid, vi.Matern{Cutoff: m.Scalars["cutoff"], Slope: m.Scalars["slope"]})
 	m.Field = func(theta ad.Vars) ad.Value {
 		contrast := ops.Exp(ops.Mul(m.Scalars["mua_spread"](theta), phi(theta)))

@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/tapegrid/tapegrid/internal/par"
 )
 
 // simulation works in rounds of photons. After each, the integer tallies are
@@ -159,7 +161,7 @@ type span struct{ first, end int64 }
 // queue deals photon numbers out to the tracers.
 type queue struct {
 	cancelled atomic.Bool
-	_         [64]byte // every step reads the flag: keep it off the counter's cache line
+	_         par.Gap // every step reads the flag: keep it off the counter's cache line
 	dealt     atomic.Int64
 	end       int64
 }

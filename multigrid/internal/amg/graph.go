@@ -77,7 +77,7 @@ func (g *Graph) contract(groups *Groups) *Graph {
 	type accumulator struct {
 		weight  []float64
 		touched []int32
-		_       [64]byte
+		_       par.Gap
 	}
 	scratch := make([]accumulator, par.Workers())
 	return NewGraph(groups.Count(), func(worker, group int, edges []Edge) ([]Edge, float64) {

@@ -1,6 +1,7 @@
 package cycle
 
 import (
+	"github.com/tapegrid/tapegrid/internal/par"
 	"github.com/tapegrid/tapegrid/multigrid/internal/kernel"
 	"github.com/tapegrid/tapegrid/multigrid/internal/stencil"
 )
@@ -61,7 +62,7 @@ type planeScratch[T kernel.Float] struct {
 	gathered cursor[T] // the half that a defect leaves empty
 	byParity [2]cursor[T]
 	weights  [2][2][]T // room for two sets at once
-	_        [64]byte
+	_        par.Gap
 }
 
 func (t *transfer[T]) newScratch() *planeScratch[T] {

@@ -30,12 +30,6 @@ type Summary struct {
 	RHat float64
 }
 
-// Summarize describes draws[chain][draw]. All chains must have one length.
-func Summarize(draws [][]float64) Summary {
-	length := commonLength(draws)
-	return newWorkspace(len(draws), length, normalScores(length/2*2*len(draws))).summarize(slices.Concat(draws...))
-}
-
 // A Table holds some values of each draw. Those of draw i of a chain start at
 // Data[(i·Chains + chain)·Stride].
 type Table struct {
@@ -90,16 +84,6 @@ func each(tables []Table, describe func(*workspace, []float64) Summary) []Summar
 		idle.Give(w)
 	})
 	return summaries
-}
-
-func commonLength[T any](rows [][]T) int {
-	if len(rows) == 0 {
-		return 0
-	}
-	if slices.ContainsFunc(rows, func(row []T) bool { return len(row) != len(rows[0]) }) {
-		panic("diagnostics: the chains, or their draws, differ in length")
-	}
-	return len(rows[0])
 }
 
 // workspace holds what the summaries of draws of one shape share.

@@ -8,11 +8,19 @@ import (
 	"math/rand/v2"
 	"os"
 	"os/exec"
+	"slices"
 	"strconv"
 	"testing"
 
 	"github.com/tapegrid/tapegrid/internal/refdata"
 )
+
+// summarize describes draws[chain][draw], without the gathering of a table.
+func summarize(draws [][]float64) Summary {
+	all := slices.Concat(draws...)
+	length := len(all) / max(1, len(draws))
+	return newWorkspace(len(draws), length, normalScores(length/2*2*len(draws))).summarize(all)
+}
 
 // autoregressive returns chains of standard normal draws, each correlated by rho with the last.
 func autoregressive(seed uint64, chains, length int, rho float64) [][]float64 {
@@ -53,7 +61,7 @@ func wantFigures(t *testing.T, name string, got, want []float64, tolerance float
 func TestAutoregressiveChainsMatchTheClosedForms(t *testing.T) {
 	const n = 4 * 20000
 	for _, rho := range []float64{-0.5, 0, 0.5, 0.9} {
-		s := Summarize(autoregressive(1, 4, n/4, rho))
+		s := summarize(autoregressive(1, 4, n/4, rho))
 		size, squaresSize := n*(1-rho)/(1+rho), n*(1-rho*rho)/(1+rho*rho)
 		wantFigures(t, fmt.Sprint(rho), []float64{s.BulkSize, s.MeanError, s.StdError},
 			[]float64{size, 1 / math.Sqrt(size), 1 / math.Sqrt(2*squaresSize)}, 0.12)
@@ -69,16 +77,16 @@ func TestChainsThatDisagreeAreFlagged(t *testing.T) {
 		"two widths": func(c int, x float64) float64 { return x * float64(1+4*(c%2)) },
 		"one stuck":  func(c int, x float64) float64 { return x * float64(min(c, 1)) },
 	} {
-		if s := Summarize(mapped(autoregressive(2, 4, 1000, 0.2), change)); !(s.RHat > 1.1) {
+		if s := summarize(mapped(autoregressive(2, 4, 1000, 0.2), change)); !(s.RHat > 1.1) {
 			t.Errorf("%s: %+v", name, s)
 		}
 	}
 }
 
 func TestUnitsDoNotMatter(t *testing.T) {
-	want := Summarize(autoregressive(3, 2, 301, 0.97)).figures()
+	want := summarize(autoregressive(3, 2, 301, 0.97)).figures()
 	for _, unit := range []float64{0x1p-700, 0x1p700} {
-		got := Summarize(mapped(autoregressive(3, 2, 301, 0.97), func(_ int, x float64) float64 { return x * unit })).figures()
+		got := summarize(mapped(autoregressive(3, 2, 301, 0.97), func(_ int, x float64) float64 { return x * unit })).figures()
 		for i := range 4 {
 			got[i] /= unit
 		}
@@ -89,11 +97,11 @@ func TestUnitsDoNotMatter(t *testing.T) {
 func TestDrawsThatCannotBeJudged(t *testing.T) {
 	nan := math.NaN()
 	none := []float64{nan, nan, nan, nan, nan, nan, nan}
-	wantFigures(t, "none", Summarize(nil).figures(), none, 0)
-	wantFigures(t, "NaN", Summarize([][]float64{{1, 2, nan, 4}}).figures(), none, 0)
-	wantFigures(t, "short", Summarize([][]float64{{1, 2, 3}}).figures(), []float64{2, 1, nan, nan, nan, nan, nan}, 0)
+	wantFigures(t, "none", summarize(nil).figures(), none, 0)
+	wantFigures(t, "NaN", summarize([][]float64{{1, 2, nan, 4}}).figures(), none, 0)
+	wantFigures(t, "short", summarize([][]float64{{1, 2, 3}}).figures(), []float64{2, 1, nan, nan, nan, nan, nan}, 0)
 	equal := mapped(autoregressive(1, 3, 10, 0), func(int, float64) float64 { return 0.1 })
-	wantFigures(t, "equal", Summarize(equal).figures(), []float64{0.1, 0, 0, nan, 30, 30, nan}, 0)
+	wantFigures(t, "equal", summarize(equal).figures(), []float64{0.1, 0, 0, nan, 30, 30, nan}, 0)
 }
 
 func field(chains, length, values int) (draws Table, columns [][][]float64) {
@@ -113,7 +121,7 @@ func TestAFieldIsSummarizedValueByValue(t *testing.T) {
 	draws, columns := field(2, 201, 70)
 	summaries := SummarizeEach(draws)
 	for v, column := range columns {
-		wantFigures(t, fmt.Sprint(v), summaries[v].figures(), Summarize(column).figures(), 0)
+		wantFigures(t, fmt.Sprint(v), summaries[v].figures(), summarize(column).figures(), 0)
 	}
 }
 
@@ -156,7 +164,7 @@ func TestPeerArviZ(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		wantFigures(t, name, Summarize(draws).figures(), want, 1e-9)
+		wantFigures(t, name, summarize(draws).figures(), want, 1e-9)
 	}
 }
 

@@ -105,12 +105,8 @@ func fieldName(c Component) string   { return c.Level + "_field" }
 
 // declare takes the share of the body that each region fills.
 func (p *Problem) declare(set priors.Set, shares *tensor.Tensor) parameters {
-	d := parameters{prior: &vi.Prior{}, scalars: priors.Scalars{}, lights: len(p.Lights)}
-	for _, name := range slices.Sorted(maps.Keys(set)) {
-		if d.scalars[name] = vi.Fixed(set[name].Mean); set[name].Std > 0 {
-			d.scalars[name] = d.prior.LogNormal(name, set[name].Mean, set[name].Std)
-		}
-	}
+	d := parameters{prior: &vi.Prior{}, lights: len(p.Lights)}
+	d.scalars = set.DeclareOrFix(d.prior, slices.Sorted(maps.Keys(set))...)
 	for _, c := range p.Components {
 		contrasts := d.prior.Normal(regionsName(c), 0, c.Contrast, shares.Size())
 		field := d.prior.Matern(fieldName(c), matern(p.cells(), 0.2, d.scalars[Cutoff], d.scalars[Slope]))

@@ -72,6 +72,17 @@ func (p Set) Declare(prior *vi.Prior, names ...string) Scalars {
 	return scalars
 }
 
+// DeclareOrFix is [Set.Declare], but fixes the scalars that have no deviation.
+func (p Set) DeclareOrFix(prior *vi.Prior, names ...string) Scalars {
+	scalars := Scalars{}
+	for _, name := range names {
+		if scalars[name] = vi.Fixed(p[name].Mean); p[name].Std > 0 {
+			scalars[name] = prior.LogNormal(name, p[name].Mean, p[name].Std)
+		}
+	}
+	return scalars
+}
+
 // Scalars holds the quantities of a model's scalars by name.
 type Scalars map[string]vi.Quantity
 

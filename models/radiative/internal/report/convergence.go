@@ -18,6 +18,9 @@ func (r Run) convergenceRows() []plot.ChartRow {
 	if len(r.Iterations) == 0 {
 		return nil
 	}
+	if !r.Chains {
+		r.Iterations = slices.DeleteFunc(slices.Clone(r.Iterations), func(it Iteration) bool { return it.Final })
+	}
 	chi2 := r.history("reduced χ²", func(it Iteration) float64 { return it.Chi2 })
 	if r.Chains {
 		energy := r.history("energy", func(it Iteration) float64 { return it.Energy })
@@ -28,10 +31,8 @@ func (r Run) convergenceRows() []plot.ChartRow {
 		}
 		return []plot.ChartRow{{Title: "Convergence", Charts: []plot.Chart{chi2, energy}}}
 	}
-	r.Iterations = slices.DeleteFunc(slices.Clone(r.Iterations), func(it Iteration) bool { return it.Final })
 	// A scale of its own would blow a change in the fourth digit up to the whole chart.
 	span := []float64{0, float64(max(len(r.Iterations)-1, 1))}
-	chi2 = r.history("reduced χ²", func(it Iteration) float64 { return it.Chi2 })
 	chi2.Series = append(chi2.Series, plot.Series{X: span, Y: []float64{1, 1}, Spread: []float64{0.2, 0.2}, Colour: plot.Grey, Line: true})
 	gain := r.history("energy gained", func(it Iteration) float64 { return max(it.Decrease, r.EnergyTolerance/1000) })
 	gain.Title, chi2.Title = "The gain, against the tolerance", "The fit, against 1 ± 0.2"
